@@ -1,0 +1,196 @@
+//! Errors and warnings as data, and their rendering.
+
+mod render;
+mod source;
+
+use std::fmt;
+use std::ops::Range;
+
+pub use source::{Location, Source};
+
+/// A byte range in a [`Source`].
+pub(crate) type Span = Range<usize>;
+
+/// A result whose error is this crate's [`Error`].
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// What went wrong, broadly.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// Text that does not follow its language's grammar, or a bad literal.
+    Syntax,
+    /// A name that is unknown, used twice or part of a cycle.
+    Name,
+    /// Operands or declarations whose types do not fit.
+    Type,
+    /// Data that is malformed, or does not fit the schema.
+    Input,
+    /// One of the [`Limits`](crate::Limits) was passed.
+    Limit,
+    /// A function, operator or type was registered twice.
+    Conflict,
+    /// A host function failed or panicked.
+    Host,
+    /// Options or arguments that cannot be used as given.
+    Usage,
+    /// The operating system failed a read or a write.
+    Io,
+    /// This machine cannot run generated code.
+    Unsupported,
+    /// A bug in rulejit.
+    Internal,
+}
+
+/// One error or warning: its cause and its place.
+#[derive(Clone, Debug)]
+pub struct Diagnostic(Box<Details>);
+
+#[derive(Clone, Debug)]
+struct Details {
+    kind: ErrorKind,
+    message: String,
+    is_warning: bool,
+    rule: Option<String>,
+    place: Option<(Source, Span)>,
+    help: Option<String>,
+}
+
+impl Diagnostic {
+    pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        let message = message.into();
+        Self(Box::new(Details { kind, message, is_warning: false, rule: None, place: None, help: None }))
+    }
+
+    pub(crate) fn at(mut self, source: &Source, span: Span) -> Self {
+        self.0.place = Some((source.clone(), span));
+        self
+    }
+
+    pub(crate) fn in_rule(mut self, rule: impl Into<String>) -> Self {
+        self.0.rule = Some(rule.into());
+        self
+    }
+
+    pub(crate) fn with_help(mut self, help: impl Into<String>) -> Self {
+        self.0.help = Some(help.into());
+        self
+    }
+
+    /// Adds the candidate nearest to `name` as help, if one is near enough to be a typo.
+    pub(crate) fn suggesting<'a>(self, name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Self {
+        const LONGEST_COMPARED: usize = 128;
+        if name.len() > LONGEST_COMPARED {
+            return self;
+        }
+        let wanted = name.to_lowercase();
+        let allowed = (wanted.chars().count() / 3).min(3);
+        let nearest = candidates
+            .into_iter()
+            .filter(|candidate| *candidate != name && candidate.len().abs_diff(name.len()) <= 4)
+            .map(|candidate| (strsim::osa_distance(&wanted, &candidate.to_lowercase()), candidate))
+            .min();
+        match nearest {
+            Some((distance, meant)) if distance <= allowed => self.with_help(format!("did you mean `{meant}`?")),
+            _ => self,
+        }
+    }
+
+    pub(crate) fn into_warning(mut self) -> Self {
+        self.0.is_warning = true;
+        self
+    }
+
+    /// The broad cause.
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind
+    }
+
+    /// The cause in one sentence, without the rule or the place.
+    pub fn message(&self) -> &str {
+        &self.0.message
+    }
+
+    /// Whether the work went on regardless.
+    pub fn is_warning(&self) -> bool {
+        self.0.is_warning
+    }
+
+    /// The rule it concerns.
+    pub fn rule(&self) -> Option<&str> {
+        self.0.rule.as_deref()
+    }
+
+    /// Where in the source text it is.
+    pub fn location(&self) -> Option<Location<'_>> {
+        self.0.place.as_ref().map(|(source, span)| source.locate(span))
+    }
+
+    /// A likely fix.
+    pub fn help(&self) -> Option<&str> {
+        self.0.help.as_deref()
+    }
+}
+
+/// Why something was refused: one [`Diagnostic`] or more. `Display` shows them all, each with its
+/// source line.
+#[derive(Clone)]
+pub struct Error {
+    diagnostics: Vec<Diagnostic>,
+    io_kind: Option<std::io::ErrorKind>,
+}
+
+impl Error {
+    pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Diagnostic::new(kind, message).into()
+    }
+
+    /// A failed read or write; `action` is such as "cannot read a.csv".
+    pub(crate) fn io(action: impl fmt::Display, cause: &std::io::Error) -> Self {
+        Self { io_kind: Some(cause.kind()), ..Self::new(ErrorKind::Io, format!("{action}: {cause}")) }
+    }
+
+    /// Fails unless `errors` is empty.
+    pub(crate) fn unless_empty(errors: Vec<Diagnostic>) -> Result<()> {
+        if errors.is_empty() { Ok(()) } else { Err(Self { diagnostics: errors, io_kind: None }) }
+    }
+
+    /// The kind of the first diagnostic.
+    pub fn kind(&self) -> ErrorKind {
+        self.diagnostics[0].kind()
+    }
+
+    /// Every fault found. Never empty.
+    pub fn diagnostics(&self) -> &[Diagnostic] {
+        &self.diagnostics
+    }
+
+    /// The operating system's reason, for [`ErrorKind::Io`].
+    pub fn io_kind(&self) -> Option<std::io::ErrorKind> {
+        self.io_kind
+    }
+}
+
+impl From<Diagnostic> for Error {
+    fn from(diagnostic: Diagnostic) -> Self {
+        Self { diagnostics: vec![diagnostic], io_kind: None }
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for (position, diagnostic) in self.diagnostics.iter().enumerate() {
+            write!(out, "{}{diagnostic}", if position == 0 { "" } else { "\n\n" })?;
+        }
+        Ok(())
+    }
+}
+
+// `unwrap` and `fn main() -> Result` print `Debug`, which should be as readable.
+impl fmt::Debug for Error {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, out)
+    }
+}
+
+impl std::error::Error for Error {}

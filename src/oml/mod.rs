@@ -1,0 +1,1 @@
+//! OML: transforms of record batches.

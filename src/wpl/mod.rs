@@ -1,0 +1,1 @@
+//! WPL: raw log lines to record batches.
