@@ -1,6 +1,7 @@
 //! A rule engine that compiles rules to native code over Arrow record batches.
 
 mod diagnostic;
+mod jit;
 mod syntax;
 
 #[cfg(feature = "io")]

@@ -59,7 +59,14 @@ struct Details {
 impl Diagnostic {
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
         let message = message.into();
-        Self(Box::new(Details { kind, message, is_warning: false, rule: None, place: None, help: None }))
+        Self(Box::new(Details {
+            kind,
+            message,
+            is_warning: false,
+            rule: None,
+            place: None,
+            help: None,
+        }))
     }
 
     pub(crate) fn at(mut self, source: &Source, span: Span) -> Self {
@@ -78,7 +85,11 @@ impl Diagnostic {
     }
 
     /// Adds the candidate nearest to `name` as help, if one is near enough to be a typo.
-    pub(crate) fn suggesting<'a>(self, name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Self {
+    pub(crate) fn suggesting<'a>(
+        self,
+        name: &str,
+        candidates: impl IntoIterator<Item = &'a str>,
+    ) -> Self {
         const LONGEST_COMPARED: usize = 128;
         if name.len() > LONGEST_COMPARED {
             return self;
@@ -91,7 +102,9 @@ impl Diagnostic {
             .map(|candidate| (strsim::osa_distance(&wanted, &candidate.to_lowercase()), candidate))
             .min();
         match nearest {
-            Some((distance, meant)) if distance <= allowed => self.with_help(format!("did you mean `{meant}`?")),
+            Some((distance, meant)) if distance <= allowed => {
+                self.with_help(format!("did you mean `{meant}`?"))
+            }
             _ => self,
         }
     }
@@ -147,7 +160,10 @@ impl Error {
 
     /// A failed read or write; `action` is such as "cannot read a.csv".
     pub(crate) fn io(action: impl fmt::Display, cause: &std::io::Error) -> Self {
-        Self { io_kind: Some(cause.kind()), ..Self::new(ErrorKind::Io, format!("{action}: {cause}")) }
+        Self {
+            io_kind: Some(cause.kind()),
+            ..Self::new(ErrorKind::Io, format!("{action}: {cause}"))
+        }
     }
 
     /// Fails unless `errors` is empty.

@@ -35,14 +35,18 @@ impl fmt::Display for Diagnostic {
             let place = source.locate(span);
             let (_, line) = source.line_at(place.bytes.start);
             let start = place.bytes.start.min(line.end);
-            let end = text.floor_char_boundary(place.bytes.end.min(line.end).min(start + CONTEXT_BYTES));
-            let from = text.floor_char_boundary(start.saturating_sub(CONTEXT_BYTES)).max(line.start);
+            let end =
+                text.floor_char_boundary(place.bytes.end.min(line.end).min(start + CONTEXT_BYTES));
+            let from =
+                text.floor_char_boundary(start.saturating_sub(CONTEXT_BYTES)).max(line.start);
             let to = text.floor_char_boundary(end + CONTEXT_BYTES).min(line.end);
             let shown = |text: &str| printable(&text.replace('\t', "    "));
             let carets = shown(&text[from..start]).len()..shown(&text[from..end]).len();
             let snippet = Snippet::source(shown(&text[from..to])).line_start(place.line);
             group = group
-                .element(Origin::path(printable(place.file)).line(place.line).char_column(place.column))
+                .element(
+                    Origin::path(printable(place.file)).line(place.line).char_column(place.column),
+                )
                 .element(Padding)
                 .element(snippet.annotation(AnnotationKind::Primary.span(carets)));
         }

@@ -44,7 +44,8 @@ impl Source {
         if size <= limit {
             return Ok(());
         }
-        let message = format!("{} has {size} bytes, over the source size limit of {limit}", self.name());
+        let message =
+            format!("{} has {size} bytes, over the source size limit of {limit}", self.name());
         Err(Diagnostic::new(ErrorKind::Limit, message).into())
     }
 
@@ -53,7 +54,8 @@ impl Source {
         let text = self.text();
         let starts = self.0.line_starts.get_or_init(|| {
             let bytes = text.as_bytes();
-            let ends = memchr::memchr2_iter(b'\n', b'\r', bytes).filter(|&at| !bytes[at..].starts_with(b"\r\n"));
+            let ends = memchr::memchr2_iter(b'\n', b'\r', bytes)
+                .filter(|&at| !bytes[at..].starts_with(b"\r\n"));
             std::iter::once(0).chain(ends.map(|at| at + 1)).collect()
         });
         let number = starts.partition_point(|&start| start <= offset);
@@ -67,7 +69,12 @@ impl Source {
         let start = text.floor_char_boundary(span.start);
         let (line, bytes) = self.line_at(start);
         let column = text[bytes.start..start].chars().count() + 1;
-        Location { file: self.name(), line, column, bytes: start..text.ceil_char_boundary(span.end).max(start) }
+        Location {
+            file: self.name(),
+            line,
+            column,
+            bytes: start..text.ceil_char_boundary(span.end).max(start),
+        }
     }
 }
 

@@ -1,1 +1,3 @@
 //! Rule text to syntax trees.
+
+pub(crate) mod time;

@@ -1,0 +1,5 @@
+//! Plans to native code.
+
+mod memory;
+
+pub(crate) use memory::{Code, CodeBuilder};
