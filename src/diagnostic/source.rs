@@ -50,7 +50,7 @@ impl Source {
     }
 
     /// The number (from 1) and the bytes of the line that holds `offset`, without its line end.
-    pub(super) fn line_at(&self, offset: usize) -> (usize, Span) {
+    pub(crate) fn line_at(&self, offset: usize) -> (usize, Span) {
         let text = self.text();
         let starts = self.0.line_starts.get_or_init(|| {
             let bytes = text.as_bytes();
