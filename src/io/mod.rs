@@ -1,1 +1,32 @@
 //! Files to record batches and back.
+//!
+//! A [`Reader`] streams CSV, TSV, JSON, YAML, Parquet or Arrow IPC in bounded memory, and a
+//! [`Writer`] does the reverse. [`read_source`] loads rules, and an [`OutputFile`] replaces a file
+//! only once it is complete.
+
+mod batches;
+mod column;
+mod columnar;
+mod conform;
+mod csv;
+mod format;
+mod input;
+mod json;
+mod number;
+mod options;
+mod output_file;
+mod reader;
+mod scan;
+mod text;
+mod time;
+mod write;
+mod yaml;
+
+pub use batches::Warning;
+pub use format::{InputFormat, OutputFormat};
+pub use number::DecimalMark;
+pub use output_file::OutputFile;
+pub use reader::{Reader, ReaderBuilder};
+pub use text::{read_source, read_source_with};
+pub use time::DateOrder;
+pub use write::{Writer, WriterBuilder};

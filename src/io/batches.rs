@@ -1,0 +1,67 @@
+//! What the readers of all formats have in common.
+
+use std::fmt;
+
+use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use arrow_schema::{ArrowError, SchemaRef};
+use hashbrown::HashMap;
+
+use crate::{Diagnostic, Error, ErrorKind, Result};
+
+pub(super) trait Batches: Send {
+    fn schema(&self) -> SchemaRef;
+
+    /// The next rows: at least one.
+    fn next_batch(&mut self, notes: &mut Notes) -> Result<Option<RecordBatch>>;
+}
+
+/// Something about the input that did not stop the reading.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Warning {
+    /// The row it concerns, counted from 0 through all batches.
+    pub row: Option<u64>,
+    /// The cause and its place.
+    pub diagnostic: Diagnostic,
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.diagnostic.fmt(out)
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Notes {
+    pub warnings: Vec<Warning>,
+    pub why_text: HashMap<String, Diagnostic>,
+}
+
+impl Notes {
+    pub fn warn(&mut self, diagnostic: Diagnostic) {
+        self.warnings.push(Warning { row: None, diagnostic: diagnostic.into_warning() });
+    }
+
+    /// A value that did not fit its type and was read as null: an error unless `is_loose`.
+    pub fn misfit(&mut self, row: u64, diagnostic: Diagnostic, is_loose: bool) -> Result<()> {
+        if !is_loose {
+            return Err(diagnostic.into());
+        }
+        self.warnings.push(Warning { row: Some(row), diagnostic: diagnostic.into_warning() });
+        Ok(())
+    }
+}
+
+pub(super) fn assemble(
+    schema: &SchemaRef,
+    columns: Vec<ArrayRef>,
+    rows: usize,
+) -> Result<RecordBatch> {
+    let options = RecordBatchOptions::new().with_row_count(Some(rows));
+    RecordBatch::try_new_with_options(schema.clone(), columns, &options).map_err(internal)
+}
+
+/// Arrow refused an array that this module built.
+pub(super) fn internal(cause: ArrowError) -> Error {
+    Error::new(ErrorKind::Internal, format!("cannot build a column: {cause}"))
+}

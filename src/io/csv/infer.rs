@@ -1,0 +1,185 @@
+//! The first pass over a CSV file: each column's type and spelling.
+
+use arrow_schema::{DataType, TimeUnit};
+
+use super::cells::{Spelling, Unsettled, is_not_available, read_bool};
+use crate::io::number::{Numbers, respell};
+use crate::io::time::spelled;
+use crate::io::{DateOrder, DecimalMark};
+
+const BOOL: u8 = 1;
+const POINT: u8 = 2;
+const COMMA: u8 = 4;
+const DAY_FIRST: u8 = 8;
+const MONTH_FIRST: u8 = 16;
+
+/// What all of a column's cells so far could be.
+pub(super) struct Guess {
+    /// The readings that every cell has fitted. With none, the column is text.
+    readings: u8,
+    groups_thousands: bool,
+    has_value: bool,
+    by_point: Numbers,
+    by_comma: Numbers,
+    has_time: bool,
+    has_offset: bool,
+    /// The line and text of the first cell that two readings took differently.
+    doubt: Option<(u64, String)>,
+    /// The line and text of the cell that left no reading.
+    pub made_text_by: Option<(u64, String)>,
+}
+
+impl Guess {
+    pub fn new(spelling: &Spelling) -> Self {
+        let marks = match spelling.mark {
+            Some(DecimalMark::Comma) => COMMA,
+            None if spelling.may_be_comma => POINT | COMMA,
+            _ => POINT,
+        };
+        let orders = match spelling.order {
+            Some(DateOrder::DayFirst) => DAY_FIRST,
+            Some(DateOrder::MonthFirst) => MONTH_FIRST,
+            None => DAY_FIRST | MONTH_FIRST,
+        };
+        Self {
+            readings: BOOL | marks | orders,
+            groups_thousands: spelling.mark.is_some(),
+            has_value: false,
+            by_point: Numbers::default(),
+            by_comma: Numbers::default(),
+            has_time: false,
+            has_offset: false,
+            doubt: None,
+            made_text_by: None,
+        }
+    }
+
+    pub fn is_text(&self) -> bool {
+        self.readings == 0
+    }
+
+    /// `cell` is not empty.
+    #[inline]
+    pub fn add(&mut self, cell: &str, line: u64, buffer: &mut String) {
+        if is_integer(cell) && self.readings & (POINT | COMMA) != 0 {
+            self.by_point.add_integer(cell);
+            self.by_comma.add_integer(cell);
+            self.readings &= POINT | COMMA;
+            self.has_value = true;
+        } else if !is_not_available(cell) {
+            self.add_other(cell, line, buffer);
+            self.has_value = true;
+        }
+    }
+
+    fn add_other(&mut self, cell: &str, line: u64, buffer: &mut String) {
+        let open = self.readings;
+        let mut fitting = if open & BOOL != 0 && read_bool(cell).is_some() { BOOL } else { 0 };
+        if open & POINT != 0 {
+            let text = if self.groups_thousands {
+                respell(cell, DecimalMark::Point, buffer)
+            } else {
+                Some(cell)
+            };
+            fitting |= if add_number(&mut self.by_point, text) { POINT } else { 0 };
+        }
+        if open & COMMA != 0
+            && add_number(&mut self.by_comma, respell(cell, DecimalMark::Comma, buffer))
+        {
+            fitting |= COMMA;
+        }
+        let mut is_doubtful = fitting == POINT | COMMA && cell.contains('.');
+        if open & (DAY_FIRST | MONTH_FIRST) != 0 {
+            let day_first = spelled(cell, DateOrder::DayFirst);
+            let is_year_first =
+                cell.as_bytes().get(..4).is_some_and(|year| year.iter().all(u8::is_ascii_digit));
+            let month_first =
+                if is_year_first { day_first } else { spelled(cell, DateOrder::MonthFirst) };
+            for (reading, moment) in [(DAY_FIRST, day_first), (MONTH_FIRST, month_first)] {
+                let Some(moment) = moment.filter(|_| open & reading != 0) else { continue };
+                fitting |= reading;
+                self.has_time |= moment.has_time;
+                self.has_offset |= moment.has_offset;
+            }
+            is_doubtful |= fitting == DAY_FIRST | MONTH_FIRST && day_first != month_first;
+        }
+        self.readings = fitting;
+        if fitting == 0 {
+            self.made_text_by = Some((line, cell.to_owned()));
+        } else if is_doubtful && self.doubt.is_none() {
+            self.doubt = Some((line, cell.to_owned()));
+        }
+    }
+
+    /// The cell, with its line, that leaves the column's reading open.
+    pub fn unsettled(&self) -> Option<(u64, &str, Unsettled)> {
+        let (line, cell) = self.doubt.as_ref().filter(|_| self.readings.count_ones() > 1)?;
+        Some((
+            *line,
+            cell,
+            if self.readings & POINT != 0 { Unsettled::Mark } else { Unsettled::Order },
+        ))
+    }
+
+    pub fn rounds(&self) -> bool {
+        self.numbers().is_some_and(|numbers| numbers.rounds())
+    }
+
+    fn numbers(&self) -> Option<Numbers> {
+        let by_comma = (self.readings & COMMA != 0).then_some(self.by_comma);
+        (self.readings & POINT != 0).then_some(self.by_point).or(by_comma)
+    }
+
+    /// The column's type. `spelling` becomes the one that its cells follow.
+    pub fn settle(&self, spelling: &mut Spelling) -> DataType {
+        spelling.may_be_comma = false;
+        spelling.order = Some(if self.readings & DAY_FIRST != 0 {
+            DateOrder::DayFirst
+        } else {
+            DateOrder::MonthFirst
+        });
+        if self.readings & (POINT | COMMA) == COMMA {
+            spelling.mark = Some(DecimalMark::Comma);
+        }
+        match self.numbers() {
+            _ if !self.has_value => DataType::Null,
+            _ if self.is_text() || self.unsettled().is_some() => DataType::Utf8,
+            Some(numbers) => numbers.data_type(),
+            None if self.readings == BOOL => DataType::Boolean,
+            None if self.has_time => {
+                DataType::Timestamp(TimeUnit::Microsecond, self.has_offset.then(|| "+00:00".into()))
+            }
+            None => DataType::Date32,
+        }
+    }
+}
+
+#[inline]
+fn unsigned(text: &str) -> &[u8] {
+    match text.as_bytes() {
+        [b'+' | b'-', rest @ ..] | rest => rest,
+    }
+}
+
+#[inline]
+fn is_integer(text: &str) -> bool {
+    match unsigned(text) {
+        [] | [b'0', _, ..] => false,
+        digits => digits.iter().all(u8::is_ascii_digit),
+    }
+}
+
+/// Records `text` if it is a number. One with a leading zero is a code.
+fn add_number(numbers: &mut Numbers, text: Option<&str>) -> bool {
+    match text {
+        Some(text) if is_integer(text) => numbers.add_integer(text),
+        Some(text)
+            if !matches!(unsigned(text), [b'0', b'0'..=b'9', ..])
+                && text.parse::<f64>().is_ok() =>
+        {
+            numbers.has_fraction = true;
+        }
+        _ => return false,
+    }
+    true
+}

@@ -1,0 +1,211 @@
+//! An input's bytes: unzipped, counted for progress, and readable twice where that is needed.
+
+use std::fs::File;
+use std::io::{self, Cursor, Read, Seek, Write};
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use flate2::read::MultiGzDecoder;
+
+use crate::{Error, Result};
+
+const GZIP_MAGIC: &[u8] = &[0x1f, 0x8b];
+const HEAD_BYTES: usize = 4096;
+/// Enough for every magic number that is recognised.
+const MAGIC_BYTES: usize = 16;
+
+pub(super) type Bytes = Box<dyn Read + Send>;
+pub(super) type ProgressCallback = Arc<dyn Fn(u64, Option<u64>) + Send + Sync>;
+
+/// Adds up the bytes read in all passes, and tells the host.
+#[derive(Clone)]
+pub(super) struct Progress {
+    callback: Option<ProgressCallback>,
+    done: Arc<AtomicU64>,
+    total: Option<u64>,
+}
+
+impl Progress {
+    pub fn advance(&self, bytes: u64) {
+        if let Some(callback) = &self.callback {
+            let done = self.done.fetch_add(bytes, Ordering::Relaxed) + bytes;
+            callback(self.total.map_or(done, |total| done.min(total)), self.total);
+        }
+    }
+}
+
+/// A reader that reports to a [`Progress`].
+pub(super) struct Counted<R>(pub R, pub Progress);
+
+impl<R: Read> Read for Counted<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.0.read(buffer)?;
+        self.1.advance(count as u64);
+        Ok(count)
+    }
+}
+
+impl<R: Seek> Seek for Counted<R> {
+    fn seek(&mut self, to: io::SeekFrom) -> io::Result<u64> {
+        self.0.seek(to)
+    }
+}
+
+enum Origin {
+    /// Only the first `length` bytes are read, so that all passes over a growing log agree.
+    File { file: File, length: u64, is_gzip: bool },
+    /// Already unzipped.
+    Stream(Bytes),
+}
+
+pub(super) struct Input {
+    pub name: String,
+    /// The first bytes, unzipped.
+    pub head: Vec<u8>,
+    origin: Origin,
+    progress: Progress,
+}
+
+impl Input {
+    pub fn open(path: &Path, callback: Option<ProgressCallback>) -> Result<Self> {
+        let name = path.display().to_string();
+        let failed = |cause| Error::io(format_args!("cannot read {}", path.display()), &cause);
+        let mut file = File::open(path).map_err(failed)?;
+        let metadata = file.metadata().map_err(failed)?;
+        if !metadata.is_file() || metadata.len() == 0 {
+            return Self::stream(name, Box::new(file), callback);
+        }
+        let mut head = read_head(&mut file).map_err(failed)?;
+        let is_gzip = head.starts_with(GZIP_MAGIC);
+        if is_gzip {
+            file.rewind().map_err(failed)?;
+            head = read_head(&mut MultiGzDecoder::new(&file)).map_err(failed)?;
+        }
+        let progress = Progress { callback, done: Arc::default(), total: Some(metadata.len()) };
+        Ok(Self {
+            name,
+            head,
+            origin: Origin::File { file, length: metadata.len(), is_gzip },
+            progress,
+        })
+    }
+
+    pub fn stream(
+        name: String,
+        mut bytes: Bytes,
+        callback: Option<ProgressCallback>,
+    ) -> Result<Self> {
+        let failed = |cause| Error::io(format_args!("cannot read {name}"), &cause);
+        let mut head = read_head(&mut bytes).map_err(failed)?;
+        if head.starts_with(GZIP_MAGIC) {
+            bytes = Box::new(MultiGzDecoder::new(Cursor::new(head).chain(bytes)));
+            head = read_head(&mut bytes).map_err(failed)?;
+        }
+        let origin = Origin::Stream(Box::new(Cursor::new(head.clone()).chain(bytes)));
+        Ok(Self {
+            name,
+            head,
+            origin,
+            progress: Progress { callback, done: Arc::default(), total: None },
+        })
+    }
+
+    /// Whether a read may have to wait for a writer.
+    pub fn is_live(&self) -> bool {
+        matches!(self.origin, Origin::Stream(_))
+    }
+
+    /// Allows two calls of [`pass`](Self::pass).
+    pub fn prepare_two_passes(&mut self) -> Result<()> {
+        if self.is_live() {
+            self.spool()?;
+        }
+        self.progress.total = self.progress.total.map(|total| total * 2);
+        Ok(())
+    }
+
+    /// The bytes from the start.
+    pub fn pass(&mut self) -> Result<Bytes> {
+        let progress = self.progress.clone();
+        Ok(match &mut self.origin {
+            Origin::Stream(bytes) => {
+                Box::new(Counted(std::mem::replace(bytes, Box::new(io::empty())), progress))
+            }
+            Origin::File { file, length, is_gzip } => {
+                let file = file.rewind().and_then(|()| file.try_clone());
+                let file = file.map_err(|cause| {
+                    Error::io(format_args!("cannot read {}", self.name), &cause)
+                })?;
+                let bytes = Counted(file.take(*length), progress);
+                if *is_gzip { Box::new(MultiGzDecoder::new(bytes)) } else { Box::new(bytes) }
+            }
+        })
+    }
+
+    /// The bytes as a file, and its length, for formats that seek.
+    pub fn into_file(mut self) -> Result<(File, u64, Progress)> {
+        match self.origin {
+            Origin::File { file, length, is_gzip: false } => Ok((file, length, self.progress)),
+            _ => {
+                self.spool()?;
+                self.into_file()
+            }
+        }
+    }
+
+    fn spool(&mut self) -> Result<()> {
+        let mut bytes = self.pass()?;
+        let unwritable = |cause| {
+            let folder = std::env::temp_dir();
+            Error::io(
+                format_args!(
+                    "cannot copy {} to a temporary file in {}",
+                    self.name,
+                    folder.display()
+                ),
+                &cause,
+            )
+        };
+        let mut file = tempfile::tempfile().map_err(unwritable)?;
+        let mut buffer = vec![0; 1 << 18];
+        let mut length = 0;
+        loop {
+            let count = read_some(&mut bytes, &mut buffer)
+                .map_err(|cause| Error::io(format_args!("cannot read {}", self.name), &cause))?;
+            if count == 0 {
+                break;
+            }
+            file.write_all(&buffer[..count]).map_err(unwritable)?;
+            length += count as u64;
+        }
+        self.origin = Origin::File { file, length, is_gzip: false };
+        self.progress.done = Arc::default();
+        self.progress.total = Some(length);
+        Ok(())
+    }
+}
+
+/// One read, repeated if a signal interrupts it.
+pub(super) fn read_some(bytes: &mut dyn Read, buffer: &mut [u8]) -> io::Result<usize> {
+    loop {
+        match bytes.read(buffer) {
+            Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
+            result => return result,
+        }
+    }
+}
+
+/// Enough to tell the format by, without waiting for more than one line of a live pipe.
+fn read_head(bytes: &mut dyn Read) -> io::Result<Vec<u8>> {
+    let mut head = vec![0; HEAD_BYTES];
+    let mut length = 0;
+    while length < MAGIC_BYTES && !head[..length].trim_ascii_start().contains(&b'\n') {
+        match read_some(bytes, &mut head[length..])? {
+            0 => break,
+            count => length += count,
+        }
+    }
+    head.truncate(length);
+    Ok(head)
+}

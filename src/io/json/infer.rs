@@ -1,0 +1,165 @@
+//! The first pass over objects: the type of every field.
+
+use arrow_schema::{DataType, FieldRef, UnionMode};
+
+use super::keys::Keys;
+use super::records::Records;
+use super::tape::{Json, Kind};
+use crate::io::batches::Notes;
+use crate::io::column::{list_of, nullable};
+use crate::io::number::Numbers;
+use crate::io::options::{Options, Role};
+use crate::{Diagnostic, ErrorKind, Result};
+
+/// Every row has a slot for every field, so keys that are really data must not go on for ever.
+const MOST_FIELDS: usize = 50_000;
+
+/// The kinds of value seen in one place.
+#[derive(Default)]
+struct Shape {
+    /// For each of [`KIND_NAMES`], the line where it was first seen, or 0.
+    lines: [u64; 5],
+    numbers: Numbers,
+    item: Option<Box<Shape>>,
+    object: Option<Box<Object>>,
+}
+
+const KIND_NAMES: [&str; 5] = ["bool", "number", "text", "list", "object"];
+
+#[derive(Default)]
+struct Object {
+    keys: Keys,
+    members: Vec<(String, Shape)>,
+}
+
+/// The input's columns that are not skipped, in the order first seen.
+pub(super) fn infer(
+    mut records: impl Records,
+    name: &str,
+    options: &Options,
+    notes: &mut Notes,
+) -> Result<Vec<FieldRef>> {
+    let mut row =
+        Object { keys: Keys::known([].into_iter(), options.is_text), members: Vec::new() };
+    let mut fields = 0;
+    while let Some((record, line)) = records.next(true)? {
+        row.add(record, line, &mut fields, &|name| options.role(name) != Role::Skipped);
+        if fields > MOST_FIELDS {
+            let message = format!(
+                "{name}, line {line}: the objects have more than {MOST_FIELDS} different keys"
+            );
+            let help = "declare the fields that matter with --schema";
+            return Err(Diagnostic::new(ErrorKind::Limit, message).with_help(help).into());
+        }
+    }
+    let column = |(key, shape): &(String, Shape)| match options.role(key) {
+        Role::Declared(field) => field.clone(),
+        _ if options.is_text && shape.item.is_some() => nullable(key, list_of(DataType::Utf8)),
+        _ if options.is_text => nullable(key, DataType::Utf8),
+        role => {
+            if role == Role::Wanted {
+                shape.warn(name, key, false, notes);
+            }
+            nullable(key, shape.data_type())
+        }
+    };
+    Ok(row.members.iter().map(column).collect())
+}
+
+impl Object {
+    fn add(
+        &mut self,
+        object: Json<'_>,
+        line: u64,
+        fields: &mut usize,
+        is_read: &dyn Fn(&str) -> bool,
+    ) {
+        for (position, (key, value)) in object.members().enumerate() {
+            let member = self.keys.find(position, &key.text(), |name| {
+                is_read(name).then(|| {
+                    *fields += 1;
+                    self.members.push((name.to_owned(), Shape::default()));
+                    self.members.len() - 1
+                })
+            });
+            if let Some(member) = member {
+                self.members[member].1.add(value, line, fields);
+            }
+        }
+    }
+}
+
+impl Shape {
+    fn add(&mut self, value: Json<'_>, line: u64, fields: &mut usize) {
+        let kind = match value.kind() {
+            Kind::Null => return,
+            Kind::Bool => 0,
+            Kind::Integer => {
+                self.numbers.add_integer(value.source());
+                1
+            }
+            Kind::Float => {
+                self.numbers.has_fraction = true;
+                1
+            }
+            Kind::Text | Kind::EscapedText => 2,
+            Kind::List => {
+                let shape = self.item.get_or_insert_default();
+                value.items().for_each(|item| shape.add(item, line, fields));
+                3
+            }
+            Kind::Object => {
+                self.object.get_or_insert_default().add(value, line, fields, &|_| true);
+                4
+            }
+        };
+        if self.lines[kind] == 0 {
+            self.lines[kind] = line;
+        }
+    }
+
+    fn members(&self) -> impl Iterator<Item = &(String, Shape)> {
+        self.object.iter().flat_map(|object| &object.members)
+    }
+
+    fn data_type(&self) -> DataType {
+        let types = [
+            DataType::Boolean,
+            self.numbers.data_type(),
+            DataType::Utf8,
+            list_of(self.item.as_deref().map_or(DataType::Null, Self::data_type)),
+            DataType::Struct(
+                self.members().map(|(name, shape)| nullable(name, shape.data_type())).collect(),
+            ),
+        ];
+        let seen = KIND_NAMES.into_iter().zip(types).zip(self.lines).filter(|(_, line)| *line != 0);
+        let variants: Vec<_> =
+            seen.map(|((name, data_type), _)| nullable(name, data_type)).collect();
+        match &variants[..] {
+            [] => DataType::Null,
+            [only] => only.data_type().clone(),
+            _ => DataType::Union((0..).zip(variants).collect(), UnionMode::Dense),
+        }
+    }
+
+    /// Tells of what a rule could stumble on.
+    fn warn(&self, name: &str, path: &str, is_item: bool, notes: &mut Notes) {
+        let seen = KIND_NAMES.iter().zip(self.lines).filter(|(_, line)| *line != 0);
+        let kinds: Vec<_> = seen.map(|(kind, line)| format!("{kind} on line {line}")).collect();
+        if kinds.len() > 1 && !is_item {
+            let message =
+                format!("{name}: `{path}` has values of several kinds: {}", kinds.join(", "));
+            let help = "for rules to use it, declare its type with --schema; --loose-input then drops the others";
+            notes.warn(Diagnostic::new(ErrorKind::Input, message).with_help(help));
+        }
+        if self.numbers.rounds() {
+            let message = format!("{name}: `{path}` is a Float, which rounds its longest integers");
+            notes.warn(Diagnostic::new(ErrorKind::Input, message));
+        }
+        if let Some(item) = &self.item {
+            item.warn(name, &format!("{path}[]"), true, notes);
+        }
+        self.members()
+            .for_each(|(key, shape)| shape.warn(name, &format!("{path}.{key}"), false, notes));
+    }
+}

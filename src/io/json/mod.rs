@@ -1,0 +1,82 @@
+//! Objects to record batches: those of a JSON text, and those that YAML is turned into.
+
+mod fill;
+mod infer;
+mod keys;
+mod records;
+mod tape;
+
+use arrow_array::RecordBatch;
+use arrow_schema::SchemaRef;
+
+pub(super) use self::fill::{Filler, Misfit};
+pub(super) use self::keys::Keys;
+pub(super) use self::records::{JsonRecords, Records};
+pub(super) use self::tape::{Json, Tape};
+use super::batches::{Batches, Notes, assemble, internal};
+use super::column::Members;
+use super::input::Input;
+use super::options::{BATCH_TEXT_BYTES, Options};
+use super::text::fault_at;
+use crate::Result;
+
+pub(super) fn open<R: Records>(
+    mut input: Input,
+    options: Options,
+    notes: &mut Notes,
+) -> Result<Box<dyn Batches>> {
+    let mut found = Vec::new();
+    if options.infers_types() {
+        input.prepare_two_passes()?;
+        found = infer::infer(R::start(&mut input, &options)?, &input.name, &options, notes)?;
+    }
+    let schema = options.schema(found);
+    Ok(Box::new(ObjectBatches {
+        is_live: input.is_live(),
+        records: R::start(&mut input, &options)?,
+        name: input.name,
+        members: Members::new(schema.fields(), options.is_text),
+        filler: Filler { is_text: options.is_text, misfits: Vec::new() },
+        batch_rows: options.rows_per_batch(schema.fields()),
+        is_loose: options.is_loose,
+        rows_read: 0,
+        schema,
+    }))
+}
+
+struct ObjectBatches<R> {
+    name: String,
+    records: R,
+    schema: SchemaRef,
+    members: Members,
+    filler: Filler,
+    batch_rows: usize,
+    is_live: bool,
+    is_loose: bool,
+    rows_read: u64,
+}
+
+impl<R: Records> Batches for ObjectBatches<R> {
+    fn schema(&self) -> SchemaRef {
+        self.schema.clone()
+    }
+
+    fn next_batch(&mut self, notes: &mut Notes) -> Result<Option<RecordBatch>> {
+        let (mut rows, mut bytes) = (0, 0);
+        while rows < self.batch_rows && bytes < BATCH_TEXT_BYTES {
+            let Some((record, line)) = self.records.next(rows == 0 || !self.is_live)? else {
+                break;
+            };
+            self.filler.push_object(&mut self.members, record);
+            for misfit in self.filler.misfits.drain(..) {
+                notes.misfit(self.rows_read, fault_at(&self.name, line, misfit), self.is_loose)?;
+            }
+            rows += 1;
+            bytes += record.source().len();
+            self.rows_read += 1;
+        }
+        (rows > 0)
+            .then(|| assemble(&self.schema, self.members.finish().map_err(internal)?, rows))
+            .transpose()
+    }
+}

@@ -1,0 +1,108 @@
+//! A reader's settings, and which columns they select.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use arrow_schema::{FieldRef, Fields, Schema, SchemaRef};
+use hashbrown::{HashMap, HashSet};
+
+use super::column::count_leaves;
+use super::input::ProgressCallback;
+use super::{DateOrder, DecimalMark, InputFormat};
+use crate::Limits;
+
+const DEFAULT_BATCH_ROWS: usize = 32 << 10;
+/// Keeps the batches of a very wide input small.
+const BATCH_CELLS: usize = 2 << 20;
+/// A batch ends once it holds this much source text.
+pub(super) const BATCH_TEXT_BYTES: usize = 16 << 20;
+
+#[derive(Clone, Default)]
+pub(super) struct Options {
+    pub format: Option<InputFormat>,
+    pub wanted: Option<HashSet<String>>,
+    pub declared: Option<Declared>,
+    pub keeps_others: bool,
+    pub is_loose: bool,
+    pub is_text: bool,
+    pub nulls: Vec<String>,
+    pub encoding: Option<String>,
+    pub delimiter: Option<char>,
+    pub decimal_mark: Option<DecimalMark>,
+    pub date_order: Option<DateOrder>,
+    pub skipped_lines: Option<u64>,
+    pub batch_rows: Option<usize>,
+    pub limits: Limits,
+    pub progress: Option<ProgressCallback>,
+}
+
+#[derive(Clone)]
+pub(super) struct Declared {
+    pub fields: Fields,
+    by_name: HashMap<String, FieldRef>,
+}
+
+impl Declared {
+    pub fn new(fields: Fields) -> Self {
+        Self {
+            by_name: fields.iter().map(|field| (field.name().clone(), field.clone())).collect(),
+            fields,
+        }
+    }
+}
+
+/// Why a column of the input is read, if it is.
+#[derive(PartialEq)]
+pub(super) enum Role<'a> {
+    Declared(&'a FieldRef),
+    Wanted,
+    /// Only to be written out again, so nothing about it may stop the run.
+    Carried,
+    Skipped,
+}
+
+impl Options {
+    /// The name of the column that the input calls `name`.
+    pub fn column_name<'a>(&self, name: &'a str) -> Cow<'a, str> {
+        if self.is_text { name.to_lowercase().into() } else { name.into() }
+    }
+
+    pub fn role(&self, name: &str) -> Role<'_> {
+        let role = match (&self.declared, &self.wanted) {
+            (Some(declared), _) => declared.by_name.get(name).map(Role::Declared),
+            (None, Some(wanted)) => wanted.contains(name).then_some(Role::Wanted),
+            (None, None) => Some(Role::Wanted),
+        };
+        role.unwrap_or(if self.keeps_others { Role::Carried } else { Role::Skipped })
+    }
+
+    /// Whether some column's type must come from the data.
+    pub fn infers_types(&self) -> bool {
+        self.declared.is_none() || self.keeps_others
+    }
+
+    /// The batches' schema, given the input's columns that are not skipped.
+    pub fn schema(&self, mut found: Vec<FieldRef>) -> SchemaRef {
+        if let Some(declared) = &self.declared {
+            if !self.keeps_others {
+                found.clear();
+            }
+            let present: HashSet<String> = found.iter().map(|field| field.name().clone()).collect();
+            found.extend(
+                declared.fields.iter().filter(|field| !present.contains(field.name())).cloned(),
+            );
+        }
+        Arc::new(Schema::new(found))
+    }
+
+    pub fn rows_per_batch(&self, fields: &Fields) -> usize {
+        let leaves: usize = fields.iter().map(|field| count_leaves(field.data_type())).sum();
+        self.batch_rows
+            .unwrap_or_else(|| (BATCH_CELLS / leaves.max(1)).clamp(16, DEFAULT_BATCH_ROWS))
+    }
+
+    /// Capped so that offsets within a batch fit 32 bits.
+    pub fn record_limit(&self) -> usize {
+        self.limits.record_bytes.min(1 << 29)
+    }
+}

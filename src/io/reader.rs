@@ -1,0 +1,227 @@
+//! The public reader: its builder, and the choice of a format's reader.
+
+use std::io::Read;
+use std::path::Path;
+use std::sync::Arc;
+
+use arrow_array::RecordBatch;
+use arrow_schema::{Schema, SchemaRef};
+
+use super::batches::{Batches, Notes, Warning};
+use super::column::relax_fields;
+use super::input::Input;
+use super::options::{Declared, Options};
+use super::{DateOrder, DecimalMark, InputFormat, columnar, csv, format, json, text};
+use crate::{Diagnostic, Error, ErrorKind, Limits, Result};
+
+/// Settings for a [`Reader`].
+#[derive(Clone, Default)]
+#[must_use]
+pub struct ReaderBuilder(Options);
+
+impl ReaderBuilder {
+    /// Overrides the format that the extension or the first bytes suggest.
+    pub fn format(mut self, format: InputFormat) -> Self {
+        self.0.format = Some(format);
+        self
+    }
+
+    /// Reads only these top-level columns, in the input's order. Those it lacks are left out.
+    pub fn columns(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.0.wanted = Some(names.into_iter().map(Into::into).collect());
+        self
+    }
+
+    /// Reads exactly these columns with these types, whatever [`columns`](Self::columns) says. All
+    /// become nullable, and one that the input lacks is null throughout. A text input is then read
+    /// in one pass, so rows from a pipe arrive as they are written.
+    ///
+    /// The types are `Boolean`, `Int64`, `Float64`, `Utf8`, `Date32`, `Timestamp` in microseconds,
+    /// and `Struct`, `List` and dense `Union` of these.
+    pub fn declared(mut self, schema: &Schema) -> Self {
+        self.0.declared = Some(Declared::new(schema.fields().clone()));
+        self
+    }
+
+    /// Also reads the columns that are neither named nor declared, for writing rows out again.
+    pub fn keep_other_columns(mut self, keep: bool) -> Self {
+        self.0.keeps_others = keep;
+        self
+    }
+
+    /// Turns a value that does not fit its declared type into null and a [`Warning`], rather than
+    /// refusing the input.
+    pub fn loose(mut self, loose: bool) -> Self {
+        self.0.is_loose = loose;
+        self
+    }
+
+    /// Reads for tag rules: names are lower-cased, and every column is the source text of its values,
+    /// or a list of those if any row has a list.
+    pub fn as_text(mut self, as_text: bool) -> Self {
+        self.0.is_text = as_text;
+        self
+    }
+
+    /// Adds a spelling of a missing CSV cell, in any column.
+    pub fn null(mut self, spelling: impl Into<String>) -> Self {
+        self.0.nulls.push(spelling.into());
+        self
+    }
+
+    /// The encoding of text without a byte-order mark, such as `windows-1252`. UTF-8 by default.
+    pub fn encoding(mut self, label: impl Into<String>) -> Self {
+        self.0.encoding = Some(label.into());
+        self
+    }
+
+    /// The ASCII character between CSV cells. Detected by default.
+    pub fn delimiter(mut self, delimiter: char) -> Self {
+        self.0.delimiter = Some(delimiter);
+        self
+    }
+
+    /// The decimal mark of CSV numbers. The other mark, or a space, may then group thousands.
+    pub fn decimal_mark(mut self, mark: DecimalMark) -> Self {
+        self.0.decimal_mark = Some(mark);
+        self
+    }
+
+    /// How to read a CSV date such as `01/02/2024`.
+    pub fn date_order(mut self, order: DateOrder) -> Self {
+        self.0.date_order = Some(order);
+        self
+    }
+
+    /// The number of lines above the CSV header. Detected by default.
+    pub fn skip_lines(mut self, lines: u64) -> Self {
+        self.0.skipped_lines = Some(lines);
+        self
+    }
+
+    /// The most rows in a batch. By default Arrow input keeps its own batches.
+    pub fn batch_rows(mut self, rows: usize) -> Self {
+        self.0.batch_rows = Some(rows.max(1));
+        self
+    }
+
+    /// The caps on record size, nesting and YAML aliases.
+    pub fn limits(mut self, limits: Limits) -> Self {
+        self.0.limits = limits;
+        self
+    }
+
+    /// Calls `callback` with the bytes read so far and, if known, the bytes to read in all passes.
+    pub fn on_progress(
+        mut self,
+        callback: impl Fn(u64, Option<u64>) + Send + Sync + 'static,
+    ) -> Self {
+        self.0.progress = Some(Arc::new(callback));
+        self
+    }
+
+    /// Opens a file. Unless its types are declared or stored, this reads it once to find them.
+    pub fn open(self, path: impl AsRef<Path>) -> Result<Reader> {
+        let input = Input::open(path.as_ref(), self.0.progress.clone())?;
+        self.start(input)
+    }
+
+    /// Reads a pipe or any other stream, which messages call `name`. Where two passes are needed it
+    /// is first copied to a temporary file.
+    pub fn read(
+        self,
+        name: impl Into<String>,
+        bytes: impl Read + Send + 'static,
+    ) -> Result<Reader> {
+        let input = Input::stream(name.into(), Box::new(bytes), self.0.progress.clone())?;
+        self.start(input)
+    }
+
+    fn start(self, input: Input) -> Result<Reader> {
+        let mut options = self.0;
+        if let Some(declared) = options.declared.take() {
+            options.declared = Some(Declared::new(relax_fields(&declared.fields)?));
+            options.is_text = false;
+        }
+        if let Some(wanted) = options.wanted.take() {
+            options.wanted =
+                Some(wanted.iter().map(|name| options.column_name(name).into_owned()).collect());
+        }
+        if let Some(what) = format::foreign_format(&input.head) {
+            return Err(Error::new(ErrorKind::Input, format!("{} is {what}", input.name)));
+        }
+        let format = options
+            .format
+            .or_else(|| InputFormat::from_magic(&input.head))
+            .or_else(|| InputFormat::from_path(&input.name))
+            .unwrap_or_else(|| {
+                InputFormat::from_text(&text::detect(&input.head, None).decode(&input.head).0)
+            });
+        let mut notes = Notes::default();
+        if input.head.is_empty() {
+            notes.warn(Diagnostic::new(ErrorKind::Input, format!("{} is empty", input.name)));
+        }
+        let batches = match format {
+            InputFormat::Csv => csv::open(input, b',', options, &mut notes)?,
+            InputFormat::Tsv => csv::open(input, b'\t', options, &mut notes)?,
+            InputFormat::Json => json::open::<json::JsonRecords>(input, options, &mut notes)?,
+            InputFormat::Yaml => {
+                json::open::<super::yaml::YamlRecords>(input, options, &mut notes)?
+            }
+            InputFormat::Parquet => columnar::open_parquet(input, options)?,
+            InputFormat::Arrow => columnar::open_arrow(input, options)?,
+        };
+        Ok(Reader { batches, notes, is_finished: false })
+    }
+}
+
+/// The rows of a file, as record batches that share one schema. The first error ends them.
+///
+/// ```
+/// let csv = "item,price\nkettle,30\ncup,2.5\n";
+/// let mut reader = rulejit::io::Reader::builder().columns(["price"]).read("shop.csv", csv.as_bytes())?;
+/// assert!(reader.schema().field(0).data_type().is_floating());
+/// assert_eq!(reader.next().unwrap()?.num_rows(), 2);
+/// # Ok::<(), rulejit::Error>(())
+/// ```
+pub struct Reader {
+    batches: Box<dyn Batches>,
+    notes: Notes,
+    is_finished: bool,
+}
+
+impl Reader {
+    /// Starts from the default settings: every column, with the types that the input gives them.
+    pub fn builder() -> ReaderBuilder {
+        ReaderBuilder::default()
+    }
+
+    /// The schema of every batch.
+    pub fn schema(&self) -> SchemaRef {
+        self.batches.schema()
+    }
+
+    /// What the latest call of `next` found or, before the first, what opening the input found.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.notes.warnings
+    }
+
+    /// Names the cell that made a CSV column text, for explaining a type mismatch.
+    pub fn why_text(&self, column: &str) -> Option<&Diagnostic> {
+        self.notes.why_text.get(column)
+    }
+}
+
+impl Iterator for Reader {
+    type Item = Result<RecordBatch>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.notes.warnings.clear();
+        if self.is_finished {
+            return None;
+        }
+        let batch = self.batches.next_batch(&mut self.notes).transpose();
+        self.is_finished = !matches!(batch, Some(Ok(_)));
+        batch
+    }
+}

@@ -1,0 +1,174 @@
+//! One schema that holds the batches of many, and each batch in that schema.
+
+use std::sync::Arc;
+
+use arrow_array::cast::AsArray;
+use arrow_array::{
+    Array, ArrayRef, ListArray, RecordBatch, StructArray, UnionArray, new_empty_array,
+    new_null_array,
+};
+use arrow_schema::{ArrowError, DataType, FieldRef, Fields, Schema, UnionFields, UnionMode};
+use hashbrown::HashMap;
+
+use crate::io::column::{list_of, nullable};
+
+/// The fields of both, in the order first seen. One with two types becomes a union of them.
+pub(super) fn unify(known: &Fields, more: &Fields) -> Fields {
+    let mut fields: Vec<FieldRef> = known.to_vec();
+    let positions: HashMap<&str, usize> =
+        known.iter().map(|field| field.name().as_str()).zip(0..).collect();
+    for field in more {
+        match positions.get(field.name().as_str()) {
+            Some(&at) => {
+                fields[at] =
+                    nullable(field.name(), unify_types(known[at].data_type(), field.data_type()))
+            }
+            None => {
+                fields.push(nullable(field.name(), unify_types(&DataType::Null, field.data_type())))
+            }
+        }
+    }
+    fields.into()
+}
+
+fn unify_types(known: &DataType, more: &DataType) -> DataType {
+    use DataType::*;
+    match (known, more) {
+        (_, Null) => known.clone(),
+        (Null, _) => more.clone(),
+        _ if known == more => known.clone(),
+        (List(known), List(more)) => list_of(unify_types(known.data_type(), more.data_type())),
+        (Struct(known), Struct(more)) => {
+            let relaxed = unify(&Fields::empty(), known);
+            Struct(unify(&relaxed, more))
+        }
+        _ => {
+            let mut types: Vec<DataType> = Vec::new();
+            for variant in variants(known).into_iter().chain(variants(more)) {
+                match types.iter_mut().find(|known| holds(known, variant)) {
+                    Some(known) => *known = unify_types(known, variant),
+                    None => types.push(variant.clone()),
+                }
+            }
+            let fields =
+                (0..).zip(types).map(|(id, data_type)| (id, nullable(id.to_string(), data_type)));
+            Union(fields.collect(), UnionMode::Dense)
+        }
+    }
+}
+
+fn variants(data_type: &DataType) -> Vec<&DataType> {
+    match data_type {
+        DataType::Union(fields, _) => {
+            fields.iter().flat_map(|(_, field)| variants(field.data_type())).collect()
+        }
+        other => vec![other],
+    }
+}
+
+/// Whether values of type `value` belong in a union's `variant`.
+fn holds(variant: &DataType, value: &DataType) -> bool {
+    use DataType::*;
+    variant == value || matches!((variant, value), (List(_), List(_)) | (Struct(_), Struct(_)))
+}
+
+/// For each field of `schema`, the column of `batch` with its name.
+pub(super) fn columns_by_name<'a>(
+    batch: &'a RecordBatch,
+    schema: &'a Schema,
+) -> impl Iterator<Item = Option<&'a ArrayRef>> {
+    let is_same = batch.schema_ref().fields() == schema.fields();
+    let names = batch.schema_ref().fields().iter().map(|field| field.name().as_str());
+    let columns: HashMap<&str, &ArrayRef> =
+        names.zip(batch.columns()).filter(|_| !is_same).collect();
+    let find = move |(position, field): (usize, &FieldRef)| {
+        if is_same {
+            Some(batch.column(position))
+        } else {
+            columns.get(field.name().as_str()).copied()
+        }
+    };
+    schema.fields().iter().enumerate().map(find)
+}
+
+/// `array`, or `rows` nulls, in a type that [`unify`] widened its own to.
+pub(super) fn widen(
+    array: Option<&ArrayRef>,
+    wanted: &DataType,
+    rows: usize,
+) -> Result<ArrayRef, ArrowError> {
+    let Some(array) = array.filter(|array| !array.data_type().is_null()) else {
+        return Ok(new_null_array(wanted, rows));
+    };
+    Ok(match wanted {
+        _ if array.data_type() == wanted => array.clone(),
+        DataType::List(item) if let Some(list) = array.as_list_opt::<i32>() => {
+            let items = widen(Some(list.values()), item.data_type(), list.values().len())?;
+            Arc::new(ListArray::try_new(
+                item.clone(),
+                list.offsets().clone(),
+                items,
+                list.nulls().cloned(),
+            )?)
+        }
+        DataType::Struct(fields) if let Some(members) = array.as_struct_opt() => {
+            let columns = fields
+                .iter()
+                .map(|field| widen(members.column_by_name(field.name()), field.data_type(), rows));
+            let columns = columns.collect::<Result<_, _>>()?;
+            Arc::new(StructArray::try_new_with_length(
+                fields.clone(),
+                columns,
+                members.nulls().cloned(),
+                rows,
+            )?)
+        }
+        DataType::Union(fields, _) => {
+            let mut parts = vec![Vec::new(); fields.len()];
+            let (type_ids, offsets): (Vec<_>, Vec<_>) =
+                distribute(array, fields, &mut parts)?.into_iter().unzip();
+            let children = fields.iter().zip(parts).map(|((_, field), parts)| match &parts[..] {
+                [] => Ok(new_empty_array(field.data_type())),
+                parts => arrow_select::concat::concat(
+                    &parts.iter().map(AsRef::as_ref).collect::<Vec<_>>(),
+                ),
+            });
+            let children = children.collect::<Result<_, _>>()?;
+            Arc::new(UnionArray::try_new(
+                fields.clone(),
+                type_ids.into(),
+                Some(offsets.into()),
+                children,
+            )?)
+        }
+        _ => {
+            return Err(ArrowError::CastError(format!(
+                "{} does not fit {wanted}",
+                array.data_type()
+            )));
+        }
+    })
+}
+
+/// Adds the values of `array` to the `parts` of each variant, and returns each row's variant and offset.
+fn distribute(
+    array: &ArrayRef,
+    fields: &UnionFields,
+    parts: &mut [Vec<ArrayRef>],
+) -> Result<Vec<(i8, i32)>, ArrowError> {
+    if let Some(union) = array.as_union_opt() {
+        let mut places = HashMap::new();
+        for (id, _) in union.fields().iter() {
+            places.insert(id, distribute(union.child(id), fields, parts)?);
+        }
+        return Ok((0..union.len())
+            .map(|row| places[&union.type_id(row)][union.value_offset(row)])
+            .collect());
+    }
+    let (position, (id, field)) = (fields.iter().enumerate())
+        .find(|(_, (_, field))| holds(field.data_type(), array.data_type()))
+        .ok_or_else(|| ArrowError::CastError(format!("no variant holds {}", array.data_type())))?;
+    let earlier: usize = parts[position].iter().map(|part| part.len()).sum();
+    parts[position].push(widen(Some(array), field.data_type(), array.len())?);
+    Ok((earlier..earlier + array.len()).map(|offset| (id, offset as i32)).collect())
+}

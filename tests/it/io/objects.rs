@@ -1,0 +1,116 @@
+use arrow_schema::{DataType::*, Field, UnionMode};
+use rulejit::io::Reader;
+use rulejit::{ErrorKind, Limits};
+
+use super::{declared, list, open, read, refusal, structure, types};
+
+#[test]
+fn the_whole_input_types_a_field() {
+    let json = format!(
+        "{}{{\"n\":2.5,\"late\":{{\"tags\":[\"a\"]}},\"never\":null}}\n",
+        "{\"n\":1}\n".repeat(40_000)
+    );
+    assert_eq!(types("a.jsonl", &json), [Float64, structure([("tags", list(Utf8))]), Null]);
+    assert!(
+        read(Reader::builder(), "a.jsonl", &json)
+            .unwrap()
+            .ends_with("{\"n\":2.5,\"late\":{\"tags\":[\"a\"]}}\n")
+    );
+}
+
+#[test]
+fn mixed_kinds_and_long_integers_lose_nothing() {
+    let json = "{\"m\":1,\"l\":[1,\"a\",null,{\"k\":true},[2]],\"u\":18446744073709551615,\"e\":{}}\n\
+                {\"m\":\"x\",\"u\":0,\"w\":-99999999999999999999}\n{}\n";
+    assert_eq!(read(Reader::builder(), "a.jsonl", json).unwrap(), json);
+    let reader = open(Reader::builder(), "a.jsonl", json).unwrap();
+    assert_eq!(reader.warnings().len(), 1);
+    assert!(reader.warnings()[0].to_string().contains("number on line 1, text on line 2"));
+    assert!(open(Reader::builder().columns(["u"]), "a.jsonl", json).unwrap().warnings().is_empty());
+}
+
+#[test]
+fn a_misfit_is_refused_or_dropped_alone() {
+    let either =
+        [(0, Field::new("i", Int64, true).into()), (1, Field::new("s", Utf8, true).into())];
+    let either = list(Union(either.into_iter().collect(), UnionMode::Dense));
+    let builder = || {
+        declared([
+            ("p", structure([("n", Int64), ("f", Float64)])),
+            ("l", either.clone()),
+            ("gone", Date32),
+        ])
+    };
+    let json = "{\"p\":{\"n\":3.0,\"f\":1,\"x\":0},\"l\":[1,\"a\"]}\n\n{\"p\":{\"n\":\"3\",\"f\":2},\"l\":[1,true]}\n";
+    assert!(
+        refusal(builder(), "a.jsonl", json)
+            .contains("line 3: `p.n` must be Int, but is the text `3`")
+    );
+    let rows = read(builder().loose(true), "a.jsonl", json).unwrap();
+    assert_eq!(rows, "{\"p\":{\"n\":3,\"f\":1.0},\"l\":[1,\"a\"]}\n{\"p\":{\"f\":2.0}}\n");
+    let mut reader = open(builder().loose(true), "a.jsonl", json).unwrap();
+    reader.next().unwrap().unwrap();
+    assert_eq!(
+        reader.warnings().iter().map(|warning| warning.row).collect::<Vec<_>>(),
+        [Some(1), Some(1)]
+    );
+    assert!(reader.warnings()[1].to_string().contains("`l[1]` must be Int|Str"));
+}
+
+#[test]
+fn a_broken_record_is_named_by_its_line() {
+    for broken in [
+        "{\"a\":1",
+        "{\"a\":1\n{\"a\":2}",
+        "{\"a\":01}",
+        "3",
+        "{'a':1}",
+        "[{\"a\":1},]",
+        "[{\"a\":1}",
+    ] {
+        let message = refusal(Reader::builder(), "a.jsonl", format!("{{\r\n}}\r\r{broken}"));
+        assert!(message.contains("a.jsonl, line 4"), "{message}");
+    }
+}
+
+#[test]
+fn yaml_groups_name_the_type_and_text_mode_keeps_spellings() {
+    let yaml = "objects:\n  Pots:\n    - {Cups: 03, lid: True}\n    - {cups: [3.0, 3], Type: kettle}\n  none:\n  \
+                pans: &pans\n    - {lid: ~}\n  more: *pans\n";
+    let expected = "{\"cups\":[\"03\"],\"lid\":\"True\",\"type\":\"Pots\"}\n{\"cups\":[\"3.0\",\"3\"],\"type\":\"kettle\"}\n\
+                    {\"type\":\"pans\"}\n{\"type\":\"more\"}\n";
+    assert_eq!(read(Reader::builder().as_text(true), "a.yaml", yaml).unwrap(), expected);
+    let typed =
+        read(Reader::builder(), "a.yaml", "- {n: +1, f: .5, s: '1', z: 007}\n---\nn: 0x10\n")
+            .unwrap();
+    assert_eq!(typed, "{\"n\":1,\"f\":0.5,\"s\":\"1\",\"z\":\"007\"}\n{\"n\":16}\n");
+    assert!(
+        refusal(Reader::builder(), "a.yaml", "object:\n  pots:\n    - {a: 1}\n")
+            .contains("`objects`")
+    );
+    assert!(refusal(Reader::builder(), "a.yaml", b"- a: 1\n- a: \xff\n").contains("line 2"));
+}
+
+#[test]
+fn limits_hold_on_a_small_stack() {
+    let nested =
+        |depth: usize| format!("{{\"a\":{}1{}}}\n", "[".repeat(depth - 1), "]".repeat(depth - 1));
+    let run = move || {
+        for (name, prefix) in [("a.jsonl", ""), ("a.yaml", "- ")] {
+            assert_eq!(
+                read(Reader::builder(), name, format!("{prefix}{}", nested(128))).unwrap(),
+                nested(128)
+            );
+            let too_deep = read(Reader::builder(), name, format!("{prefix}{}", nested(129)));
+            assert_eq!(too_deep.unwrap_err().kind(), ErrorKind::Limit);
+            let mut limits = Limits::default();
+            limits.record_bytes = 1000;
+            let long = format!("{prefix}{{\"a\": \"{}\"}}", "x".repeat(1000));
+            assert!(
+                refusal(Reader::builder().limits(limits), name, long)
+                    .contains("record size limit of 1000")
+            );
+        }
+    };
+    std::thread::Builder::new().stack_size(2 << 20).spawn(run).unwrap().join().unwrap();
+}
