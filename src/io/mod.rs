@@ -12,6 +12,7 @@ mod csv;
 mod format;
 mod input;
 mod json;
+mod lines;
 mod number;
 mod options;
 mod output_file;
@@ -24,6 +25,7 @@ mod yaml;
 
 pub use batches::Warning;
 pub use format::{InputFormat, OutputFormat};
+pub use lines::{LineChunk, LineReader};
 pub use number::DecimalMark;
 pub use output_file::OutputFile;
 pub use reader::{Reader, ReaderBuilder};

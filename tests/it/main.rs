@@ -2,3 +2,6 @@
 
 #[cfg(feature = "io")]
 mod io;
+
+#[cfg(all(feature = "io", feature = "wpl"))]
+mod wpl;

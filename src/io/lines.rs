@@ -1,0 +1,183 @@
+//! Raw lines from a file, a gzip file or a live pipe, in bounded memory.
+
+use std::fs::File;
+use std::io::{self, BufReader, Cursor, ErrorKind, Read};
+use std::path::Path;
+
+use arrow_buffer::Buffer;
+use flate2::bufread::MultiGzDecoder;
+
+use crate::{Error, Limits, Result};
+
+const READ_BYTES: usize = 1 << 20;
+const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
+
+/// A part of the input. Joined in order, the chunks' bytes are the input exactly.
+#[derive(Clone, Debug, PartialEq)]
+pub enum LineChunk {
+    /// Whole lines, each with its line end; only the input's last may lack one.
+    Lines {
+        /// The number of the first, from 1.
+        first_line: u64,
+        /// The lines.
+        bytes: Buffer,
+    },
+    /// A piece of a line that cannot be parsed: it is too long to hold, or reading failed in it.
+    Fragment {
+        /// The line's number, from 1.
+        line: u64,
+        /// The piece. The last of a line has the line end.
+        bytes: Buffer,
+        /// Whether this piece starts the line.
+        is_first: bool,
+        /// Whether reading failed here. The error is the reader's next item.
+        is_cut_off: bool,
+    },
+}
+
+/// Reads an input as chunks of lines, unpacking it if it is gzip.
+///
+/// It hands over whatever whole lines one read brings, so lines from a slow pipe are not kept
+/// waiting for more.
+pub struct LineReader {
+    name: String,
+    source: Box<dyn Read + Send>,
+    is_sniffed: bool,
+    longest_line: usize,
+    /// Starts with `filled` bytes that have not been handed over, of which `searched` hold no line feed.
+    buffer: Vec<u8>,
+    filled: usize,
+    searched: usize,
+    next_line: u64,
+    is_in_long_line: bool,
+    /// Set once nothing more can be read, with the error still to report.
+    end: Option<Option<Error>>,
+}
+
+impl LineReader {
+    /// Opens a file.
+    pub fn open(path: impl AsRef<Path>, limits: &Limits) -> Result<Self> {
+        let name = path.as_ref().display().to_string();
+        let file = File::open(path)
+            .map_err(|cause| Error::io(format_args!("cannot read {name}"), &cause))?;
+        Ok(Self::new(name, file, limits))
+    }
+
+    /// Reads from `source`, which errors call `name`. Lines longer than [`Limits::record_bytes`] are
+    /// never gathered.
+    pub fn new(
+        name: impl Into<String>,
+        source: impl Read + Send + 'static,
+        limits: &Limits,
+    ) -> Self {
+        Self {
+            name: name.into(),
+            source: Box::new(source),
+            is_sniffed: false,
+            longest_line: limits.record_bytes,
+            buffer: Vec::new(),
+            filled: 0,
+            searched: 0,
+            next_line: 1,
+            is_in_long_line: false,
+            end: None,
+        }
+    }
+
+    /// Waits for a second byte only after a first that no text starts with.
+    fn sniff(&mut self) -> io::Result<()> {
+        let mut head = Vec::new();
+        while GZIP_MAGIC.starts_with(&head)
+            && head != GZIP_MAGIC
+            && (&mut self.source).take(1).read_to_end(&mut head)? > 0
+        {}
+        let rest = std::mem::replace(&mut self.source, Box::new(io::empty()));
+        if head == GZIP_MAGIC {
+            self.source = Box::new(MultiGzDecoder::new(BufReader::with_capacity(
+                1 << 16,
+                Cursor::new(head).chain(rest),
+            )));
+        } else {
+            (self.source, self.filled, self.buffer) = (rest, head.len(), head);
+        }
+        Ok(())
+    }
+
+    /// Whether there may be more to read.
+    fn fill(&mut self) -> io::Result<bool> {
+        if !std::mem::replace(&mut self.is_sniffed, true) {
+            return self.sniff().map(|()| true);
+        }
+        let room = self.filled..self.filled + READ_BYTES;
+        if self.buffer.len() < room.end {
+            self.buffer.resize(room.end, 0);
+        }
+        match self.source.read(&mut self.buffer[room]) {
+            Err(cause) if cause.kind() == ErrorKind::Interrupted => Ok(true),
+            read => read.inspect(|count| self.filled += count).map(|count| count > 0),
+        }
+    }
+
+    fn take(&mut self, count: usize) -> Buffer {
+        let bytes = Buffer::from_vec(self.buffer[..count].to_vec());
+        self.buffer.copy_within(count..self.filled, 0);
+        (self.filled, self.searched) = (self.filled - count, 0);
+        bytes
+    }
+
+    fn lines(&mut self, count: usize) -> LineChunk {
+        let (first_line, bytes) = (self.next_line, self.take(count));
+        self.next_line += memchr::memchr_iter(b'\n', &bytes).count() as u64;
+        LineChunk::Lines { first_line, bytes }
+    }
+
+    fn fragment(&mut self, count: usize, is_cut_off: bool) -> LineChunk {
+        let (line, is_first, bytes) = (self.next_line, !self.is_in_long_line, self.take(count));
+        self.is_in_long_line = !bytes.ends_with(b"\n");
+        self.next_line += u64::from(!self.is_in_long_line);
+        LineChunk::Fragment { line, bytes, is_first, is_cut_off }
+    }
+
+    /// What can be handed over without reading more.
+    fn ready(&mut self) -> Option<LineChunk> {
+        let unsearched = &self.buffer[self.searched..self.filled];
+        if self.is_in_long_line {
+            let count = memchr::memchr(b'\n', unsearched).map_or(self.filled, |at| at + 1);
+            return (count > 0).then(|| self.fragment(count, false));
+        }
+        if let Some(at) = memchr::memrchr(b'\n', unsearched) {
+            return Some(self.lines(self.searched + at + 1));
+        }
+        self.searched = self.filled;
+        match &self.end {
+            _ if self.filled == 0 => None,
+            // One byte more may yet turn out to be the CR of the line end.
+            _ if self.filled - 1 > self.longest_line => Some(self.fragment(self.filled, false)),
+            Some(Some(_)) => Some(self.fragment(self.filled, true)),
+            Some(None) => Some(self.lines(self.filled)),
+            None => None,
+        }
+    }
+}
+
+impl Iterator for LineReader {
+    type Item = Result<LineChunk>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        loop {
+            if let Some(chunk) = self.ready() {
+                return Some(Ok(chunk));
+            }
+            if let Some(error) = &mut self.end {
+                return error.take().map(Err);
+            }
+            self.end = match self.fill() {
+                Ok(has_more) => (!has_more).then_some(None),
+                Err(cause) => Some(Some(Error::io(
+                    format_args!("cannot read {} at line {}", self.name, self.next_line),
+                    &cause,
+                ))),
+            };
+        }
+    }
+}
