@@ -13,6 +13,82 @@ pub enum Engine {
     Interpreter,
 }
 
+/// What a test of a missing value gives.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Missing {
+    /// False, so that `NOT (x == 1)` is true where `x` is missing.
+    False,
+    /// Unknown, as in SQL: it passes through `NOT`, and a rule that is unknown does not match.
+    Unknown,
+}
+
+/// How the rules' answers for a row become its result.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Mode {
+    /// Every output that matches.
+    All,
+    /// The matching output that comes first by key.
+    First,
+    /// Every output that does not match.
+    Inverse,
+    /// One number made from all the outputs.
+    Score,
+}
+
+/// Which end of the keys wins in [`Mode::First`]. Ties go to the earlier rule either way.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Order {
+    /// The least key.
+    #[default]
+    Ascending,
+    /// The greatest key.
+    Descending,
+}
+
+/// How [`Mode::Score`] joins the outputs' numbers, zeros included.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Aggregate {
+    /// Their sum, added in rule order.
+    #[default]
+    Sum,
+    /// The least.
+    Min,
+    /// The greatest.
+    Max,
+    /// Their sum divided by their count.
+    Mean,
+}
+
+impl Aggregate {
+    /// What the score is before any of `count` outputs has joined it.
+    pub(crate) fn start(self, count: usize) -> f64 {
+        match self {
+            Self::Min if count > 0 => f64::INFINITY,
+            Self::Max if count > 0 => f64::NEG_INFINITY,
+            _ => 0.0,
+        }
+    }
+
+    /// `next` is never NaN or -0.
+    #[inline(always)]
+    pub(crate) fn join(self, score: f64, next: f64) -> f64 {
+        match self {
+            Self::Sum | Self::Mean => score + next,
+            Self::Min if next < score => next,
+            Self::Max if next > score => next,
+            Self::Min | Self::Max => score,
+        }
+    }
+
+    pub(crate) fn finish(self, score: f64, count: usize) -> f64 {
+        if self == Self::Mean && count > 0 { score / count as f64 } else { score }
+    }
+}
+
 /// Caps on what rule authors and input can ask for. Past one comes an error that names it.
 ///
 /// ```
