@@ -1,0 +1,129 @@
+//! The typed intermediate representation that every front end lowers to.
+//!
+//! A [`Graph`] lists nodes with operands before their users, so passes are loops and never recurse.
+
+mod builder;
+mod clauses;
+mod depth;
+mod op;
+mod print;
+mod sets;
+mod verify;
+
+use regex::Regex;
+
+use crate::column::FieldRef;
+use crate::host::Function;
+use crate::value::{Datum, Networks, Ty};
+pub(crate) use builder::Builder;
+pub(crate) use clauses::{ClauseBudget, clauses_of};
+pub(crate) use depth::{MOST_HOST_DEPTH, anchors};
+pub(crate) use op::Op;
+pub(crate) use print::Printer;
+pub(crate) use sets::{
+    Range, TextSet, complement, domain, float_key, float_of_key, ranges_where, union,
+};
+pub(crate) use verify::verify;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct NodeId(u32);
+
+impl NodeId {
+    pub(crate) fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Node<'a> {
+    pub(crate) op: Op<'a>,
+    pub(crate) ty: Ty,
+    pub(crate) args: &'a [NodeId],
+}
+
+impl<'a> Node<'a> {
+    pub(crate) fn constant(&self) -> Option<Datum<'a>> {
+        if let Op::Constant(value) = self.op { Some(*value) } else { None }
+    }
+}
+
+/// What follows from a node's operands.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Traits {
+    /// It is a Bool that is never missing.
+    pub(crate) is_total: bool,
+    /// The longest path down to a host call, counting the call; 0 without one.
+    pub(crate) host_depth: u16,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Graph<'a> {
+    nodes: &'a [Node<'a>],
+    traits: &'a [Traits],
+    pub(crate) roots: &'a [NodeId],
+}
+
+impl<'a> Graph<'a> {
+    pub(crate) fn len(&self) -> usize {
+        self.nodes.len()
+    }
+
+    pub(crate) fn iter(&self) -> impl DoubleEndedIterator<Item = (NodeId, &'a Node<'a>)> + use<'a> {
+        self.nodes.iter().enumerate().map(|(index, node)| (NodeId(index as u32), node))
+    }
+
+    pub(crate) fn is_total(&self, id: NodeId) -> bool {
+        self.traits[id.index()].is_total
+    }
+
+    /// Host calls can fail, so whatever leads to one is never reordered, dropped or run early.
+    pub(crate) fn calls_host(&self, id: NodeId) -> bool {
+        self.traits[id.index()].host_depth > 0
+    }
+
+    /// The same nodes with other roots.
+    pub(crate) fn with_roots(self, roots: &'a [NodeId]) -> Self {
+        Self { roots, ..self }
+    }
+
+    /// How often each node is a root or an operand of a node that the roots reach.
+    pub(crate) fn use_counts(&self) -> Vec<u32> {
+        use_counts(self.nodes, self.roots)
+    }
+}
+
+fn use_counts(nodes: &[Node<'_>], roots: &[NodeId]) -> Vec<u32> {
+    let mut counts = vec![0; nodes.len()];
+    roots.iter().for_each(|root| counts[root.index()] += 1);
+    for (index, node) in nodes.iter().enumerate().rev() {
+        if counts[index] > 0 {
+            node.args.iter().for_each(|arg| counts[arg.index()] += 1);
+        }
+    }
+    counts
+}
+
+impl<'a> std::ops::Index<NodeId> for Graph<'a> {
+    type Output = Node<'a>;
+
+    fn index(&self, id: NodeId) -> &Node<'a> {
+        &self.nodes[id.index()]
+    }
+}
+
+/// What nodes refer to by position.
+#[derive(Default)]
+pub(crate) struct Symbols {
+    pub(crate) fields: Vec<FieldRef>,
+    pub(crate) regexes: Vec<Regex>,
+    pub(crate) networks: Vec<Networks>,
+    pub(crate) callees: Vec<Callee>,
+}
+
+/// A host function with its types settled.
+pub(crate) struct Callee {
+    pub(crate) name: String,
+    pub(crate) function: Function,
+    pub(crate) parameters: Vec<Ty>,
+    pub(crate) result: Ty,
+}
