@@ -1,0 +1,98 @@
+//! Resolves field paths against the schema.
+
+use arrow_schema::{DataType, Fields};
+
+use super::{AbsentField, Checker, Operand};
+use crate::column::{FieldId, FieldRef, Lookup, TYPE_NAME_KEY, look_up, nesting_of, type_of};
+use crate::diagnostic::{ErrorKind, Span};
+use crate::ir::Op;
+use crate::value::Ty;
+
+/// Looking for near misses reads every name, so only the first few faults get one.
+const MOST_SUGGESTIONS: usize = 50;
+
+impl<'a> Checker<'_, 'a> {
+    pub(super) fn field(&mut self, steps: &[impl AsRef<str>], span: &Span) -> Operand<'a> {
+        let steps: Vec<String> = steps.iter().map(|step| step.as_ref().to_owned()).collect();
+        let (id, type_name) = match self.interned.fields.get(&steps) {
+            Some(&known) => known,
+            None => match self.new_field(steps, span) {
+                Some(new) => new,
+                None => return self.missing(Ty::Null),
+            },
+        };
+        match self.symbols.fields[id.0 as usize].ty {
+            Ty::Null => self.missing(Ty::Null),
+            ty => Operand { type_name, ..self.node(Op::Field(id), ty, &[]) },
+        }
+    }
+
+    fn new_field(&mut self, steps: Vec<String>, span: &Span) -> Option<(FieldId, Option<&'a str>)> {
+        let name = steps.join(".");
+        let nesting = self.options.limits.nesting;
+        let found = match look_up(self.options.schema.fields(), &steps[..]) {
+            Lookup::Found(field, _) if nesting_of(field.data_type()) > nesting => {
+                Err((ErrorKind::Limit, format!("it is deeper than the nesting limit of {nesting}")))
+            }
+            Lookup::Found(field, _) => match type_of(field.data_type()) {
+                Some(ty) => Ok((
+                    field.data_type().clone(),
+                    ty,
+                    field.metadata().get(TYPE_NAME_KEY).map(String::as_str),
+                )),
+                None => Err((ErrorKind::Type, format!("rules cannot read {}", field.data_type()))),
+            },
+            Lookup::Refused(reason) => Err((ErrorKind::Name, reason)),
+            Lookup::Absent if !self.report_absent(&name, span) => return None,
+            Lookup::Absent | Lookup::InsideNull => Ok((DataType::Null, Ty::Null, None)),
+        };
+        let (data_type, ty, type_name) = found
+            .map_err(|(kind, reason)| {
+                self.error(self.diagnostic(kind, format!("field `{name}`: {reason}"), span))
+            })
+            .ok()?;
+        let is_address = ty == Ty::Str && matches!(data_type, DataType::FixedSizeBinary(_));
+        let type_name = type_name
+            .or(is_address.then_some("ipv6"))
+            .map(|name| &*self.builder.arena.alloc_str(name));
+        let entry = (FieldId(self.symbols.fields.len() as u32), type_name);
+        self.interned.fields.insert(steps.clone(), entry);
+        self.symbols.fields.push(FieldRef { name, steps, data_type, ty });
+        Some(entry)
+    }
+
+    /// Whether checking may go on as if the field were always missing.
+    fn report_absent(&mut self, name: &str, span: &Span) -> bool {
+        let is_refused = match self.options.absent {
+            AbsentField::Ignore => return true,
+            policy => policy == AbsentField::Refuse,
+        };
+        let message = match is_refused {
+            true => format!("field `{name}` is not in the schema"),
+            false => format!("field `{name}` is not in the input, so it is always missing"),
+        };
+        let mut diagnostic = self.diagnostic(ErrorKind::Name, message, span);
+        if self.diagnostics.len() < MOST_SUGGESTIONS {
+            let paths = paths_in(self.options.schema.fields());
+            let own_name = &self.rules[self.current].name;
+            let rule_names = self.names.keys().copied().filter(|other| other != own_name);
+            diagnostic =
+                diagnostic.suggesting(name, paths.iter().map(String::as_str).chain(rule_names));
+        }
+        self.diagnostics.push(if is_refused { diagnostic } else { diagnostic.into_warning() });
+        !is_refused
+    }
+}
+
+fn paths_in(fields: &Fields) -> Vec<String> {
+    let mut pending: Vec<_> = fields.iter().map(|field| (field.name().clone(), field)).collect();
+    let mut paths = Vec::new();
+    while let Some((path, field)) = pending.pop() {
+        if let DataType::Struct(members) = field.data_type() {
+            pending
+                .extend(members.iter().map(|member| (format!("{path}.{}", member.name()), member)));
+        }
+        paths.push(path);
+    }
+    paths
+}

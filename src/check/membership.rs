@@ -1,0 +1,153 @@
+//! `IN` and `NOT IN`.
+
+use std::cmp::Ordering;
+
+use ipnet::IpNet;
+
+use super::{Checker, Operand};
+use crate::ir::{NodeId, Op};
+use crate::settings::Missing;
+use crate::syntax::ast::{ExprId, ExprKind, Tree};
+use crate::value::{Comparison, Datum, Ty, order};
+
+/// The members of a list literal, sorted by how they are tested.
+#[derive(Default)]
+struct Members<'a> {
+    /// Floats are apart because a decimal is rounded against them, but not against integers.
+    constants: [Vec<Datum<'a>>; 2],
+    networks: Vec<IpNet>,
+    tests: Vec<NodeId>,
+}
+
+impl<'a> Checker<'_, 'a> {
+    pub(super) fn membership(
+        &mut self,
+        tree: &Tree<'_>,
+        value_id: ExprId,
+        list_id: ExprId,
+        negated: bool,
+    ) -> Operand<'a> {
+        let is_literal = matches!(tree[list_id].kind, ExprKind::List(_));
+        let list = self.operand(list_id);
+        let partner = if let Ty::List(kinds) = list.ty { Ty::Mixed(kinds) } else { Ty::Null };
+        let mut value = self.narrowed(self.operand(value_id), partner);
+        if matches!(value.ty, Ty::List(_) | Ty::Struct | Ty::Mixed(_)) {
+            value =
+                self.mismatch(format!("IN cannot look for a {}", value.ty), &tree[value_id].span);
+        }
+        let is_address =
+            is_literal && value.ty == Ty::Str && matches!(value.type_name, Some("ipv4" | "ipv6"));
+        let found = match is_literal {
+            true => self.in_literal(tree, value, value_id, list_id, is_address),
+            false => self.in_list(tree, value, value_id, list_id),
+        };
+        if !negated {
+            return self.decided(found);
+        }
+        if self.options.missing == Missing::Unknown || !is_literal {
+            let absent = self.builder.test(Op::Not, &[found]);
+            let absent = self.decided(absent);
+            if self.options.missing == Missing::Unknown {
+                return absent;
+            }
+            let is_present = self.is_testable(value, false);
+            return self.node(Op::And, Ty::Bool, &[is_present, absent.node]);
+        }
+        // Here a missing member is simply not the value.
+        let found = self.decided(found).node;
+        let terms = [self.is_testable(value, is_address), self.builder.test(Op::Not, &[found])];
+        self.node(Op::And, Ty::Bool, &terms)
+    }
+
+    /// Whether `value` is neither missing nor NaN, nor an address that is none.
+    fn is_testable(&mut self, value: Operand<'a>, is_address: bool) -> NodeId {
+        let in_nothing = match value.ty {
+            _ if is_address => self.in_networks(value.node, Vec::new()),
+            Ty::Null | Ty::Bool => self.builder.test(Op::IsNull, &[value.node]),
+            _ => self.builder.test(Op::InSet(&[]), &[value.node]),
+        };
+        self.builder.test(Op::Is(false), &[in_nothing])
+    }
+
+    fn in_list(
+        &mut self,
+        tree: &Tree<'_>,
+        value: Operand<'a>,
+        value_id: ExprId,
+        list_id: ExprId,
+    ) -> NodeId {
+        let list = self.narrowed(self.operand(list_id), Ty::List(value.ty.kinds()));
+        let span = &tree[list_id].span;
+        let kinds = match list.ty {
+            Ty::List(kinds) => kinds,
+            Ty::Null => return self.unknown(),
+            ty => {
+                return self
+                    .ill_typed_test(format!("IN needs a list, such as `[1, 2]`, not {ty}"), span);
+            }
+        };
+        let value = self.beside(value, Ty::Mixed(kinds), &tree[value_id].span);
+        if !kinds.fits(value.ty.kinds()) {
+            return self
+                .ill_typed_test(format!("cannot look for {} in {}", value.ty, list.ty), span);
+        }
+        self.builder.test(Op::ListHas, &[list.node, value.node])
+    }
+
+    fn in_literal(
+        &mut self,
+        tree: &Tree<'_>,
+        value: Operand<'a>,
+        value_id: ExprId,
+        list_id: ExprId,
+        is_address: bool,
+    ) -> NodeId {
+        let mut members = Members::default();
+        let mut pending = vec![list_id];
+        while let Some(id) = pending.pop() {
+            let span = &tree[id].span;
+            if let ExprKind::List(inner) = &tree[id].kind {
+                pending.extend(inner.iter().rev());
+                continue;
+            }
+            let member = if value.ty == Ty::Time {
+                self.beside(self.operand(id), Ty::Time, span)
+            } else {
+                self.operand(id)
+            };
+            let is_ordered = value.ty.kinds().fits(member.ty.kinds())
+                && !matches!(value.ty, Ty::Null | Ty::Bool);
+            match self.literal(member) {
+                _ if matches!(member.ty, Ty::List(_)) => {
+                    members.tests.push(self.in_list(tree, value, value_id, id))
+                }
+                _ if member.ty == Ty::Null => members.tests.push(self.unknown()),
+                Some(Datum::Str(text)) if is_address => {
+                    members.networks.extend(self.network(text, span))
+                }
+                Some(constant) if is_ordered => {
+                    members.constants[usize::from(member.ty == Ty::Float)].push(constant)
+                }
+                _ => members.tests.push(self.compare(tree, Comparison::Equal, value_id, id, span)),
+            }
+        }
+        let mut tests = Vec::new();
+        for mut constants in members.constants.into_iter().filter(|constants| !constants.is_empty())
+        {
+            constants.sort_unstable_by(|&a, &b| order(a, b).unwrap_or(Ordering::Equal));
+            constants.dedup();
+            tests.push(
+                self.builder.test(
+                    Op::InSet(self.builder.arena.alloc_slice_copy(&constants)),
+                    &[value.node],
+                ),
+            );
+        }
+        if !members.networks.is_empty() {
+            tests.push(self.in_networks(value.node, members.networks));
+        }
+        members.tests.dedup();
+        tests.extend(members.tests);
+        self.builder.junction(Op::Or, &tests)
+    }
+}

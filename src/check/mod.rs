@@ -1,0 +1,153 @@
+//! Names and types: syntax trees to IR.
+//!
+//! The missing-value policy and case folding become explicit here, so nothing later knows which
+//! front end a rule came from.
+
+mod calls;
+mod expression;
+mod fields;
+mod membership;
+mod operand;
+mod operators;
+mod order;
+mod predicates;
+mod tags;
+
+use bumpalo::Bump;
+use hashbrown::HashMap;
+
+use crate::column::FieldId;
+use crate::diagnostic::{Diagnostic, ErrorKind, Span};
+use crate::host::Extensions;
+use crate::ir::{Builder, Graph, MOST_HOST_DEPTH, Symbols};
+use crate::settings::{Limits, Missing};
+use crate::syntax::ast::{ParsedRule, Tree};
+use crate::syntax::tags::Vocabulary;
+use crate::value::Ty;
+use operand::Operand;
+pub use operators::Operators;
+pub(crate) use order::columns_named;
+
+/// What becomes of a field that the schema lacks.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum AbsentField {
+    Warn,
+    Refuse,
+    Ignore,
+}
+
+pub(crate) struct Options<'o> {
+    pub(crate) schema: &'o arrow_schema::Schema,
+    pub(crate) absent: AbsentField,
+    pub(crate) missing: Missing,
+    pub(crate) is_loose: bool,
+    pub(crate) operators: Operators,
+    pub(crate) extensions: &'o Extensions,
+    pub(crate) vocabulary: Option<&'o Vocabulary>,
+    pub(crate) limits: &'o Limits,
+}
+
+/// Lowers `rules` to a graph with one root a rule. Errors and warnings go to `diagnostics`; after
+/// an error the graph is well formed but means nothing.
+pub(crate) fn check<'a>(
+    rules: &[ParsedRule<'_>],
+    options: &Options<'_>,
+    arena: &'a Bump,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> (Graph<'a>, Symbols) {
+    let names = order::rule_names(rules, diagnostics);
+    let order = order::dependencies_first(rules, &names, diagnostics);
+    let mut builder = Builder::new(arena, false);
+    let unknown = Operand::plain(builder.missing(Ty::Null), Ty::Null);
+    let mut checker = Checker {
+        builder,
+        symbols: Symbols::default(),
+        options,
+        diagnostics,
+        rules,
+        names,
+        values: vec![unknown; rules.len()],
+        current: 0,
+        operands: Vec::new(),
+        interned: Interned::default(),
+    };
+    for position in order {
+        if let Some(body) = &rules[position].body {
+            checker.current = position;
+            checker.values[position] = checker.rule(body);
+        }
+    }
+    let roots: Vec<_> = checker.values.iter().map(|value| value.node).collect();
+    (checker.builder.finish(&roots), checker.symbols)
+}
+
+/// The positions in [`Symbols`] of what has been met before.
+#[derive(Default)]
+struct Interned<'a> {
+    fields: HashMap<Vec<String>, (FieldId, Option<&'a str>)>,
+    regexes: HashMap<String, u32>,
+    networks: HashMap<Vec<ipnet::IpNet>, u32>,
+    callees: HashMap<String, u32>,
+    call_sites: u32,
+}
+
+struct Checker<'c, 'a> {
+    builder: Builder<'a>,
+    symbols: Symbols,
+    options: &'c Options<'c>,
+    diagnostics: &'c mut Vec<Diagnostic>,
+    rules: &'c [ParsedRule<'c>],
+    names: HashMap<&'c str, usize>,
+    /// Of each rule checked so far.
+    values: Vec<Operand<'a>>,
+    current: usize,
+    /// Of each expression of the current rule so far.
+    operands: Vec<Operand<'a>>,
+    interned: Interned<'a>,
+}
+
+impl<'c, 'a> Checker<'c, 'a> {
+    fn rule(&mut self, tree: &'c Tree<'c>) -> Operand<'a> {
+        self.operands.clear();
+        for (expression, is_condition) in tree.nodes.iter().zip(tree.condition_places()) {
+            self.check_allowed(expression);
+            let mut operand = self.expression(tree, expression, is_condition);
+            if self.builder.host_depth(operand.node) > MOST_HOST_DEPTH {
+                let message = format!(
+                    "a host call is more than {MOST_HOST_DEPTH} operations below this, over the call depth limit"
+                );
+                operand = self.error(self.diagnostic(ErrorKind::Limit, message, &expression.span));
+            }
+            self.operands.push(operand);
+        }
+        let value = self.operand(tree.root());
+        let value = self.narrowed(
+            value,
+            if value.ty.kinds().meets(Ty::Bool.kinds()) { Ty::Bool } else { Ty::Float },
+        );
+        match value.ty {
+            Ty::Bool => self.decided(value.node),
+            ty if ty.is_number() || ty == Ty::Null => value,
+            ty => self.mismatch(
+                format!("a rule must be a condition or a number, not {ty}"),
+                &tree[tree.root()].span,
+            ),
+        }
+    }
+
+    fn diagnostic(&self, kind: ErrorKind, message: impl Into<String>, span: &Span) -> Diagnostic {
+        let rule = &self.rules[self.current];
+        Diagnostic::new(kind, message).at(rule.source, span.clone()).in_rule(&*rule.name)
+    }
+
+    /// Reports `diagnostic`, and gives a stand-in that causes no further one.
+    fn error(&mut self, diagnostic: Diagnostic) -> Operand<'a> {
+        self.diagnostics.push(diagnostic);
+        self.missing(Ty::Null)
+    }
+
+    fn mismatch(&mut self, message: String, span: &Span) -> Operand<'a> {
+        let diagnostic = self.diagnostic(ErrorKind::Type, message, span);
+        self.error(if self.options.is_loose { diagnostic.into_warning() } else { diagnostic })
+    }
+}

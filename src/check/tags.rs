@@ -1,0 +1,89 @@
+//! The two tests of tag rules.
+
+use super::{Checker, Operand};
+use crate::diagnostic::ErrorKind;
+use crate::ir::{Op, TextSet};
+use crate::syntax::tags::Word;
+use crate::value::{Datum, Kinds, Ty};
+
+impl<'a> Checker<'_, 'a> {
+    pub(super) fn tag_test(
+        &mut self,
+        tag: &Word<'_>,
+        values: &[Word<'_>],
+        negated: bool,
+    ) -> Operand<'a> {
+        let name = tag.text.to_lowercase();
+        let texts: Vec<&'a str> = values
+            .iter()
+            .map(|value| &*self.builder.arena.alloc_str(&value.text.to_lowercase()))
+            .collect();
+        self.check_declared(tag, &name, values, &texts);
+        let set = self.builder.text_set(texts, false);
+
+        let columns = self.options.schema.fields().iter().map(|field| field.name().as_str());
+        let mut fields: Vec<_> = columns
+            .filter(|column| is_lower_case_of(&name, column))
+            .map(|column| self.field(&[column], &tag.span))
+            .collect();
+        if fields.is_empty() {
+            fields.push(self.field(&name.split('.').collect::<Vec<_>>(), &tag.span));
+        }
+        fields.retain(|field| field.ty != Ty::Null);
+        match fields[..] {
+            [] => self.constant(Datum::Bool(false), Ty::Bool),
+            [Operand { ty: Ty::Str, node, .. }] => {
+                let members = self
+                    .builder
+                    .arena
+                    .alloc_slice_fill_iter(set.members.iter().map(|&text| Datum::Str(text)));
+                let lowered = self.builder.add(Op::Lower, Ty::Str, &[node]);
+                let is_listed = self.builder.test(Op::InSet(members), &[lowered]);
+                self.node(Op::Is(!negated), Ty::Bool, &[is_listed])
+            }
+            _ => {
+                let fields: Vec<_> = fields.iter().map(|field| field.node).collect();
+                let all = self.builder.add(Op::TagValues, Ty::List(Kinds::STR), &fields);
+                let is_listed = self.node(Op::Meets(set), Ty::Bool, &[all]);
+                if !negated {
+                    return is_listed;
+                }
+                let terms = [
+                    self.builder.test(Op::Meets(TextSet::EVERY_TEXT), &[all]),
+                    self.builder.not(is_listed.node),
+                ];
+                self.node(Op::And, Ty::Bool, &terms)
+            }
+        }
+    }
+
+    fn check_declared(&mut self, tag: &Word<'_>, name: &str, values: &[Word<'_>], texts: &[&str]) {
+        let Some(vocabulary) = self.options.vocabulary else { return };
+        let Some(allowed) = vocabulary.get(name) else {
+            let diagnostic = self.diagnostic(
+                ErrorKind::Name,
+                format!("tag `{}` is not declared", tag.text),
+                &tag.span,
+            );
+            self.error(diagnostic.suggesting(name, vocabulary.keys().map(String::as_str)));
+            return;
+        };
+        for (value, text) in values.iter().zip(texts).filter(|(_, text)| !allowed.contains(**text))
+        {
+            let diagnostic = self.diagnostic(
+                ErrorKind::Name,
+                format!("`{}` is not a declared value of `{}`", value.text, tag.text),
+                &value.span,
+            );
+            self.error(diagnostic.suggesting(text, allowed.iter().map(String::as_str)));
+        }
+    }
+}
+
+fn is_lower_case_of(lowered: &str, text: &str) -> bool {
+    if text.is_ascii() {
+        text.eq_ignore_ascii_case(lowered)
+    } else {
+        text.to_lowercase() == lowered
+    }
+}

@@ -1,0 +1,213 @@
+//! Host functions, and the one place that calls them.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+
+use arrow_array::ArrayRef;
+use bumpalo::Bump;
+
+use super::{Type, Value, block};
+use crate::diagnostic::{Error, ErrorKind, Result};
+use crate::value::{Datum, Kinds, Ty};
+
+/// Any error that a host function returns.
+pub type CallbackError = Box<dyn std::error::Error + Send + Sync>;
+
+type ByValue = dyn Fn(&[Value<'_>]) -> Result<Value<'static>, CallbackError> + Send + Sync;
+type ByBlock = dyn Fn(&[ArrayRef]) -> Result<ArrayRef, CallbackError> + Send + Sync;
+
+#[derive(Clone)]
+enum Body {
+    ByValue(Arc<ByValue>),
+    ByBlock(Arc<ByBlock>),
+}
+
+/// A typed function that the host supplies.
+///
+/// It is called only for rows whose result depends on it, reading each rule from left to right.
+/// Its error or panic ends the evaluation with an [`ErrorKind::Host`].
+#[derive(Clone)]
+pub struct Function {
+    parameters: Vec<Type>,
+    result: Type,
+    is_pure: bool,
+    body: Body,
+}
+
+impl Function {
+    /// A function of one row's values. Any result may be [`Value::Missing`].
+    pub fn new(
+        parameters: impl IntoIterator<Item = Type>,
+        result: Type,
+        body: impl Fn(&[Value<'_>]) -> Result<Value<'static>, CallbackError> + Send + Sync + 'static,
+    ) -> Self {
+        Self {
+            parameters: parameters.into_iter().collect(),
+            result,
+            is_pure: false,
+            body: Body::ByValue(Arc::new(body)),
+        }
+    }
+
+    /// A function of many rows at once: an array an argument in, one array as long out.
+    ///
+    /// Arguments are `Boolean`, `Int64`, `Float64`, `Utf8` or `Timestamp(Microsecond)` arrays.
+    pub fn block(
+        parameters: impl IntoIterator<Item = Type>,
+        result: Type,
+        body: impl Fn(&[ArrayRef]) -> Result<ArrayRef, CallbackError> + Send + Sync + 'static,
+    ) -> Self {
+        Self {
+            parameters: parameters.into_iter().collect(),
+            result,
+            is_pure: false,
+            body: Body::ByBlock(Arc::new(body)),
+        }
+    }
+
+    /// Promises that the result depends on the arguments alone, so that calls with constant
+    /// arguments may run at compile time and equal calls may run once.
+    pub fn pure(mut self) -> Self {
+        self.is_pure = true;
+        self
+    }
+
+    pub(crate) fn parameters(&self) -> &[Type] {
+        &self.parameters
+    }
+
+    pub(crate) fn result(&self) -> &Type {
+        &self.result
+    }
+
+    pub(crate) fn is_pure(&self) -> bool {
+        self.is_pure
+    }
+
+    pub(crate) fn takes_blocks(&self) -> bool {
+        matches!(self.body, Body::ByBlock(_))
+    }
+
+    /// Whether `arguments` lack a value that the function requires.
+    pub(crate) fn is_skipped_for(&self, arguments: &[Datum<'_>]) -> bool {
+        let is_lacking = |(declared, argument): (&Type, &Datum<'_>)| {
+            let is_beyond_micros =
+                matches!(argument, Datum::Time(_)) && Value::of(*argument) == Value::Missing;
+            (argument.is_missing() || is_beyond_micros) && !matches!(declared, Type::Optional(_))
+        };
+        self.parameters.iter().zip(arguments).any(is_lacking)
+    }
+
+    /// Calls the function for one row. The error is the reason alone.
+    pub(crate) fn call<'r>(
+        &self,
+        types: &[Ty],
+        result: Ty,
+        arguments: &[Datum<'_>],
+        arena: &'r Bump,
+    ) -> Result<Datum<'r>, String> {
+        const INLINE_ARGUMENTS: usize = 4;
+        if self.is_skipped_for(arguments) {
+            return Ok(Datum::Missing);
+        }
+        let Body::ByValue(body) = &self.body else {
+            return Ok(self.call_block(types, result, &[arguments], arena)?[0]);
+        };
+        let value = if arguments.len() <= INLINE_ARGUMENTS {
+            let values: [Value<'_>; INLINE_ARGUMENTS] = std::array::from_fn(|at| {
+                arguments.get(at).map_or(Value::Missing, |&argument| Value::of(argument))
+            });
+            guarded(|| body(&values[..arguments.len()]))
+        } else {
+            guarded(|| body(&arguments.iter().copied().map(Value::of).collect::<Vec<_>>()))
+        }?;
+        self.checked(&value, result, arena)
+    }
+
+    /// Calls a block function once for all of `rows`, none of which it skips.
+    pub(crate) fn call_block<'r>(
+        &self,
+        types: &[Ty],
+        result: Ty,
+        rows: &[&[Datum<'_>]],
+        arena: &'r Bump,
+    ) -> Result<Vec<Datum<'r>>, String> {
+        let Body::ByBlock(body) = &self.body else {
+            return rows
+                .iter()
+                .map(|arguments| self.call(types, result, arguments, arena))
+                .collect();
+        };
+        let arrays: Vec<_> = types
+            .iter()
+            .enumerate()
+            .map(|(at, &ty)| block::array_of(ty, rows.iter().map(|row| row[at])))
+            .collect();
+        let answer = guarded(|| body(&arrays))?;
+        if answer.len() != rows.len() {
+            return Err(format!("it returned {} values for {} rows", answer.len(), rows.len()));
+        }
+        let scratch = Bump::new();
+        block::values_of(&answer, &scratch)
+            .map(|value| self.checked(&value, result, arena))
+            .collect()
+    }
+
+    fn checked<'r>(
+        &self,
+        value: &Value<'_>,
+        result: Ty,
+        arena: &'r Bump,
+    ) -> Result<Datum<'r>, String> {
+        let fits = |value: &Value<'_>, wanted: Kinds| {
+            let found = value.kinds();
+            found == Kinds::UNKNOWN
+                || found == wanted
+                || (found, wanted) == (Kinds::INT, Kinds::FLOAT)
+        };
+        let items_fit = match (value, result) {
+            (Value::List(items), Ty::List(wanted)) => items.iter().all(|item| fits(item, wanted)),
+            _ => true,
+        };
+        if !fits(value, result.kinds()) || !items_fit {
+            return Err(format!("it returned {} but declares {}", value.kinds(), self.result));
+        }
+        Ok(value.to_datum(arena).convert(result))
+    }
+
+    /// The error for `reason`, as given by a call for `row`.
+    pub(crate) fn failure(name: &str, row: usize, reason: &str) -> Error {
+        Error::new(ErrorKind::Host, format!("`{name}` failed on row {row}: {reason}"))
+    }
+
+    pub(crate) fn block_failure(
+        name: &str,
+        first_row: usize,
+        last_row: usize,
+        reason: &str,
+    ) -> Error {
+        Error::new(
+            ErrorKind::Host,
+            format!("`{name}` failed on a block from row {first_row} to {last_row}: {reason}"),
+        )
+    }
+}
+
+impl std::fmt::Debug for Function {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(out, "Function({:?} -> {})", self.parameters, self.result)
+    }
+}
+
+/// Turns a panic into an error, since it must not unwind through generated frames.
+fn guarded<T>(call: impl FnOnce() -> Result<T, CallbackError>) -> Result<T, String> {
+    catch_unwind(AssertUnwindSafe(|| call().map_err(|error| error.to_string()))).unwrap_or_else(
+        |panic| {
+            let message = panic
+                .downcast_ref::<&str>()
+                .copied()
+                .or(panic.downcast_ref::<String>().map(String::as_str));
+            Err(format!("it panicked: {}", message.unwrap_or("no message")))
+        },
+    )
+}

@@ -1,0 +1,247 @@
+//! The values and types that hosts see.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use bumpalo::Bump;
+
+use crate::value::{Datum, Kinds, Ty};
+
+/// A type in a host function's signature.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Type {
+    /// True or false.
+    Bool,
+    /// A signed 64-bit integer.
+    Int,
+    /// A 64-bit float. Any number is accepted as an argument.
+    Float,
+    /// Text.
+    Str,
+    /// A date or a timestamp.
+    Timestamp,
+    /// A list of this type.
+    List(Box<Type>),
+    /// Any struct.
+    Struct,
+    /// A registered type, or one of `ipv4`, `ipv6`, `cidr`, `email` and `uuid`.
+    Custom(String),
+    /// A parameter that may be missing. Where any other is, the result is missing without a call.
+    Optional(Box<Type>),
+}
+
+impl Type {
+    /// A list of `item`.
+    pub fn list(item: Type) -> Self {
+        Self::List(Box::new(item))
+    }
+
+    /// The custom type called `name`.
+    pub fn custom(name: impl Into<String>) -> Self {
+        Self::Custom(name.into())
+    }
+
+    /// This type, or a missing value.
+    pub fn optional(self) -> Self {
+        Self::Optional(Box::new(self))
+    }
+
+    pub(crate) fn is_plain_scalar(&self) -> bool {
+        matches!(self, Self::Bool | Self::Int | Self::Float | Self::Str | Self::Timestamp)
+    }
+
+    pub(crate) fn custom_name(&self) -> Option<&str> {
+        match self {
+            Self::Custom(name) => Some(name),
+            Self::Optional(inner) => inner.custom_name(),
+            _ => None,
+        }
+    }
+
+    /// The static type, once custom types have been replaced by their bases.
+    pub(crate) fn ty(&self) -> Ty {
+        match self {
+            Self::Bool => Ty::Bool,
+            Self::Int => Ty::Int,
+            Self::Float => Ty::Float,
+            Self::Str | Self::Custom(_) => Ty::Str,
+            Self::Timestamp => Ty::Time,
+            Self::List(item) => Ty::List(item.ty().kinds()),
+            Self::Struct => Ty::Struct,
+            Self::Optional(inner) => inner.ty(),
+        }
+    }
+}
+
+impl fmt::Display for Type {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Custom(name) => out.write_str(name),
+            Self::List(item) => write!(out, "List[{item}]"),
+            Self::Optional(inner) => write!(out, "{inner}?"),
+            plain => plain.ty().fmt(out),
+        }
+    }
+}
+
+/// An argument or result of a host function, or a field of a [`Record`](crate::Record).
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub enum Value<'a> {
+    /// Null or absent.
+    #[default]
+    Missing,
+    /// True or false.
+    Bool(bool),
+    /// A signed integer.
+    Int(i64),
+    /// An unsigned integer, for a record's `UInt64` field. Functions are never given one.
+    UInt(u64),
+    /// A float.
+    Float(f64),
+    /// Text.
+    Str(Cow<'a, str>),
+    /// Microseconds since 1970 in UTC.
+    Timestamp(i64),
+    /// A list's elements.
+    List(Vec<Value<'a>>),
+    /// A struct's members, by name.
+    Struct(Vec<(Cow<'a, str>, Value<'a>)>),
+}
+
+impl<'a> Value<'a> {
+    /// The truth value, if this is a Bool.
+    pub fn as_bool(&self) -> Option<bool> {
+        if let Self::Bool(truth) = self { Some(*truth) } else { None }
+    }
+
+    /// The number, if this is an Int.
+    pub fn as_int(&self) -> Option<i64> {
+        if let Self::Int(number) = self { Some(*number) } else { None }
+    }
+
+    /// The number, if this is a Float or an Int.
+    pub fn as_float(&self) -> Option<f64> {
+        match self {
+            Self::Float(number) => Some(*number),
+            Self::Int(number) => Some(*number as f64),
+            Self::UInt(number) => Some(*number as f64),
+            _ => None,
+        }
+    }
+
+    /// The text, if this is a Str.
+    pub fn as_str(&self) -> Option<&str> {
+        if let Self::Str(text) = self { Some(text) } else { None }
+    }
+
+    /// The elements, if this is a List.
+    pub fn as_list(&self) -> Option<&[Value<'a>]> {
+        if let Self::List(items) = self { Some(items) } else { None }
+    }
+
+    /// The member called `name`, if this is a Struct that has one.
+    pub fn member(&self, name: &str) -> Option<&Value<'a>> {
+        let Self::Struct(members) = self else { return None };
+        members.iter().find(|(known, _)| known == name).map(|(_, value)| value)
+    }
+
+    pub(crate) fn of(datum: Datum<'a>) -> Self {
+        match datum {
+            Datum::Missing => Self::Missing,
+            Datum::Bool(truth) => Self::Bool(truth),
+            Datum::Int(number) => {
+                i64::try_from(number).map_or(Self::Float(number as f64), Self::Int)
+            }
+            Datum::Decimal(..) | Datum::Float(_) => datum.to_float().into(),
+            Datum::Str(text) => text.into(),
+            Datum::Time(nanos) => {
+                i64::try_from(nanos.div_euclid(1000)).map_or(Self::Missing, Self::Timestamp)
+            }
+            Datum::List(items) => Self::List(items.iter().copied().map(Self::of).collect()),
+            Datum::Struct(members) => Self::Struct(
+                members.iter().map(|&(name, value)| (name.into(), Self::of(value))).collect(),
+            ),
+        }
+    }
+
+    pub(crate) fn to_owned_value(&self) -> Value<'static> {
+        match self {
+            Self::Missing => Value::Missing,
+            Self::Bool(truth) => Value::Bool(*truth),
+            Self::Int(number) => Value::Int(*number),
+            Self::UInt(number) => Value::UInt(*number),
+            Self::Float(number) => Value::Float(*number),
+            Self::Str(text) => text.to_string().into(),
+            Self::Timestamp(micros) => Value::Timestamp(*micros),
+            Self::List(items) => Value::List(items.iter().map(Self::to_owned_value).collect()),
+            Self::Struct(members) => Value::Struct(
+                members
+                    .iter()
+                    .map(|(name, value)| (name.to_string().into(), value.to_owned_value()))
+                    .collect(),
+            ),
+        }
+    }
+
+    /// A copy that lives in `arena`.
+    pub(crate) fn to_datum<'r>(&self, arena: &'r Bump) -> Datum<'r> {
+        match self {
+            Self::Missing => Datum::Missing,
+            Self::Bool(truth) => Datum::Bool(*truth),
+            Self::Int(number) => Datum::Int((*number).into()),
+            Self::UInt(number) => Datum::Int((*number).into()),
+            Self::Float(number) => Datum::Float(*number),
+            Self::Str(text) => Datum::Str(arena.alloc_str(text)),
+            Self::Timestamp(micros) => Datum::Time(i128::from(*micros) * 1000),
+            Self::List(items) => Datum::List(
+                arena.alloc_slice_fill_iter(items.iter().map(|item| item.to_datum(arena))),
+            ),
+            Self::Struct(members) => {
+                let copies = members
+                    .iter()
+                    .map(|(name, value)| (&*arena.alloc_str(name), value.to_datum(arena)));
+                Datum::Struct(arena.alloc_slice_fill_iter(copies))
+            }
+        }
+    }
+
+    pub(crate) fn kinds(&self) -> Kinds {
+        match self {
+            Self::Missing => Kinds::UNKNOWN,
+            Self::Bool(_) => Kinds::BOOL,
+            Self::Int(_) | Self::UInt(_) => Kinds::INT,
+            Self::Float(_) => Kinds::FLOAT,
+            Self::Str(_) => Kinds::STR,
+            Self::Timestamp(_) => Kinds::TIME,
+            Self::List(_) => Kinds::LIST,
+            Self::Struct(_) => Kinds::STRUCT,
+        }
+    }
+}
+
+macro_rules! value_from {
+    ($($source:ty => $variant:ident),*) => {$(
+        impl<'a> From<$source> for Value<'a> {
+            #[inline]
+            fn from(value: $source) -> Self {
+                Self::$variant(value.into())
+            }
+        }
+    )*};
+}
+
+value_from!(bool => Bool, i32 => Int, u32 => Int, i64 => Int, u64 => UInt, f32 => Float, f64 => Float, &'a str => Str, String => Str);
+
+impl<'a, T: Into<Value<'a>>> From<Option<T>> for Value<'a> {
+    fn from(value: Option<T>) -> Self {
+        value.map_or(Self::Missing, Into::into)
+    }
+}
+
+impl<'a, T: Into<Value<'a>>> From<Vec<T>> for Value<'a> {
+    fn from(items: Vec<T>) -> Self {
+        Self::List(items.into_iter().map(Into::into).collect())
+    }
+}
