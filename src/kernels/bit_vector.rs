@@ -1,0 +1,143 @@
+//! An index with a bit vector of clauses for each code of each column. A row matches the clauses
+//! that are left after ANDing its vectors.
+
+use super::{Block, Clause, CodedBlock, NO_RULE, RowLists, bits};
+
+/// 512 clauses: one cache line, and one AVX-512 register.
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+struct Line([u64; 8]);
+
+const CLAUSES_A_LINE: usize = 512;
+
+pub(crate) struct BitVectorIndex {
+    /// For each group of 512 clauses, a line for each code of each dimension in turn.
+    lines: Vec<Line>,
+    /// Where each dimension's codes start among a group's lines.
+    first_lines: Vec<usize>,
+    lines_a_group: usize,
+    /// Of each clause, ascending.
+    rules: Vec<u32>,
+}
+
+impl BitVectorIndex {
+    pub(crate) fn bytes_needed(code_counts: &[u32], clause_count: usize) -> usize {
+        code_counts.iter().map(|&count| count as usize).sum::<usize>()
+            * clause_count.div_ceil(CLAUSES_A_LINE)
+            * size_of::<Line>()
+    }
+
+    /// There is a dimension, all have one code a row, and `clauses` are in rule order, exact, and
+    /// test a dimension at most once.
+    pub(crate) fn new(code_counts: &[u32], clauses: &[Clause]) -> Self {
+        let (mut first_lines, mut lines_a_group) = (Vec::new(), 0);
+        for &count in code_counts {
+            first_lines.push(lines_a_group);
+            lines_a_group += count as usize;
+        }
+        let mut lines =
+            vec![Line::default(); lines_a_group * clauses.len().div_ceil(CLAUSES_A_LINE)];
+        for (group, clauses) in lines.chunks_mut(lines_a_group).zip(clauses.chunks(CLAUSES_A_LINE))
+        {
+            for (dimension, (&first, &count)) in first_lines.iter().zip(code_counts).enumerate() {
+                fill_dimension(&mut group[first..first + count as usize], dimension, clauses);
+            }
+        }
+        Self {
+            lines,
+            first_lines,
+            lines_a_group,
+            rules: clauses.iter().map(|clause| clause.rule).collect(),
+        }
+    }
+
+    #[inline(always)]
+    fn survivors(&self, group: &[Line], coded: &[CodedBlock], row: usize) -> Line {
+        let mut alive = Line([u64::MAX; 8]);
+        for (first, dimension) in self.first_lines.iter().zip(coded) {
+            let line = &group[first + dimension.codes[row] as usize];
+            alive = Line(std::array::from_fn(|word| alive.0[word] & line.0[word]));
+        }
+        alive
+    }
+
+    /// Writes the first rule that each row matches.
+    pub(crate) fn first(&self, block: &Block<'_>, coded: &[CodedBlock], first: &mut [u32]) {
+        block.simd.run(
+            #[inline(always)]
+            || {
+                for (row, winner) in first.iter_mut().enumerate() {
+                    let mut clause = usize::MAX;
+                    for (position, group) in self.lines.chunks_exact(self.lines_a_group).enumerate()
+                    {
+                        let alive = self.survivors(group, coded, row);
+                        let word = bits::pack(&alive.0, |word| word != 0).trailing_zeros() as usize;
+                        let found = position * CLAUSES_A_LINE
+                            + word * 64
+                            + alive.0[word % 8].trailing_zeros() as usize;
+                        clause = clause.min(std::hint::select_unpredictable(
+                            word < 8,
+                            found,
+                            usize::MAX,
+                        ));
+                        // Leaving early is a branch that mispredicts, so it is tried only now and then.
+                        if position % 4 == 3 && clause != usize::MAX {
+                            break;
+                        }
+                    }
+                    *winner = std::hint::select_unpredictable(
+                        clause == usize::MAX,
+                        NO_RULE,
+                        self.rules[clause.min(self.rules.len() - 1)],
+                    );
+                }
+            },
+        );
+    }
+
+    pub(crate) fn all(&self, block: &Block<'_>, coded: &[CodedBlock], lists: &mut RowLists<'_>) {
+        block.simd.run(
+            #[inline(always)]
+            || {
+                for (row, end) in lists.ends.iter_mut().enumerate() {
+                    let mut last = NO_RULE;
+                    for (group, rules) in self
+                        .lines
+                        .chunks_exact(self.lines_a_group)
+                        .zip(self.rules.chunks(CLAUSES_A_LINE))
+                    {
+                        let alive = self.survivors(group, coded, row);
+                        for word in bits::ones(bits::pack(&alive.0, |word| word != 0)) {
+                            for rule in bits::ones(alive.0[word]).map(|bit| rules[word * 64 + bit])
+                            {
+                                if std::mem::replace(&mut last, rule) != rule {
+                                    lists.rules.push(rule);
+                                }
+                            }
+                        }
+                    }
+                    *end = lists.rules.len() as i64;
+                }
+            },
+        );
+    }
+}
+
+/// Marks where each clause's runs start and stop, then sweeps, so a wide run costs no more than a narrow one.
+fn fill_dimension(lines: &mut [Line], dimension: usize, clauses: &[Clause]) {
+    let every_code = [(0, lines.len() as u32 - 1)];
+    for (position, clause) in clauses.iter().enumerate() {
+        let check = clause.checks.iter().find(|check| check.dimension == dimension);
+        for &(low, high) in check.map_or(&every_code[..], |check| &check.codes.0) {
+            for edge in [low as usize, high as usize + 1] {
+                if let Some(line) = lines.get_mut(edge) {
+                    line.0[position / 64] ^= 1 << (position % 64);
+                }
+            }
+        }
+    }
+    for code in 1..lines.len() {
+        lines[code] =
+            Line(std::array::from_fn(|word| lines[code].0[word] ^ lines[code - 1].0[word]));
+    }
+}

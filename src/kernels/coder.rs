@@ -1,0 +1,280 @@
+//! Reads a column once and turns each value into a small code that settles all its tests.
+//!
+//! Codes start at 1; 0 stands for a missing value where the caller asks for that.
+
+use super::text_block::{TextBuffer, TextRequest, TextSource};
+use super::{Block, MOST_BLOCK_ROWS, RankTable, TextTable, Window, bits};
+use crate::column::{Column, FieldId, Numbers, Values, with_numbers};
+use crate::ir::float_key;
+use crate::value::{Datum, text};
+
+pub(crate) enum Coder {
+    Numbers(FieldId, NumberCoder),
+    Texts(TextCoder),
+    /// Gives each row any number of codes.
+    Tags(TagCoder),
+}
+
+pub(crate) enum NumberCoder {
+    /// The distance from `lowest`, after clamping.
+    Clamp {
+        lowest: i64,
+        highest: i64,
+    },
+    Rank(RankTable),
+    /// 2 inside one set of ranges, 1 outside.
+    Parity(RankTable),
+}
+
+pub(crate) struct TextCoder {
+    pub(crate) source: TextSource,
+    pub(crate) window: Window,
+    pub(crate) table: TextTable,
+}
+
+pub(crate) struct TagCoder {
+    pub(crate) fields: Vec<FieldId>,
+    /// Whether values of any type count, as lower-cased text; if not, only text elements do.
+    pub(crate) is_tag: bool,
+    pub(crate) table: TextTable,
+}
+
+/// The codes of a dictionary's entries.
+#[derive(Default)]
+pub(crate) struct CoderScratch {
+    pass: Option<u64>,
+    entry_codes: Vec<u32>,
+}
+
+/// The codes of a block: one a row, or for tags a run that ends at `ends[row + 1]`.
+#[derive(Default)]
+pub(crate) struct CodedBlock {
+    pub(crate) codes: Vec<u32>,
+    pub(crate) ends: Vec<usize>,
+}
+
+impl CodedBlock {
+    #[inline(always)]
+    pub(super) fn of_row(&self, row: usize) -> &[u32] {
+        if self.ends.is_empty() {
+            std::slice::from_ref(&self.codes[row])
+        } else {
+            &self.codes[self.ends[row]..self.ends[row + 1]]
+        }
+    }
+}
+
+impl Coder {
+    /// Writes the code of each needed row; null rows and other rows get any code.
+    pub(crate) fn encode(
+        &self,
+        block: &Block<'_>,
+        need: Option<&[u64]>,
+        scratch: &mut CoderScratch,
+        buffer: &mut TextBuffer,
+        codes: &mut [u32],
+    ) {
+        let Some(field) = self.field() else { return };
+        let column = &block.field(field).column;
+        let codes = &mut codes[..block.rows];
+        match column.values {
+            Values::Dictionary { keys, entries, entry_count } if entry_count <= block.pass_rows => {
+                if scratch.pass.replace(block.pass) != Some(block.pass) {
+                    scratch.entry_codes.resize(entry_count, 0);
+                    for (part, codes) in scratch.entry_codes.chunks_mut(MOST_BLOCK_ROWS).enumerate()
+                    {
+                        self.encode_rows(
+                            &Block { start: part * MOST_BLOCK_ROWS, rows: codes.len(), ..*block },
+                            entries,
+                            None,
+                            buffer,
+                            codes,
+                        );
+                    }
+                }
+                with_numbers!(keys, keys => look_up_keys(&keys[block.range()], &scratch.entry_codes, codes));
+            }
+            _ => self.encode_rows(block, column, need, buffer, codes),
+        }
+    }
+
+    /// Writes the codes of every row, with 0 where it is null.
+    pub(crate) fn encode_with_nulls(
+        &self,
+        block: &Block<'_>,
+        scratch: &mut CoderScratch,
+        buffer: &mut TextBuffer,
+        coded: &mut CodedBlock,
+    ) {
+        if let Self::Tags(coder) = self {
+            return coder.encode(block, buffer, coded);
+        }
+        coded.codes.resize(block.rows, 0);
+        self.encode(block, None, scratch, buffer, &mut coded.codes);
+        let nulls = &mut [0; MOST_BLOCK_ROWS / 64][..block.words()];
+        if self.field().is_some_and(|field| bits::load_validity(block, field, nulls)) {
+            nulls.iter_mut().for_each(|word| *word = !*word);
+            bits::trim(nulls, block.rows);
+            bits::for_each(nulls, |row| coded.codes[row] = 0);
+        }
+    }
+
+    fn field(&self) -> Option<FieldId> {
+        match self {
+            Self::Numbers(field, _) => Some(*field),
+            Self::Texts(coder) => Some(coder.source.field),
+            Self::Tags(_) => None,
+        }
+    }
+
+    fn encode_rows(
+        &self,
+        block: &Block<'_>,
+        column: &Column<'_>,
+        need: Option<&[u64]>,
+        buffer: &mut TextBuffer,
+        codes: &mut [u32],
+    ) {
+        match self {
+            Self::Numbers(_, coder) => coder.encode(block, column, codes),
+            Self::Texts(coder) => {
+                let request = TextRequest {
+                    rows: block.range(),
+                    need,
+                    is_lowered: coder.source.is_lowered,
+                    simd: block.simd,
+                };
+                coder.table.encode(buffer.read(column, &request), coder.window, need, codes);
+            }
+            Self::Tags(_) => {}
+        }
+    }
+}
+
+/// The key under a null row may point anywhere.
+fn look_up_keys<Key: arrow_buffer::ArrowNativeType>(
+    keys: &[Key],
+    entry_codes: &[u32],
+    codes: &mut [u32],
+) {
+    let Some(last) = entry_codes.len().checked_sub(1) else { return };
+    codes
+        .iter_mut()
+        .zip(keys)
+        .for_each(|(code, key)| *code = entry_codes[key.as_usize().min(last)]);
+}
+
+/// A stored number as an `i64` of the same order.
+trait Keyed: Copy {
+    fn key(self) -> i64;
+}
+
+macro_rules! keyed {
+    ($($number:ty),* => |$value:ident| $key:expr) => {$(
+        impl Keyed for $number {
+            #[inline(always)]
+            fn key(self) -> i64 {
+                let $value = self;
+                $key
+            }
+        }
+    )*};
+}
+
+keyed!(i8, i16, i32, u8, u16, u32 => |value| value.into());
+keyed!(i64 => |value| value);
+keyed!(u64 => |value| value as i64 ^ i64::MIN);
+keyed!(i128 => |value| value.clamp(i64::MIN.into(), i64::MAX.into()) as i64);
+keyed!(f32 => |value| float_key(value.into()));
+keyed!(f64 => |value| float_key(value));
+
+impl NumberCoder {
+    fn encode(&self, block: &Block<'_>, column: &Column<'_>, codes: &mut [u32]) {
+        const ROWS_AT_ONCE: usize = 256;
+        let mut buffer = [0; ROWS_AT_ONCE];
+        for (part, codes) in codes.chunks_mut(ROWS_AT_ONCE).enumerate() {
+            let start = block.start + part * ROWS_AT_ONCE;
+            let (rows, keys) = (start..start + codes.len(), &mut buffer[..codes.len()]);
+            block.simd.run(
+                #[inline(always)]
+                || {
+                    let keys = match column.values {
+                        Values::Numbers(Numbers::I64(values)) => &values[rows],
+                        Values::Numbers(numbers) => {
+                            with_numbers!(numbers, values => keys.iter_mut().zip(&values[rows]).for_each(|(key, value)| *key = value.key()));
+                            keys
+                        }
+                        _ => {
+                            keys_through_dictionary(column, start, keys);
+                            keys
+                        }
+                    };
+                    self.encode_keys(keys, codes);
+                },
+            );
+        }
+    }
+
+    #[inline(always)]
+    fn encode_keys(&self, keys: &[i64], codes: &mut [u32]) {
+        match *self {
+            Self::Clamp { lowest, highest } => {
+                codes.iter_mut().zip(keys).for_each(|(code, &key)| {
+                    *code = (key.max(lowest).min(highest) - lowest) as u32 + 1
+                });
+            }
+            Self::Rank(ref table) | Self::Parity(ref table) => {
+                table.rank_all(keys, codes);
+                let kept_bits = if matches!(self, Self::Parity(_)) { 1 } else { u32::MAX };
+                codes.iter_mut().for_each(|code| *code = (*code & kept_bits) + 1);
+            }
+        }
+    }
+}
+
+fn keys_through_dictionary(column: &Column<'_>, start: usize, keys: &mut [i64]) {
+    let Values::Dictionary {
+        keys: positions,
+        entries: &Column { values: Values::Numbers(numbers), .. },
+        ..
+    } = column.values
+    else {
+        return;
+    };
+    for (key, row) in keys.iter_mut().zip(start..) {
+        *key = with_numbers!(numbers, values => values.get(positions.position(row)).map_or(0, |value| value.key()));
+    }
+}
+
+impl TagCoder {
+    fn encode(&self, block: &Block<'_>, buffer: &mut TextBuffer, coded: &mut CodedBlock) {
+        coded.codes.clear();
+        coded.ends.clear();
+        coded.ends.push(0);
+        for row in block.range() {
+            buffer.arena.reset();
+            let mut add = |text: &str| coded.codes.push(self.table.code(text.as_bytes()));
+            for &field in &self.fields {
+                match block.field(field).read(row, &buffer.arena) {
+                    value if self.is_tag => {
+                        text::for_each_tag_value(value, &buffer.arena, &mut add)
+                    }
+                    Datum::List(items) => {
+                        items.iter().filter_map(|item| item.as_str()).for_each(&mut add)
+                    }
+                    _ => {}
+                }
+            }
+            // A repeated value would otherwise raise its candidates again.
+            let start = coded.ends[coded.ends.len() - 1];
+            coded.codes[start..].sort_unstable();
+            let mut kept = start;
+            for next in start..coded.codes.len() {
+                coded.codes[kept] = coded.codes[next];
+                kept += usize::from(kept == start || coded.codes[kept - 1] != coded.codes[kept]);
+            }
+            coded.codes.truncate(kept);
+            coded.ends.push(kept);
+        }
+    }
+}

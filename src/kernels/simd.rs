@@ -1,0 +1,209 @@
+//! Chooses an instruction set at run time, and holds the routines written for one.
+#![allow(unsafe_code)]
+
+/// The widest instructions that the precompiled routines may use.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum InstructionSet {
+    /// Only what every processor of this architecture has.
+    Portable,
+    /// AVX2 with BMI2.
+    Avx2,
+    /// AVX-512 with byte permutes (VBMI).
+    Avx512,
+}
+
+/// An instruction set that this processor has.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Simd(InstructionSet);
+
+impl Simd {
+    /// The best there is, up to `most`.
+    pub(crate) fn detect(most: Option<InstructionSet>) -> Self {
+        #[cfg(target_arch = "x86_64")]
+        let best = x86::best();
+        #[cfg(not(target_arch = "x86_64"))]
+        let best = InstructionSet::Portable;
+        Self(most.map_or(best, |most| most.min(best)))
+    }
+
+    pub(crate) fn level(self) -> InstructionSet {
+        self.0
+    }
+
+    /// Runs `work` compiled for this instruction set. Mark it, and what it calls, `#[inline(always)]`.
+    #[inline(always)]
+    pub(crate) fn run<R>(self, work: impl FnOnce() -> R) -> R {
+        match self.0 {
+            // SAFETY: `detect` found these instructions.
+            #[cfg(target_arch = "x86_64")]
+            InstructionSet::Avx512 => unsafe { x86::with_avx512(work) },
+            // SAFETY: as above.
+            #[cfg(target_arch = "x86_64")]
+            InstructionSet::Avx2 => unsafe { x86::with_avx2(work) },
+            _ => work(),
+        }
+    }
+
+    /// Sets a bit of `out` for each code whose bit is set in `set`.
+    pub(crate) fn bytes_in_set(self, codes: &[[u8; 64]], set: &[u8; 32], out: &mut [u64]) {
+        match self.0 {
+            // SAFETY: `detect` found these instructions.
+            #[cfg(target_arch = "x86_64")]
+            InstructionSet::Avx512 => unsafe { x86::bytes_in_set_avx512(codes, set, out) },
+            // SAFETY: as above.
+            #[cfg(target_arch = "x86_64")]
+            InstructionSet::Avx2 => unsafe { x86::bytes_in_set_avx2(codes, set, out) },
+            _ => {
+                for (word, codes) in out.iter_mut().zip(codes) {
+                    *word = super::bits::pack(codes, |code| {
+                        set[usize::from(code >> 3)] >> (code & 7) & 1 == 1
+                    });
+                }
+            }
+        }
+    }
+
+    /// ORs into `out` a bit for each code from `low` to `high`.
+    pub(crate) fn add_codes_in_range(
+        self,
+        codes: &[[u32; 64]],
+        low: u32,
+        high: u32,
+        out: &mut [u64],
+    ) {
+        match self.0 {
+            // SAFETY: `detect` found these instructions.
+            #[cfg(target_arch = "x86_64")]
+            InstructionSet::Avx512 => unsafe {
+                x86::add_codes_in_range_avx512(codes, low, high, out)
+            },
+            // SAFETY: as above.
+            #[cfg(target_arch = "x86_64")]
+            InstructionSet::Avx2 => unsafe { x86::add_codes_in_range_avx2(codes, low, high, out) },
+            _ => {
+                for (word, codes) in out.iter_mut().zip(codes) {
+                    *word |= super::bits::pack(codes, |code| code.wrapping_sub(low) <= high - low);
+                }
+            }
+        }
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+mod x86 {
+    use std::arch::x86_64::*;
+
+    use super::InstructionSet;
+
+    /// Byte `i` of each 8 is `1 << i`.
+    const SINGLE_BITS: i64 = 0x8040_2010_0804_0201_u64 as i64;
+
+    pub(super) fn best() -> InstructionSet {
+        macro_rules! has {
+            ($($feature:tt),*) => { $(is_x86_feature_detected!($feature))&&* };
+        }
+        if !has!("avx2", "bmi1", "bmi2", "lzcnt", "popcnt") {
+            InstructionSet::Portable
+        } else if has!("avx512f", "avx512bw", "avx512dq", "avx512vl", "avx512vbmi") {
+            InstructionSet::Avx512
+        } else {
+            InstructionSet::Avx2
+        }
+    }
+
+    #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
+    pub(super) fn with_avx2<R>(work: impl FnOnce() -> R) -> R {
+        work()
+    }
+
+    #[target_feature(
+        enable = "avx2,bmi1,bmi2,lzcnt,popcnt,avx512f,avx512bw,avx512dq,avx512vl,avx512vbmi"
+    )]
+    pub(super) fn with_avx512<R>(work: impl FnOnce() -> R) -> R {
+        work()
+    }
+
+    /// A vector with the bytes of an array of integers of its size.
+    #[inline(always)]
+    fn load<Vector: Copy, T: Copy + Into<u64>, const N: usize>(values: &[T; N]) -> Vector {
+        const { assert!(size_of::<Vector>() == size_of::<[T; N]>()) };
+        // SAFETY: the sizes are equal, and callers ask only for vector types, which take any bits.
+        unsafe { values.as_ptr().cast::<Vector>().read_unaligned() }
+    }
+
+    #[target_feature(enable = "avx512f,avx512bw,avx512vbmi")]
+    pub(super) fn bytes_in_set_avx512(codes: &[[u8; 64]], set: &[u8; 32], out: &mut [u64]) {
+        // Holding the set twice makes the sixth index bit, which comes from a neighbour, harmless.
+        let set = _mm512_broadcast_i64x4(load(set));
+        let single_bits = _mm512_set1_epi64(SINGLE_BITS);
+        for (word, codes) in out.iter_mut().zip(codes) {
+            let codes = load(codes);
+            let bytes = _mm512_permutexvar_epi8(_mm512_srli_epi16::<3>(codes), set);
+            *word = _mm512_test_epi8_mask(bytes, _mm512_permutexvar_epi8(codes, single_bits));
+        }
+    }
+
+    #[target_feature(enable = "avx2")]
+    pub(super) fn bytes_in_set_avx2(codes: &[[u8; 64]], set: &[u8; 32], out: &mut [u64]) {
+        let halves = set.as_chunks::<16>().0;
+        let (lower, upper) = (
+            _mm256_broadcastsi128_si256(load(&halves[0])),
+            _mm256_broadcastsi128_si256(load(&halves[1])),
+        );
+        let test = |codes: &[u8; 32]| {
+            let codes = load(codes);
+            let place = _mm256_and_si256(_mm256_srli_epi16::<3>(codes), _mm256_set1_epi8(15));
+            let bytes = _mm256_blendv_epi8(
+                _mm256_shuffle_epi8(lower, place),
+                _mm256_shuffle_epi8(upper, place),
+                codes,
+            );
+            let bit = _mm256_shuffle_epi8(
+                _mm256_set1_epi64x(SINGLE_BITS),
+                _mm256_and_si256(codes, _mm256_set1_epi8(7)),
+            );
+            u64::from(
+                _mm256_movemask_epi8(_mm256_cmpeq_epi8(_mm256_and_si256(bytes, bit), bit)) as u32
+            )
+        };
+        for (word, codes) in out.iter_mut().zip(codes) {
+            let halves = codes.as_chunks::<32>().0;
+            *word = test(&halves[0]) | test(&halves[1]) << 32;
+        }
+    }
+
+    #[target_feature(enable = "avx512f")]
+    pub(super) fn add_codes_in_range_avx512(
+        codes: &[[u32; 64]],
+        low: u32,
+        high: u32,
+        out: &mut [u64],
+    ) {
+        let (width, low) = (_mm512_set1_epi32((high - low) as i32), _mm512_set1_epi32(low as i32));
+        for (word, codes) in out.iter_mut().zip(codes) {
+            for (part, codes) in codes.as_chunks::<16>().0.iter().enumerate() {
+                *word |=
+                    u64::from(_mm512_cmple_epu32_mask(_mm512_sub_epi32(load(codes), low), width))
+                        << (16 * part);
+            }
+        }
+    }
+
+    #[target_feature(enable = "avx2")]
+    pub(super) fn add_codes_in_range_avx2(
+        codes: &[[u32; 64]],
+        low: u32,
+        high: u32,
+        out: &mut [u64],
+    ) {
+        let (width, low) = (_mm256_set1_epi32((high - low) as i32), _mm256_set1_epi32(low as i32));
+        for (word, codes) in out.iter_mut().zip(codes) {
+            for (part, codes) in codes.as_chunks::<8>().0.iter().enumerate() {
+                let distance = _mm256_sub_epi32(load(codes), low);
+                let is_inside = _mm256_cmpeq_epi32(_mm256_min_epu32(distance, width), distance);
+                *word |= (_mm256_movemask_ps(_mm256_castsi256_ps(is_inside)) as u64) << (8 * part);
+            }
+        }
+    }
+}

@@ -1,0 +1,235 @@
+//! Finds all of a column's substring patterns in one pass over its bytes.
+//!
+//! The search runs straight across row boundaries, which keeps its loop free of unpredictable
+//! branches, and then drops the matches that straddle one.
+
+use aho_corasick::automaton::{Automaton, StateID};
+use aho_corasick::dfa::DFA;
+use aho_corasick::{Anchored, StartKind};
+use arrow_buffer::ArrowNativeType;
+use memchr::memmem::Finder;
+
+use super::text_block::{Packed, TextBlock, TextBuffer, TextRequest, TextSource};
+use super::{Block, MOST_BLOCK_ROWS};
+use crate::column::{Column, Values};
+
+pub(crate) struct Substrings {
+    pub(crate) source: TextSource,
+    searcher: Searcher,
+}
+
+enum Searcher {
+    Each(Vec<Finder<'static>>),
+    Together { automaton: Box<DFA>, start: StateID },
+}
+
+/// Which patterns each entry of a dictionary holds.
+#[derive(Default)]
+pub(crate) struct SubstringScratch {
+    pass: Option<u64>,
+    hits: Vec<(usize, usize)>,
+    /// Where each entry's hits start.
+    starts: Vec<usize>,
+}
+
+/// Up to this many, a vectorised search for each pattern beats one automaton.
+const MOST_SEPARATE_PATTERNS: usize = 3;
+
+/// Each step of an automaton waits for the last, so several stretches of text are walked in turn.
+const STRETCHES: usize = 8;
+
+impl Substrings {
+    /// An automaton has up to a state for each byte of its patterns; more are split over several.
+    pub(crate) const MOST_PATTERN_BYTES: usize = 1 << 14;
+
+    /// `patterns` are distinct and not empty.
+    pub(crate) fn new(source: TextSource, patterns: &[&str]) -> Self {
+        let together = || {
+            let automaton = DFA::builder()
+                .prefilter(false)
+                .start_kind(StartKind::Unanchored)
+                .build(patterns)
+                .ok()?;
+            Some(Searcher::Together {
+                start: automaton.start_state(Anchored::No).ok()?,
+                automaton: Box::new(automaton),
+            })
+        };
+        let each = || {
+            Searcher::Each(
+                patterns.iter().map(|pattern| Finder::new(pattern).into_owned()).collect(),
+            )
+        };
+        Self {
+            source,
+            searcher: (patterns.len() > MOST_SEPARATE_PATTERNS)
+                .then(together)
+                .flatten()
+                .unwrap_or_else(each),
+        }
+    }
+
+    /// Calls `found` with a row of the block and a pattern that it holds, at least for needed rows.
+    pub(crate) fn search(
+        &self,
+        block: &Block<'_>,
+        need: Option<&[u64]>,
+        scratch: &mut SubstringScratch,
+        buffer: &mut TextBuffer,
+        found: &mut impl FnMut(usize, usize),
+    ) {
+        let column = &block.field(self.source.field).column;
+        match column.values {
+            Values::Dictionary { keys, entries, entry_count } if entry_count <= block.pass_rows => {
+                if scratch.pass.replace(block.pass) != Some(block.pass) {
+                    self.search_entries(block, entries, entry_count, scratch, buffer);
+                }
+                for row in 0..block.rows {
+                    // The key under a null row may point anywhere.
+                    if let Some(&[start, end, ..]) =
+                        scratch.starts.get(keys.position(block.start + row)..)
+                    {
+                        scratch.hits[start..end]
+                            .iter()
+                            .for_each(|&(_, pattern)| found(row, pattern));
+                    }
+                }
+            }
+            _ => self.search_rows(block, column, need, buffer, found),
+        }
+    }
+
+    fn search_entries(
+        &self,
+        block: &Block<'_>,
+        entries: &Column<'_>,
+        entry_count: usize,
+        scratch: &mut SubstringScratch,
+        buffer: &mut TextBuffer,
+    ) {
+        let SubstringScratch { hits, starts, .. } = scratch;
+        hits.clear();
+        for start in (0..entry_count).step_by(MOST_BLOCK_ROWS) {
+            let part = Block { start, rows: MOST_BLOCK_ROWS.min(entry_count - start), ..*block };
+            self.search_rows(&part, entries, None, buffer, &mut |entry, pattern| {
+                hits.push((start + entry, pattern))
+            });
+        }
+        hits.sort_unstable();
+        hits.dedup();
+        starts.clear();
+        hits.iter().enumerate().for_each(|(position, &(entry, _))| {
+            starts.resize(starts.len().max(entry + 1), position)
+        });
+        starts.resize(entry_count + 1, hits.len());
+    }
+
+    fn search_rows(
+        &self,
+        block: &Block<'_>,
+        column: &Column<'_>,
+        need: Option<&[u64]>,
+        buffer: &mut TextBuffer,
+        found: &mut dyn FnMut(usize, usize),
+    ) {
+        let request = TextRequest {
+            rows: block.range(),
+            need,
+            is_lowered: self.source.is_lowered,
+            simd: block.simd,
+        };
+        if need.is_none() {
+            match buffer.read(column, &request) {
+                TextBlock::Small(texts) => return self.search_packed(texts, found),
+                TextBlock::Large(texts) => return self.search_packed(texts, found),
+                TextBlock::Views(_) => {}
+            }
+        }
+        self.search_packed(buffer.copy(column, &request), found);
+    }
+
+    fn search_packed<Offset: ArrowNativeType>(
+        &self,
+        texts: Packed<'_, Offset>,
+        found: &mut dyn FnMut(usize, usize),
+    ) {
+        match &self.searcher {
+            Searcher::Each(finders) => finders
+                .iter()
+                .enumerate()
+                .for_each(|(pattern, finder)| find_one(finder, texts, |row| found(row, pattern))),
+            Searcher::Together { automaton, start } => find_all(automaton, *start, texts, found),
+        }
+    }
+}
+
+/// The row from `row` on that holds byte `position`.
+#[inline(always)]
+fn row_of<Offset: ArrowNativeType>(offsets: &[Offset], mut row: usize, position: usize) -> usize {
+    while offsets[row + 1].as_usize() <= position {
+        row += 1;
+    }
+    row
+}
+
+fn find_one<Offset: ArrowNativeType>(
+    finder: &Finder<'_>,
+    texts: Packed<'_, Offset>,
+    mut found: impl FnMut(usize),
+) {
+    let span = texts.span();
+    let (mut from, mut row) = (span.start, 0);
+    while let Some(distance) = finder.find(&texts.data[from..span.end]) {
+        let position = from + distance;
+        row = row_of(texts.offsets, row, position);
+        // The first match that starts in a row ends in it if any does.
+        from = texts.offsets[row + 1].as_usize();
+        if position + finder.needle().len() <= from {
+            found(row);
+        }
+    }
+}
+
+fn find_all<Offset: ArrowNativeType>(
+    automaton: &DFA,
+    start: StateID,
+    texts: Packed<'_, Offset>,
+    found: &mut dyn FnMut(usize, usize),
+) {
+    let row_count = texts.offsets.len() - 1;
+    let first_row = |stretch: usize| row_count * stretch / STRETCHES;
+    let first_byte = |stretch: usize| texts.offsets[first_row(stretch)].as_usize();
+    let mut rows: [usize; STRETCHES] = std::array::from_fn(first_row);
+    let mut report = |stretch: usize, distance: usize, state: StateID| {
+        let position = first_byte(stretch) + distance;
+        rows[stretch] = row_of(texts.offsets, rows[stretch], position);
+        let bytes_in_row = position + 1 - texts.offsets[rows[stretch]].as_usize();
+        let patterns =
+            (0..automaton.match_len(state)).map(|index| automaton.match_pattern(state, index));
+        patterns
+            .filter(|&pattern| automaton.pattern_len(pattern) <= bytes_in_row)
+            .for_each(|pattern| found(rows[stretch], pattern.as_usize()));
+    };
+
+    let stretches: [&[u8]; STRETCHES] =
+        std::array::from_fn(|stretch| &texts.data[first_byte(stretch)..first_byte(stretch + 1)]);
+    let shortest = stretches.iter().map(|stretch| stretch.len()).min().unwrap_or(0);
+    let heads = stretches.map(|stretch| &stretch[..shortest]);
+    let mut states = [start; STRETCHES];
+    for distance in 0..shortest {
+        for (stretch, (state, head)) in states.iter_mut().zip(heads).enumerate() {
+            *state = automaton.next_state(Anchored::No, *state, head[distance]);
+            if automaton.is_special(*state) && automaton.is_match(*state) {
+                report(stretch, distance, *state);
+            }
+        }
+    }
+    for (stretch, (mut state, bytes)) in states.into_iter().zip(stretches).enumerate() {
+        for (distance, &byte) in bytes.iter().enumerate().skip(shortest) {
+            state = automaton.next_state(Anchored::No, state, byte);
+            if automaton.is_match(state) {
+                report(stretch, distance, state);
+            }
+        }
+    }
+}

@@ -1,0 +1,207 @@
+//! One block of a text column, as spans of bytes.
+
+use std::ops::Range;
+
+use arrow_array::{Array, StringViewArray};
+use arrow_buffer::{ArrowNativeType, Buffer};
+use bumpalo::Bump;
+
+use super::{Simd, bits};
+use crate::column::{Column, FieldId, Values};
+use crate::value::text;
+
+/// A text field, or its lower case.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct TextSource {
+    pub(crate) field: FieldId,
+    pub(crate) is_lowered: bool,
+}
+
+/// Where each row's text is. A null row has any text.
+pub(super) trait TextRows: Copy {
+    /// A buffer, and the start and length of the text in it. Bytes after the text may be read.
+    fn locate(&self, row: usize) -> (&[u8], usize, usize);
+}
+
+/// Texts end to end in one buffer.
+#[derive(Clone, Copy)]
+pub(super) struct Packed<'a, Offset> {
+    pub(super) offsets: &'a [Offset],
+    pub(super) data: &'a [u8],
+}
+
+impl<Offset: ArrowNativeType> TextRows for Packed<'_, Offset> {
+    #[inline(always)]
+    fn locate(&self, row: usize) -> (&[u8], usize, usize) {
+        let start = self.offsets[row].as_usize();
+        (self.data, start, self.offsets[row + 1].as_usize() - start)
+    }
+}
+
+impl<'a, Offset: ArrowNativeType> Packed<'a, Offset> {
+    pub(super) fn span(&self) -> Range<usize> {
+        self.offsets[0].as_usize()..self.offsets[self.offsets.len() - 1].as_usize()
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Views<'a> {
+    pub(super) views: &'a [[u8; 16]],
+    buffers: &'a [Buffer],
+}
+
+impl<'a> Views<'a> {
+    fn new(array: &'a StringViewArray, rows: Range<usize>) -> Self {
+        Self {
+            views: &array.views().inner().as_chunks().0[..array.len()][rows],
+            buffers: array.data_buffers(),
+        }
+    }
+}
+
+impl TextRows for Views<'_> {
+    #[inline(always)]
+    fn locate(&self, row: usize) -> (&[u8], usize, usize) {
+        const MOST_INLINE_BYTES: usize = 12;
+        let view = &self.views[row];
+        let number = |at: usize| u32::from_le_bytes(view.as_chunks().0[at]) as usize;
+        match number(0) {
+            length @ ..=MOST_INLINE_BYTES => (view, 4, length),
+            length => (&self.buffers[number(2)], number(3), length),
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum TextBlock<'a> {
+    Small(Packed<'a, i32>),
+    Large(Packed<'a, i64>),
+    Views(Views<'a>),
+}
+
+/// Holds a block whose texts had to be copied.
+#[derive(Default)]
+pub(crate) struct TextBuffer {
+    offsets: Vec<i64>,
+    data: Vec<u8>,
+    pub(super) arena: Bump,
+}
+
+/// Which rows of a column to read, and how.
+#[derive(Clone)]
+pub(super) struct TextRequest<'r> {
+    pub(super) rows: Range<usize>,
+    /// Only these rows of the block matter.
+    pub(super) need: Option<&'r [u64]>,
+    pub(super) is_lowered: bool,
+    pub(super) simd: Simd,
+}
+
+impl TextRequest<'_> {
+    #[inline(always)]
+    fn for_each_needed(&self, visit: impl FnMut(usize)) {
+        match self.need {
+            Some(need) => bits::for_each(need, visit),
+            None => (0..self.rows.len()).for_each(visit),
+        }
+    }
+}
+
+impl TextBuffer {
+    /// The texts where they are if they can be used so, else a copy.
+    pub(super) fn read<'a>(
+        &'a mut self,
+        column: &Column<'a>,
+        request: &TextRequest<'_>,
+    ) -> TextBlock<'a> {
+        let is_usable = |bytes: &[u8]| {
+            !request.is_lowered || (request.need.is_none() && is_lower_ascii(bytes, request.simd))
+        };
+        let ends = request.rows.start..=request.rows.end;
+        match column.values {
+            Values::Text(array) => {
+                let packed =
+                    Packed { offsets: &array.value_offsets()[ends], data: array.value_data() };
+                if is_usable(&packed.data[packed.span()]) {
+                    return TextBlock::Small(packed);
+                }
+            }
+            Values::LargeText(array) => {
+                let packed =
+                    Packed { offsets: &array.value_offsets()[ends], data: array.value_data() };
+                if is_usable(&packed.data[packed.span()]) {
+                    return TextBlock::Large(packed);
+                }
+            }
+            Values::Views(array) if !request.is_lowered => {
+                return TextBlock::Views(Views::new(array, request.rows.clone()));
+            }
+            _ => {}
+        }
+        TextBlock::Large(self.copy(column, request))
+    }
+
+    /// The needed texts end to end; the others are empty.
+    pub(super) fn copy(
+        &mut self,
+        column: &Column<'_>,
+        request: &TextRequest<'_>,
+    ) -> Packed<'_, i64> {
+        self.copy_as_is(column, request);
+        if request.is_lowered && self.data.is_ascii() {
+            self.data.make_ascii_lowercase();
+        } else if request.is_lowered {
+            self.lower_beyond_ascii();
+        }
+        // Room for a whole word to be read at the last text.
+        self.data.extend_from_slice(&[0; 8]);
+        Packed { offsets: &self.offsets, data: &self.data }
+    }
+
+    fn copy_as_is(&mut self, column: &Column<'_>, request: &TextRequest<'_>) {
+        let Self { offsets, data, arena } = self;
+        arena.reset();
+        data.clear();
+        offsets.clear();
+        let first = request.rows.start;
+        let mut append = |row: usize, text: &[u8]| {
+            offsets.resize(row + 1, data.len() as i64);
+            data.extend_from_slice(text);
+        };
+        match column.values {
+            Values::Text(array) => {
+                request.for_each_needed(|row| append(row, array.value(first + row).as_bytes()))
+            }
+            Values::Views(array) => {
+                request.for_each_needed(|row| append(row, array.value(first + row).as_bytes()))
+            }
+            _ => request.for_each_needed(|row| {
+                append(row, column.read(first + row, arena).as_str().unwrap_or_default().as_bytes())
+            }),
+        }
+        offsets.resize(request.rows.len() + 1, data.len() as i64);
+    }
+
+    /// Lower case can change a text's length, so the block is laid out again.
+    fn lower_beyond_ascii(&mut self) {
+        let original = &*self.arena.alloc_slice_copy(&self.data);
+        self.data.clear();
+        let mut start = 0;
+        for end in &mut self.offsets[1..] {
+            let text = std::str::from_utf8(&original[start..*end as usize]).unwrap_or_default();
+            self.data.extend_from_slice(text::lower(text, &self.arena).as_bytes());
+            (start, *end) = (*end as usize, self.data.len() as i64);
+        }
+    }
+}
+
+fn is_lower_ascii(bytes: &[u8], simd: Simd) -> bool {
+    simd.run(
+        #[inline(always)]
+        || {
+            bytes.iter().fold(true, |is_lower, byte| {
+                is_lower & byte.is_ascii() & !byte.is_ascii_uppercase()
+            })
+        },
+    )
+}

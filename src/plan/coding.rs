@@ -1,0 +1,198 @@
+//! Designs a column's codes from all the constants that it is tested against.
+
+use hashbrown::HashMap;
+
+use super::shape::{Members, Subject};
+use crate::column::{Meaning, Primitive};
+use crate::ir::{Range, union};
+use crate::kernels::{
+    CodeSet, CodeTest, Coder, NumberCoder, RankTable, TagCoder, TextCoder, TextTable,
+};
+
+const KEYS: Range = Range { low: i64::MIN as i128, high: i64::MAX as i128 };
+
+/// A coder, and for each test the codes of its members.
+pub(super) struct Coding {
+    pub(super) coder: Coder,
+    /// Counting the code of a missing value.
+    pub(super) code_count: u32,
+    pub(super) sets: Vec<CodeSet>,
+}
+
+/// What the codes are for.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Use {
+    /// Bitmaps, for which codes should be quick to make.
+    Bitmaps,
+    /// An index, for which they should be few.
+    Index,
+}
+
+impl Primitive {
+    /// The stored integers; for floats, the keys, those of NaN included.
+    pub(crate) fn domain(self) -> Range {
+        let unused_bits = 128 - 8 * self.bytes() as u32;
+        match self {
+            Self::Signed(_) => {
+                Range { low: i128::MIN >> unused_bits, high: i128::MAX >> unused_bits }
+            }
+            Self::Unsigned(_) => Range { low: 0, high: (u128::MAX >> unused_bits) as i128 },
+            Self::Float(_) => KEYS,
+        }
+    }
+}
+
+/// The IR's `ranges` in the units that a column stores.
+pub(crate) fn stored_ranges(
+    ranges: &[Range],
+    meaning: Meaning,
+    primitive: Primitive,
+) -> Vec<Range> {
+    let unit =
+        if let Meaning::Time { nanos_a_unit } = meaning { i128::from(nanos_a_unit) } else { 1 };
+    let round_up = |key: i128| key.div_euclid(unit) + i128::from(key.rem_euclid(unit) != 0);
+    let stored = ranges
+        .iter()
+        .map(|range| Range { low: round_up(range.low), high: range.high.div_euclid(unit) });
+    union(stored.filter_map(|range| range.clipped_to(primitive.domain())).collect())
+}
+
+/// Stored ranges as ranges of a coder's keys, open ends staying open. `None` if a bound is too wide.
+pub(super) fn number_keys(stored: Vec<Range>, primitive: Primitive) -> Option<Vec<Range>> {
+    let whole = primitive.domain();
+    let bias = if primitive == Primitive::Unsigned(8) { KEYS.low } else { 0 };
+    // Wider values saturate, so the ends of the keys stand for many values each.
+    let key = |stored: i128| {
+        Some(stored + bias)
+            .filter(|key| primitive.bytes() <= 8 || (KEYS.low + 1..KEYS.high).contains(key))
+    };
+    let convert = |range: Range| {
+        let low = if range.low == whole.low { KEYS.low } else { key(range.low)? };
+        Some(Range {
+            low,
+            high: if range.high == whole.high { KEYS.high } else { key(range.high)? },
+        })
+    };
+    stored.into_iter().map(convert).collect()
+}
+
+/// The keys at which some test's answer changes.
+pub(super) fn bounds_of<'m>(tests: impl IntoIterator<Item = &'m [Range]>) -> Vec<i64> {
+    let edges = tests.into_iter().flatten().flat_map(|range| [range.low, range.high + 1]);
+    let mut bounds: Vec<i64> =
+        edges.filter(|&edge| edge > KEYS.low).filter_map(|edge| edge.try_into().ok()).collect();
+    bounds.sort_unstable();
+    bounds.dedup();
+    bounds
+}
+
+/// The number of codes that clamping would give, if that is a reasonable way to code.
+pub(super) fn clamped_code_count(bounds: &[i64]) -> Option<u32> {
+    u32::try_from(bounds.last()?.abs_diff(bounds[0]))
+        .ok()
+        .filter(|&span| span < 1 << 30)
+        .map(|span| span + 3)
+}
+
+pub(super) fn design(subject: &Subject, tests: &[&Members<'_>], purpose: Use) -> Coding {
+    let texts = || {
+        tests
+            .iter()
+            .map(|members| if let Members::Texts(texts) = members { &texts[..] } else { &[] })
+    };
+    match subject {
+        Subject::Numbers(field) => {
+            let keys: Vec<_> = tests
+                .iter()
+                .map(|members| if let Members::Keys(keys) = members { &keys[..] } else { &[] })
+                .collect();
+            let (coder, code_count, sets) = code_numbers(&keys, purpose);
+            Coding { coder: Coder::Numbers(*field, coder), code_count, sets }
+        }
+        &Subject::Texts(source, window) => {
+            let (table, code_count, sets) = code_texts(texts());
+            Coding { coder: Coder::Texts(TextCoder { source, window, table }), code_count, sets }
+        }
+        Subject::Tags { fields, is_tag } => {
+            let (table, code_count, sets) = code_texts(texts());
+            Coding {
+                coder: Coder::Tags(TagCoder { fields: fields.clone(), is_tag: *is_tag, table }),
+                code_count,
+                sets,
+            }
+        }
+    }
+}
+
+fn code_numbers(tests: &[&[Range]], purpose: Use) -> (NumberCoder, u32, Vec<CodeSet>) {
+    const MOST_RANGES_TO_COMPARE: usize = 8;
+    let bounds = bounds_of(tests.iter().copied());
+    let sets_by = |code_of: &dyn Fn(i64) -> u32| {
+        let runs = |ranges: &&[Range]| {
+            CodeSet::of_runs(
+                ranges.iter().map(|range| (code_of(range.low as i64), code_of(range.high as i64))),
+            )
+        };
+        tests.iter().map(runs).collect()
+    };
+    let clamped = clamped_code_count(&bounds).filter(|_| purpose == Use::Bitmaps);
+    let fits_bytes = clamped.is_some_and(|count| count <= CodeTest::MOST_BYTE_CODES);
+    match (tests, clamped) {
+        ([ranges], _) if ranges.len() > MOST_RANGES_TO_COMPARE && !fits_bytes => {
+            let inside = if ranges[0].low == KEYS.low { 1 } else { 2 };
+            (NumberCoder::Parity(RankTable::new(bounds)), 3, vec![CodeSet(vec![(inside, inside)])])
+        }
+        (_, Some(code_count))
+            if fits_bytes || !super::cost::ranking_beats_clamping(tests, bounds.len()) =>
+        {
+            let (lowest, highest) = (bounds[0] - 1, bounds[bounds.len() - 1]);
+            (
+                NumberCoder::Clamp { lowest, highest },
+                code_count,
+                sets_by(&|key| (key.clamp(lowest, highest) - lowest) as u32 + 1),
+            )
+        }
+        _ => {
+            let sets = sets_by(&|key| bounds.partition_point(|&bound| bound <= key) as u32 + 1);
+            let code_count = bounds.len() as u32 + 2;
+            (NumberCoder::Rank(RankTable::new(bounds)), code_count, sets)
+        }
+    }
+}
+
+/// Texts that the same tests list share a code, so one long list needs only one. Gives the table,
+/// the number of codes, and the codes that each test lists.
+pub(crate) fn code_texts<'m, 'a: 'm>(
+    tests: impl Iterator<Item = &'m [&'a str]> + Clone,
+) -> (TextTable, u32, Vec<CodeSet>) {
+    // Each test splits the classes that it touches; texts keep the order in which they were met.
+    let (mut positions, mut entries) = (HashMap::new(), Vec::<(&str, u32)>::new());
+    let (mut splits, mut class_count) = (HashMap::new(), 0);
+    for (test, texts) in tests.clone().enumerate() {
+        for &text in texts {
+            let position = *positions.entry(text).or_insert(entries.len());
+            if position == entries.len() {
+                entries.push((text, 0));
+            }
+            entries[position].1 = *splits.entry((test, entries[position].1)).or_insert_with(|| {
+                class_count += 1;
+                class_count
+            });
+        }
+    }
+    let mut codes = HashMap::new();
+    for (_, class) in &mut entries {
+        let next = TextTable::OTHER + 1 + codes.len() as u32;
+        *class = *codes.entry(*class).or_insert(next);
+    }
+    let set_of = |texts: &[&str]| {
+        let mut listed: Vec<u32> = texts.iter().map(|text| entries[positions[text]].1).collect();
+        listed.sort_unstable();
+        CodeSet::of_runs(listed.into_iter().map(|code| (code, code)))
+    };
+    (
+        TextTable::new(&entries),
+        TextTable::OTHER + 1 + codes.len() as u32,
+        tests.map(set_of).collect(),
+    )
+}
