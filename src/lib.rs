@@ -1,8 +1,48 @@
 //! A rule engine that compiles rules to native code over Arrow record batches.
+//!
+//! Put rules in a [`RuleSet`], compile them for a schema with a [`Compiler`], and evaluate batches
+//! with the [`Program`]:
+//!
+//! ```
+//! use rulejit::arrow_array::record_batch;
+//! use rulejit::{Compiler, RuleSet};
+//!
+//! let batch = record_batch!(
+//!     ("age", Int64, [Some(34), Some(15), None]),
+//!     ("country", Utf8, ["NO", "NO", "KP"])
+//! )?;
+//! let rules = RuleSet::named(
+//!     "rule adult: age >= 18
+//!      rule deny (priority 0): country IN ['KP']
+//!      rule allow (priority 1): adult",
+//! );
+//! let program = Compiler::new().compile(&rules, &batch.schema())?;
+//! let matches = program.evaluate(&batch)?;
+//!
+//! let name = |output: u32| program.outputs()[output as usize].name();
+//! let verdicts: Vec<_> = matches.first().unwrap().iter().map(|winner| winner.map(name)).collect();
+//! assert_eq!(verdicts, [Some("allow"), None, Some("deny")]);
+//! assert_eq!(matches.filter(&batch)?.num_rows(), 2);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! For one request at a time see [`Record`], and for your own functions and operators see
+//! [`Extensions`].
 
+mod check;
+mod column;
 mod diagnostic;
+mod engine;
+mod host;
+mod interpret;
+mod ir;
 mod jit;
+mod kernels;
+mod optimize;
+mod plan;
+mod settings;
 mod syntax;
+mod value;
 
 #[cfg(feature = "io")]
 pub mod io;
@@ -13,7 +53,15 @@ pub mod oml;
 #[cfg(feature = "wpl")]
 pub mod wpl;
 
-pub use diagnostic::{Diagnostic, Error, ErrorKind, Location, Result, Source};
-pub use settings::{Engine, Limits};
+pub use {arrow_array, arrow_schema};
 
-mod settings;
+pub use check::Operators;
+pub use diagnostic::{Diagnostic, Error, ErrorKind, Location, Result, Source};
+pub use engine::{Compiler, Explanation, Matches, Output, Program, ProgramCache, Scratch};
+pub use engine::{Expr, Literal, Rule, RuleSet, call, field, list, lit, rule};
+pub use engine::{FieldHandle, Record, Verdict};
+pub use host::{CallbackError, Extensions, Function, Operator, Type, Value};
+pub use kernels::InstructionSet;
+pub use optimize::Pass;
+pub use plan::{Strategy, Tuning};
+pub use settings::{Aggregate, Engine, Limits, Missing, Mode, Order};

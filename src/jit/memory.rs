@@ -119,6 +119,10 @@ impl CodeBuilder {
         })
     }
 
+    pub(super) fn module(&mut self) -> &mut JITModule {
+        self.code.module()
+    }
+
     /// A signature in the host's C calling convention.
     pub(crate) fn signature(&mut self, parameters: &[Type], results: &[Type]) -> Signature {
         let mut signature = self.code.module().make_signature();

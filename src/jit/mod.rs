@@ -1,5 +1,17 @@
 //! Plans to native code.
 
+mod cell;
+mod combine;
+mod emit;
+mod entry;
+mod helpers;
+mod host_calls;
+mod lanes;
 mod memory;
+mod scalar;
 
-pub(crate) use memory::{Code, CodeBuilder};
+pub(crate) use cell::RecordCells;
+pub(crate) use entry::{
+    BatchCode, Outcome, RecordCode, RecordOutput, Registers, RowRunner, RowScratch,
+};
+pub(crate) use memory::{Code, CodeBuilder, Listing};

@@ -1,5 +1,81 @@
 //! Rule text to syntax trees.
 
+pub(crate) mod ast;
+pub(crate) mod lexer;
+pub(crate) mod operator;
+mod precedence;
 pub(crate) mod rule_list;
+pub(crate) mod rules;
+pub(crate) mod run;
+pub(crate) mod tags;
 pub(crate) mod time;
 pub(crate) mod yaml;
+
+use lalrpop_util::ParseError;
+
+use crate::diagnostic::{Diagnostic, ErrorKind, Source, Span};
+use ast::TextTest;
+use operator::OperatorSyntax;
+
+/// What a host may change about the expression syntax.
+pub(crate) struct Dialect<'a> {
+    pub(crate) operators: &'a [OperatorSyntax],
+    pub(crate) nesting: usize,
+}
+
+/// The built-in operators that are words without being reserved.
+pub(crate) fn text_test_word(word: &str) -> Option<TextTest> {
+    [TextTest::Contains, TextTest::Matches, TextTest::StartsWith, TextTest::EndsWith]
+        .into_iter()
+        .find(|test| word.eq_ignore_ascii_case(test.word()))
+}
+
+/// A diagnostic that does not know its source yet.
+#[derive(Debug)]
+struct Fault {
+    kind: ErrorKind,
+    message: String,
+    span: Span,
+}
+
+impl Fault {
+    fn syntax(message: impl Into<String>, span: Span) -> Self {
+        Self { kind: ErrorKind::Syntax, message: message.into(), span }
+    }
+
+    fn expected(wanted: &str, text: &str, span: Span) -> Self {
+        let found = &text[span.clone()];
+        let message = match &found[..found.floor_char_boundary(40)] {
+            "" => format!("expected {wanted} here"),
+            found => format!("expected {wanted}, found `{found}`"),
+        };
+        Self::syntax(message, span)
+    }
+
+    fn nesting(limit: usize, span: Span) -> Self {
+        Self {
+            kind: ErrorKind::Limit,
+            message: format!("this is deeper than the nesting limit of {limit}"),
+            span,
+        }
+    }
+
+    fn at(self, source: &Source) -> Diagnostic {
+        Diagnostic::new(self.kind, self.message).at(source, self.span)
+    }
+}
+
+/// Where a parser stopped, and the terminals it could have taken.
+fn stuck_at<T>(
+    error: ParseError<usize, T, std::convert::Infallible>,
+    end: usize,
+) -> (Span, Vec<String>) {
+    match error {
+        ParseError::UnrecognizedToken { token: (start, _, end), expected } => {
+            (start..end, expected)
+        }
+        ParseError::UnrecognizedEof { expected, .. } => (end..end, expected),
+        ParseError::ExtraToken { token: (start, _, end) } => (start..end, Vec::new()),
+        ParseError::InvalidToken { location } => (location..location, Vec::new()),
+    }
+}

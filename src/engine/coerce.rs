@@ -1,0 +1,187 @@
+//! A single record's values, fitted to the types of a schema.
+
+use arrow_schema::{DataType, Field, UnionFields, UnionMode};
+use bumpalo::Bump;
+use bumpalo::collections::Vec as ArenaVec;
+use serde_json::{Map, Value as Json};
+
+use crate::column::{Meaning, type_of};
+use crate::diagnostic::{Error, ErrorKind, Result};
+use crate::host::Value;
+use crate::syntax::time::parse_instant;
+use crate::value::{Datum, Ty, decimal_to_float};
+
+/// `value` as a column of `data_type` would hold it; `None` if it could not. With `is_tag`, any
+/// scalar passes as text and any value as a list of itself.
+pub(super) fn fitted<'r>(
+    value: &Value<'_>,
+    data_type: &DataType,
+    is_tag: bool,
+    arena: &'r Bump,
+) -> Option<Datum<'r>> {
+    match (value, data_type) {
+        (Value::Missing, _) => Some(Datum::Missing),
+        (_, DataType::Dictionary(_, entries)) => fitted(value, entries, is_tag, arena),
+        (_, DataType::Union(variants, _)) => {
+            let is_same_kind =
+                |variant: &DataType| type_of(variant).is_some_and(|ty| ty.kinds() == value.kinds());
+            let types = || variants.iter().map(|(_, variant)| variant.data_type());
+            types()
+                .filter(|variant| is_same_kind(variant))
+                .chain(types())
+                .find_map(|variant| fitted(value, variant, is_tag, arena))
+        }
+        (
+            _,
+            DataType::List(item) | DataType::LargeList(item) | DataType::FixedSizeList(item, _),
+        ) => {
+            let items = value.as_list().or(is_tag.then_some(std::slice::from_ref(value)))?;
+            let mut data = ArenaVec::with_capacity_in(items.len(), arena);
+            for value in items {
+                data.push(fitted(value, item.data_type(), is_tag, arena)?);
+            }
+            Some(Datum::List(data.into_bump_slice()))
+        }
+        (Value::Struct(_), DataType::Struct(members)) => {
+            let mut data = ArenaVec::with_capacity_in(members.len(), arena);
+            for member in members {
+                let datum = value.member(member.name()).map_or(Some(Datum::Missing), |value| {
+                    fitted(value, member.data_type(), is_tag, arena)
+                })?;
+                data.push((&*arena.alloc_str(member.name()), datum));
+            }
+            Some(Datum::Struct(data.into_bump_slice()))
+        }
+        (Value::List(_) | Value::Struct(_), _) => None,
+        _ => fitted_scalar(value.to_datum(arena), data_type, is_tag, arena),
+    }
+}
+
+fn fitted_scalar<'r>(
+    datum: Datum<'r>,
+    data_type: &DataType,
+    is_tag: bool,
+    arena: &'r Bump,
+) -> Option<Datum<'r>> {
+    let fitting = match (datum, type_of(data_type)?) {
+        (Datum::Float(number), ty @ (Ty::Int | Ty::BigInt))
+            if number.fract() == 0.0 && number.abs() < 2_f64.powi(63) =>
+        {
+            Datum::Int(number as i128).convert(ty)
+        }
+        (_, Ty::Float) if *data_type == DataType::Float32 => {
+            Datum::Float((datum.to_float()? as f32).into())
+        }
+        (Datum::Int(number), Ty::Decimal(scale)) => {
+            Datum::Decimal(number.checked_mul(10_i128.checked_pow(scale.try_into().ok()?)?)?, scale)
+        }
+        (Datum::Float(number), Ty::Decimal(scale)) => {
+            let digits = Some((number * 10_f64.powi(scale.into())).round() as i128);
+            Datum::Decimal(
+                digits.filter(|&digits| decimal_to_float(digits, scale) == number)?,
+                scale,
+            )
+        }
+        (Datum::Str(text), Ty::Time) => {
+            return fitted_scalar(
+                Datum::Time(i128::from(parse_instant(text)?) * 1000),
+                data_type,
+                is_tag,
+                arena,
+            );
+        }
+        (Datum::Time(nanos), Ty::Time) => match Meaning::of(data_type) {
+            Meaning::Time { nanos_a_unit } if nanos % i128::from(nanos_a_unit) != 0 => return None,
+            _ => datum,
+        },
+        (Datum::Bool(_) | Datum::Int(_) | Datum::Float(_), Ty::Str) if is_tag => {
+            Datum::Str(bumpalo::format!(in arena, "{}", datum).into_bump_str())
+        }
+        (_, ty) => datum.convert(ty),
+    };
+    (!fitting.is_missing()).then_some(fitting)
+}
+
+pub(super) fn members_of(object: &Json) -> Result<&Map<String, Json>> {
+    object.as_object().ok_or_else(|| Error::new(ErrorKind::Input, "a record must be a JSON object"))
+}
+
+fn one_level_down(levels: usize) -> Result<usize> {
+    levels
+        .checked_sub(1)
+        .ok_or_else(|| Error::new(ErrorKind::Limit, "the record is deeper than the nesting limit"))
+}
+
+/// `levels` is how many lists and objects deep it may go.
+pub(super) fn value_of_json(json: &Json, levels: usize) -> Result<Value<'_>> {
+    Ok(match json {
+        Json::Null => Value::Missing,
+        Json::Bool(truth) => Value::Bool(*truth),
+        Json::Number(number) => number
+            .as_i64()
+            .map(Value::Int)
+            .or(number.as_u64().map(Value::UInt))
+            .unwrap_or(number.as_f64().into()),
+        Json::String(text) => text.as_str().into(),
+        Json::Array(items) => Value::List(
+            items
+                .iter()
+                .map(|item| value_of_json(item, one_level_down(levels)?))
+                .collect::<Result<_>>()?,
+        ),
+        Json::Object(members) => {
+            let members = members.iter().map(|(name, member)| {
+                Ok((name.into(), value_of_json(member, one_level_down(levels)?)?))
+            });
+            Value::Struct(members.collect::<Result<_>>()?)
+        }
+    })
+}
+
+pub(super) fn type_of_json(json: &Json, levels: usize) -> Result<DataType> {
+    Ok(match json {
+        Json::Null => DataType::Null,
+        Json::Bool(_) => DataType::Boolean,
+        Json::Number(number) if number.is_i64() => DataType::Int64,
+        Json::Number(number) if number.is_u64() => DataType::UInt64,
+        Json::Number(_) => DataType::Float64,
+        Json::String(_) => DataType::Utf8,
+        Json::Object(members) => {
+            let fields = members.iter().map(|(name, member)| {
+                Ok(Field::new(name, type_of_json(member, one_level_down(levels)?)?, true))
+            });
+            DataType::Struct(fields.collect::<Result<_>>()?)
+        }
+        Json::Array(items) => {
+            let mut types = Vec::new();
+            for item in items.iter().filter(|item| !item.is_null()) {
+                let data_type = type_of_json(item, one_level_down(levels)?)?;
+                if !types.contains(&data_type) {
+                    types.push(data_type);
+                }
+                if types.len() > i8::MAX as usize {
+                    return Err(Error::new(
+                        ErrorKind::Limit,
+                        "a list has elements of more than 127 types",
+                    ));
+                }
+            }
+            let variants = || {
+                (0..)
+                    .zip(&types)
+                    .map(|(id, variant)| {
+                        (id, Field::new(id.to_string(), variant.clone(), true).into())
+                    })
+                    .collect::<UnionFields>()
+            };
+            DataType::new_list(
+                if types.len() > 1 {
+                    DataType::Union(variants(), UnionMode::Dense)
+                } else {
+                    types.pop().unwrap_or(DataType::Null)
+                },
+                true,
+            )
+        }
+    })
+}

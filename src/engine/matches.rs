@@ -1,0 +1,322 @@
+//! The results for one batch.
+
+use std::sync::Arc;
+
+use arrow_array::{BooleanArray, Float64Array, LargeListArray, RecordBatch, UInt32Array};
+use arrow_buffer::{
+    ArrowNativeType, BooleanBuffer, Buffer, NullBuffer, OffsetBuffer, ScalarBuffer, ToByteSlice,
+};
+use arrow_schema::{DataType, Field};
+
+use super::part::{Bitmaps, Part};
+use super::program::Checked;
+use crate::diagnostic::{Error, ErrorKind, Result};
+use crate::kernels::{NO_RULE, bits};
+use crate::plan::Plan;
+use crate::settings::Mode;
+
+/// Which form each output's matches take.
+pub(super) struct Shape {
+    mode: Mode,
+    output_count: usize,
+    /// The outputs that have a bitmap, ascending. The rest are in the rows' lists.
+    with_bitmaps: Vec<u32>,
+    has_lists: bool,
+}
+
+impl Shape {
+    const EMPTY: Self =
+        Self { mode: Mode::All, output_count: 0, with_bitmaps: Vec::new(), has_lists: false };
+
+    pub(super) fn new(checked: &Checked, plan: Option<&Plan>) -> Self {
+        let keeps_matches = checked.mode != Mode::First
+            && (checked.mode != Mode::Score || checked.scoring.threshold.is_some());
+        Self {
+            mode: checked.mode,
+            output_count: checked.outputs.len(),
+            with_bitmaps: plan
+                .iter()
+                .filter(|_| keeps_matches)
+                .flat_map(|plan| &plan.outputs)
+                .map(|output| output.rule)
+                .collect(),
+            has_lists: keeps_matches && plan.is_none_or(|plan| plan.index.is_some()),
+        }
+    }
+}
+
+/// Memory that Arrow arrays can share, and that is reused once none does.
+#[derive(Clone, Default)]
+struct Shared<T>(Arc<Vec<T>>);
+
+impl<T: ArrowNativeType> Shared<T> {
+    fn reuse(&mut self) -> &mut Vec<T> {
+        if Arc::get_mut(&mut self.0).is_none() {
+            self.0 = Arc::default();
+        }
+        Arc::make_mut(&mut self.0)
+    }
+
+    fn resized(&mut self, length: usize) -> &mut [T] {
+        if length == 0 && self.0.is_empty() {
+            return &mut [];
+        }
+        let values = self.reuse();
+        values.resize(length, T::default());
+        values
+    }
+
+    fn buffer(&self) -> ScalarBuffer<T> {
+        if self.0.is_empty() {
+            Vec::new().into()
+        } else {
+            Buffer::from(bytes::Bytes::from_owner(self.clone())).into()
+        }
+    }
+}
+
+impl<T: ArrowNativeType> AsRef<[u8]> for Shared<T> {
+    fn as_ref(&self) -> &[u8] {
+        self.0.to_byte_slice()
+    }
+}
+
+/// Each row's result: a list of outputs and, in [`Mode::Score`], a score.
+///
+/// | mode | a row lists |
+/// | --- | --- |
+/// | `All` | the outputs that match |
+/// | `First` | the one that wins, if any |
+/// | `Inverse` | the outputs that do not match |
+/// | `Score` | the outputs that match, if the score reaches the threshold |
+///
+/// An output is a position in [`Program::outputs`](crate::Program::outputs).
+#[derive(Clone)]
+pub struct Matches {
+    shape: Arc<Shape>,
+    rows: usize,
+    bitmaps: Shared<u64>,
+    /// Where each row's part of `listed` starts, and where the last ends.
+    offsets: Shared<i64>,
+    listed: Shared<u32>,
+    first: Shared<u32>,
+    scores: Shared<f64>,
+}
+
+impl Default for Matches {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Matches {
+    /// No rows yet, for [`Program::evaluate_into`](crate::Program::evaluate_into) to fill.
+    pub fn new() -> Self {
+        let shape = Arc::new(Shape::EMPTY);
+        Self {
+            shape,
+            rows: 0,
+            bitmaps: Shared::default(),
+            offsets: Shared::default(),
+            listed: Shared::default(),
+            first: Shared::default(),
+            scores: Shared::default(),
+        }
+    }
+
+    pub(super) fn clear(&mut self) {
+        *self = Self::new();
+    }
+
+    /// Makes room for `rows`, all of which the caller must then write.
+    pub(super) fn prepare(&mut self, shape: &Arc<Shape>, rows: usize) -> Part<'_> {
+        if !Arc::ptr_eq(&self.shape, shape) {
+            self.shape = shape.clone();
+        }
+        self.rows = rows;
+        let rows_if = |condition| if condition { rows } else { 0 };
+        let stride = rows.div_ceil(64);
+        let listed = self.listed.reuse();
+        listed.clear();
+        Part {
+            rows: 0..rows,
+            bitmaps: Bitmaps::Whole {
+                words: self.bitmaps.resized(shape.with_bitmaps.len() * stride),
+                stride,
+            },
+            ends: self
+                .offsets
+                .resized(if shape.has_lists { rows + 1 } else { 0 })
+                .get_mut(1..)
+                .unwrap_or_default(),
+            listed,
+            first: self.first.resized(rows_if(shape.mode == Mode::First)),
+            scores: self.scores.resized(rows_if(shape.mode == Mode::Score)),
+        }
+    }
+
+    /// The number of rows.
+    pub fn len(&self) -> usize {
+        self.rows
+    }
+
+    /// Whether there are no rows.
+    pub fn is_empty(&self) -> bool {
+        self.rows == 0
+    }
+
+    fn is_inverse(&self) -> bool {
+        self.shape.mode == Mode::Inverse
+    }
+
+    fn bitmap(&self, position: usize) -> &[u64] {
+        &self.bitmaps.0[position * self.rows.div_ceil(64)..][..self.rows.div_ceil(64)]
+    }
+
+    /// The matches of `row` that are not in bitmaps.
+    fn sparse(&self, row: usize) -> &[u32] {
+        match self.first.0.get(row) {
+            Some(&NO_RULE) => &[],
+            Some(winner) => std::slice::from_ref(winner),
+            None if self.shape.has_lists => {
+                &self.listed.0[self.offsets.0[row] as usize..self.offsets.0[row + 1] as usize]
+            }
+            None => &[],
+        }
+    }
+
+    /// The rows that list `output`.
+    ///
+    /// # Panics
+    ///
+    /// If there is no such output.
+    pub fn rule(&self, output: usize) -> BooleanArray {
+        assert!(output < self.shape.output_count, "there is no output number {output}");
+        let matching = match self.shape.with_bitmaps.binary_search(&(output as u32)) {
+            Ok(position) => BooleanBuffer::new(
+                self.bitmaps.buffer().into_inner(),
+                position * self.rows.div_ceil(64) * 64,
+                self.rows,
+            ),
+            Err(_) => BooleanBuffer::collect_bool(self.rows, |row| {
+                self.sparse(row).binary_search(&(output as u32)).is_ok()
+            }),
+        };
+        BooleanArray::new(if self.is_inverse() { !&matching } else { matching }, None)
+    }
+
+    /// Each row's list, in file order, as lists of `UInt32`.
+    pub fn lists(&self) -> LargeListArray {
+        let (offsets, outputs) = match &*self.shape {
+            Shape { has_lists: true, with_bitmaps, .. }
+                if with_bitmaps.is_empty() && !self.is_inverse() =>
+            {
+                (self.offsets.buffer(), self.listed.buffer())
+            }
+            _ => self.gather_lists(),
+        };
+        let item = Arc::new(Field::new_list_field(DataType::UInt32, false));
+        LargeListArray::new(
+            item,
+            OffsetBuffer::new(offsets),
+            Arc::new(UInt32Array::new(outputs, None)),
+            None,
+        )
+    }
+
+    fn gather_lists(&self) -> (ScalarBuffer<i64>, ScalarBuffer<u32>) {
+        let (mut offsets, mut outputs) = (vec![0], Vec::new());
+        let mut matching: [Vec<u32>; 64] = std::array::from_fn(|_| Vec::new());
+        for first_row in (0..self.rows).step_by(64) {
+            for (position, &output) in self.shape.with_bitmaps.iter().enumerate() {
+                bits::ones(self.bitmap(position)[first_row / 64])
+                    .for_each(|bit| matching[bit].push(output));
+            }
+            for (row, matching) in (first_row..self.rows).zip(&mut matching) {
+                matching.extend(self.sparse(row));
+                matching.sort();
+                if self.is_inverse() {
+                    outputs.extend(
+                        (0..self.shape.output_count as u32)
+                            .filter(|output| matching.binary_search(output).is_err()),
+                    );
+                } else {
+                    outputs.extend(&*matching);
+                }
+                offsets.push(outputs.len() as i64);
+                matching.clear();
+            }
+        }
+        (offsets.into(), outputs.into())
+    }
+
+    /// In [`Mode::First`], each row's winner; null where no output matches.
+    pub fn first(&self) -> Option<UInt32Array> {
+        let has_winner =
+            || BooleanBuffer::collect_bool(self.rows, |row| self.first.0[row] != NO_RULE);
+        (self.shape.mode == Mode::First)
+            .then(|| UInt32Array::new(self.first.buffer(), Some(NullBuffer::new(has_winner()))))
+    }
+
+    /// In [`Mode::Score`], each row's score.
+    pub fn scores(&self) -> Option<Float64Array> {
+        (self.shape.mode == Mode::Score).then(|| Float64Array::new(self.scores.buffer(), None))
+    }
+
+    /// For each output, how many rows list it.
+    pub fn counts(&self) -> Vec<u64> {
+        let mut counts = vec![0; self.shape.output_count];
+        for (position, &output) in self.shape.with_bitmaps.iter().enumerate() {
+            counts[output as usize] = bits::count(self.bitmap(position)) as u64;
+        }
+        self.listed
+            .0
+            .iter()
+            .chain(&*self.first.0)
+            .filter(|&&output| output != NO_RULE)
+            .for_each(|&output| counts[output as usize] += 1);
+        if self.is_inverse() {
+            counts.iter_mut().for_each(|count| *count = self.rows as u64 - *count);
+        }
+        counts
+    }
+
+    /// The rows that list any output.
+    pub fn any(&self) -> BooleanArray {
+        let sparse_count = self.shape.output_count - self.shape.with_bitmaps.len();
+        let (unlisted_length, flip) =
+            if self.is_inverse() { (sparse_count, u64::MAX) } else { (0, 0) };
+        let mut words = vec![0_u64; self.rows.div_ceil(64)];
+        if sparse_count > 0 {
+            (0..self.rows)
+                .filter(|&row| self.sparse(row).len() != unlisted_length)
+                .for_each(|row| bits::set(&mut words, row));
+        }
+        for position in 0..self.shape.with_bitmaps.len() {
+            words.iter_mut().zip(self.bitmap(position)).for_each(|(any, word)| *any |= word ^ flip);
+        }
+        BooleanArray::new(BooleanBuffer::new(words.into(), 0, self.rows), None)
+    }
+
+    /// The rows of `batch` that list any output.
+    pub fn filter(&self, batch: &RecordBatch) -> Result<RecordBatch> {
+        if batch.num_rows() != self.rows {
+            return Err(Error::new(
+                ErrorKind::Usage,
+                format!(
+                    "these results are for {} rows, but the batch has {}",
+                    self.rows,
+                    batch.num_rows()
+                ),
+            ));
+        }
+        arrow_select::filter::filter_record_batch(batch, &self.any())
+            .map_err(|error| Error::new(ErrorKind::Input, error.to_string()))
+    }
+}
+
+impl std::fmt::Debug for Matches {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(out, "Matches({} rows, {:?})", self.rows, self.shape.mode)
+    }
+}

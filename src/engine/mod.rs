@@ -1,0 +1,26 @@
+//! Compiled programs: how they are made, run and read.
+
+mod cache;
+mod coerce;
+mod compiler;
+mod explain;
+mod expr;
+mod interpreted;
+mod matches;
+mod native;
+mod part;
+mod program;
+mod record;
+mod rule_set;
+mod scratch;
+mod steps;
+
+pub use cache::ProgramCache;
+pub use compiler::Compiler;
+pub use explain::Explanation;
+pub use expr::{Expr, Literal, call, field, list, lit, rule};
+pub use matches::Matches;
+pub use program::{Output, Program};
+pub use record::{FieldHandle, Record, Verdict};
+pub use rule_set::{Rule, RuleSet};
+pub use scratch::Scratch;

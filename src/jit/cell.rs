@@ -1,0 +1,161 @@
+//! Values as generated scalar code holds them: a presence flag and two words.
+#![allow(unsafe_code)]
+
+use bumpalo::Bump;
+
+use crate::value::{Datum, Ty};
+
+/// What the words are depends on the static type: the low and high halves of a number, a pointer
+/// and a length, or for a union a pointer to its `Datum`. A pointer and length form a valid slice
+/// even when the value is missing, so generated code need not branch before using them.
+#[derive(Clone, Copy, Debug)]
+#[repr(C)]
+pub(super) struct Cell {
+    pub(super) is_present: u64,
+    pub(super) first: u64,
+    pub(super) second: u64,
+}
+
+impl Cell {
+    pub(super) const MISSING: Self =
+        Self { is_present: 0, first: align_of::<Datum<'_>>() as u64, second: 0 };
+
+    fn present(first: u64, second: u64) -> Self {
+        Self { is_present: 1, first, second }
+    }
+
+    fn of_slice<T>(items: &[T]) -> Self {
+        Self::present(items.as_ptr().expose_provenance() as u64, items.len() as u64)
+    }
+
+    /// The cell points into `value`'s memory and `arena`. A value that is no `ty` gives missing.
+    #[inline]
+    pub(super) fn of(value: Datum<'_>, ty: Ty, arena: &Bump) -> Self {
+        match (value, ty) {
+            (Datum::Missing, _) => Self::MISSING,
+            (_, Ty::Mixed(_)) => Self::of_slice(arena.alloc_slice_copy(&[value])),
+            (Datum::Bool(truth), Ty::Bool) => Self::present(truth.into(), 0),
+            (Datum::Float(number), Ty::Float) => Self::present(number.to_bits(), 0),
+            (Datum::Int(key), Ty::Int | Ty::BigInt)
+            | (Datum::Decimal(key, _), Ty::Decimal(_))
+            | (Datum::Time(key), Ty::Time) => Self::present(key as u64, (key >> 64) as u64),
+            (Datum::Str(text), Ty::Str) => Self::of_slice(text.as_bytes()),
+            (Datum::List(items), Ty::List(_)) => Self::of_slice(items),
+            (Datum::Struct(members), Ty::Struct) => Self::of_slice(members),
+            _ => Self::MISSING,
+        }
+    }
+
+    /// # Safety
+    ///
+    /// The cell was made by [`Cell::of`] with this `ty`, or by generated code for a node of this
+    /// `ty`, and what it points to lives for `'r`.
+    pub(super) unsafe fn datum<'r>(self, ty: Ty) -> Datum<'r> {
+        let wide = i128::from(self.second as i64) << 64 | i128::from(self.first);
+        // SAFETY: by the caller's promise, the words are a slice of the type that `ty` implies.
+        unsafe {
+            match ty {
+                _ if self.is_present == 0 => Datum::Missing,
+                Ty::Null => Datum::Missing,
+                Ty::Bool => Datum::Bool(self.first != 0),
+                Ty::Int => Datum::Int((self.first as i64).into()),
+                Ty::Float => Datum::Float(f64::from_bits(self.first)),
+                Ty::BigInt => Datum::Int(wide),
+                Ty::Decimal(scale) => Datum::Decimal(wide, scale),
+                Ty::Time => Datum::Time(wide),
+                Ty::Str => Datum::Str(std::str::from_utf8_unchecked(self.slice())),
+                Ty::List(_) => Datum::List(self.slice()),
+                Ty::Struct => Datum::Struct(self.slice()),
+                Ty::Mixed(_) => self.slice()[0],
+            }
+        }
+    }
+
+    /// # Safety
+    ///
+    /// The words are the address and length of a `[T]` that lives for `'r`.
+    unsafe fn slice<'r, T>(self) -> &'r [T] {
+        // SAFETY: the caller's promise.
+        unsafe {
+            std::slice::from_raw_parts(
+                std::ptr::with_exposed_provenance(self.first as usize),
+                self.second as usize,
+            )
+        }
+    }
+}
+
+/// A copy of `value` that borrows from `arena` alone.
+pub(super) fn deep_copy<'r>(value: Datum<'_>, arena: &'r Bump) -> Datum<'r> {
+    match value {
+        Datum::Missing => Datum::Missing,
+        Datum::Bool(truth) => Datum::Bool(truth),
+        Datum::Int(number) => Datum::Int(number),
+        Datum::Decimal(digits, scale) => Datum::Decimal(digits, scale),
+        Datum::Float(number) => Datum::Float(number),
+        Datum::Time(nanos) => Datum::Time(nanos),
+        Datum::Str(text) => Datum::Str(arena.alloc_str(text)),
+        Datum::List(items) => Datum::List(
+            arena.alloc_slice_fill_iter(items.iter().map(|&item| deep_copy(item, arena))),
+        ),
+        Datum::Struct(members) => Datum::Struct(
+            arena.alloc_slice_fill_iter(
+                members
+                    .iter()
+                    .map(|&(name, member)| (&*arena.alloc_str(name), deep_copy(member, arena))),
+            ),
+        ),
+    }
+}
+
+/// The fields of one record. Each cell points only into its own arena.
+pub(crate) struct RecordCells {
+    pub(super) cells: Vec<Cell>,
+    pub(super) types: Vec<Ty>,
+    arenas: Vec<Bump>,
+}
+
+impl RecordCells {
+    pub(crate) fn new(types: Vec<Ty>) -> Self {
+        Self {
+            cells: vec![Cell::MISSING; types.len()],
+            arenas: types.iter().map(|_| Bump::new()).collect(),
+            types,
+        }
+    }
+
+    pub(crate) fn clear(&mut self) {
+        self.cells.fill(Cell::MISSING);
+    }
+
+    /// Sets `field` to what `make` builds, which may borrow nothing but the arena it is given.
+    #[inline]
+    pub(crate) fn set<E>(
+        &mut self,
+        field: usize,
+        make: impl for<'r> FnOnce(&'r Bump) -> Result<Datum<'r>, E>,
+    ) -> Result<(), E> {
+        self.cells[field] = Cell::MISSING;
+        self.arenas[field].reset();
+        self.cells[field] =
+            Cell::of(make(&self.arenas[field])?, self.types[field], &self.arenas[field]);
+        Ok(())
+    }
+
+    /// Sets `field` to a value that borrows nothing.
+    #[inline]
+    pub(crate) fn set_plain(&mut self, field: usize, value: Datum<'static>) {
+        self.cells[field] = Cell::of(value, self.types[field], &self.arenas[field]);
+    }
+
+    #[inline]
+    pub(crate) fn set_text(&mut self, field: usize, text: &str) {
+        let Ok(()) = self
+            .set::<std::convert::Infallible>(field, |arena| Ok(Datum::Str(arena.alloc_str(text))));
+    }
+
+    pub(crate) fn get(&self, field: usize) -> Datum<'_> {
+        // SAFETY: `set` made the cell with this type, and its arena is reset only with the cell.
+        unsafe { self.cells[field].datum(self.types[field]) }
+    }
+}

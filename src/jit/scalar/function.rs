@@ -1,0 +1,381 @@
+//! The frame of one generated function: its parts, its values, and its calls.
+
+use std::mem::offset_of;
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{F64, I8, I32, I64};
+use cranelift_codegen::ir::{
+    AbiParam, InstBuilder, SigRef, StackSlotData, StackSlotKind, Type, Value,
+};
+use cranelift_frontend::FunctionBuilder;
+use cranelift_jit::JITModule;
+use cranelift_module::Module;
+use hashbrown::HashMap;
+
+use super::{Part, ROOTS_A_PART, Shared};
+use crate::ir::{NodeId, Op};
+use crate::jit::RecordOutput;
+use crate::jit::cell::Cell;
+use crate::jit::emit::{parameters, reinterpret, unaligned};
+use crate::jit::helpers::{self, Context, Operation, STOPPED, Slot};
+use crate::jit::host_calls::Site;
+use crate::value::{Datum, Ty};
+
+/// A [`Cell`] in registers. A Bool is an `I8` of 0 or 1, and a Float an `F64`.
+#[derive(Clone, Copy)]
+pub(super) struct Scalar {
+    /// `None` where it always is.
+    pub(super) is_present: Option<Value>,
+    pub(super) first: Value,
+    /// Equal to `first` for a type of one word.
+    pub(super) second: Value,
+}
+
+impl Scalar {
+    pub(super) fn word(is_present: Option<Value>, word: Value) -> Self {
+        Self { is_present, first: word, second: word }
+    }
+}
+
+pub(super) fn has_two_words(ty: Ty) -> bool {
+    !matches!(ty, Ty::Null | Ty::Bool | Ty::Int | Ty::Float)
+}
+
+pub(super) fn first_word_type(ty: Ty) -> Type {
+    match ty {
+        Ty::Bool => I8,
+        Ty::Float => F64,
+        _ => I64,
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Known {
+    Value(NodeId),
+    TextCode(NodeId),
+}
+
+pub(super) struct Emitter<'e, 'f, 's, 'a> {
+    pub(super) builder: &'e mut FunctionBuilder<'f>,
+    module: &'e mut JITModule,
+    pub(super) shared: &'e mut Shared<'s, 'a>,
+    pub(super) context: Value,
+    pub(super) row: Value,
+    /// What has been computed on every path to here, and in what order.
+    known: HashMap<Known, Scalar>,
+    learned: Vec<Known>,
+    /// Of helpers, by their number of parameters.
+    signatures: [Option<SigRef>; 5],
+}
+
+impl<'e, 'f, 's, 'a> Emitter<'e, 'f, 's, 'a> {
+    pub(super) fn new(
+        builder: &'e mut FunctionBuilder<'f>,
+        module: &'e mut JITModule,
+        shared: &'e mut Shared<'s, 'a>,
+    ) -> Self {
+        let [context, row] = parameters(builder);
+        Self {
+            builder,
+            module,
+            shared,
+            context,
+            row,
+            known: HashMap::new(),
+            learned: Vec::new(),
+            signatures: [None; 5],
+        }
+    }
+
+    pub(super) fn part(mut self, part: &Part) {
+        let answer = match *part {
+            Part::Root(root) if self.shared.graph[root].ty == Ty::Bool => self.truth(root),
+            Part::Root(root) => {
+                let number = self.value(root);
+                self.write_output(0, number.first);
+                self.presence(number)
+            }
+            Part::Roots { first, output } => self.roots(first, output),
+            Part::Terms(junction, ref terms) => self.junction(junction, terms.clone()),
+            Part::Unit(id) => {
+                let value = self.compute(id);
+                let (slot, stamp) = self.slot(id);
+                self.builder.ins().store(unaligned(), stamp, slot, offset_of!(Slot, stamp) as i32);
+                self.store_cell(slot, offset_of!(Slot, cell), value);
+                self.flag(false)
+            }
+        };
+        let status = self.builder.ins().uextend(I32, answer);
+        self.builder.ins().return_(&[status]);
+    }
+
+    fn roots(&mut self, first: usize, output: RecordOutput) -> Value {
+        let mut word = self.builder.ins().iconst(I64, 0);
+        for (position, &root) in
+            self.shared.graph.roots.iter().enumerate().skip(first).take(ROOTS_A_PART)
+        {
+            match output {
+                RecordOutput::Bits => {
+                    let truth = self.truth(root);
+                    let bit = self.builder.ins().uextend(I64, truth);
+                    let bit = self.builder.ins().ishl_imm_u(bit, (position - first) as i64);
+                    word = self.builder.ins().bor(word, bit);
+                }
+                RecordOutput::First => {
+                    let truth = self.truth(root);
+                    self.return_if(truth, 1, |this| {
+                        let position = this.builder.ins().iconst(I64, position as i64);
+                        this.write_output(0, position);
+                    });
+                }
+                RecordOutput::Numbers => {
+                    let value = self.value(root);
+                    let (one, zero) =
+                        (self.builder.ins().f64const(1.0), self.builder.ins().f64const(0.0));
+                    let (counts, number) = if self.shared.graph[root].ty == Ty::Bool {
+                        (self.is_true(value), one)
+                    } else {
+                        (self.presence(value), value.first)
+                    };
+                    let number = self.builder.ins().select(counts, number, zero);
+                    self.write_output(position, number);
+                }
+            }
+        }
+        if output == RecordOutput::Bits {
+            self.write_output(first / ROOTS_A_PART, word);
+        }
+        self.flag(false)
+    }
+
+    fn write_output(&mut self, position: usize, word: Value) {
+        let outputs = self.load(I64, self.context, offset_of!(Context<'_>, outputs));
+        self.builder.ins().store(unaligned(), word, outputs, 8 * position as i32);
+    }
+
+    pub(super) fn value(&mut self, id: NodeId) -> Scalar {
+        self.remembered(Known::Value(id), |this| {
+            if this.shared.units.is_unit(id) { this.unit(id) } else { this.compute(id) }
+        })
+    }
+
+    pub(super) fn remembered(
+        &mut self,
+        what: Known,
+        compute: impl FnOnce(&mut Self) -> Scalar,
+    ) -> Scalar {
+        if let Some(&known) = self.known.get(&what) {
+            return known;
+        }
+        let value = compute(self);
+        self.known.insert(what, value);
+        self.learned.push(what);
+        value
+    }
+
+    /// Emits code that may be skipped, so that nothing after it uses its values.
+    pub(super) fn conditionally<T>(&mut self, emit: impl FnOnce(&mut Self) -> T) -> T {
+        let mark = self.learned.len();
+        let result = emit(self);
+        self.learned.drain(mark..).for_each(|what| _ = self.known.remove(&what));
+        result
+    }
+
+    fn compute(&mut self, id: NodeId) -> Scalar {
+        let node = self.shared.graph[id];
+        let inline = match node.op {
+            Op::Constant(value) => Some(self.constant(*value, node.ty)),
+            Op::Field(field) => Some(self.field(field)),
+            Op::Call { callee, .. } => Some(self.host_call(id, callee as usize)),
+            _ => self
+                .control(id)
+                .or_else(|| self.text_operation(id))
+                .or_else(|| self.number_operation(id)),
+        };
+        inline.unwrap_or_else(|| self.operate(id))
+    }
+
+    pub(super) fn constant(&mut self, value: Datum<'_>, ty: Ty) -> Scalar {
+        let cell = self.shared.constants.cell(value, ty);
+        let first = match ty {
+            Ty::Float => self.builder.ins().f64const(f64::from_bits(cell.first)),
+            Ty::Bool => self.flag(cell.first == 1),
+            _ => self.number(cell.first as i64),
+        };
+        let second = if has_two_words(ty) { self.number(cell.second as i64) } else { first };
+        Scalar { is_present: (cell.is_present == 0).then(|| self.flag(false)), first, second }
+    }
+
+    /// The address of a unit's slot, and the current stamp.
+    fn slot(&mut self, id: NodeId) -> (Value, Value) {
+        let next = self.shared.slots.len();
+        let position = *self.shared.slots.entry(id).or_insert(next);
+        let slots = self.load(I64, self.context, offset_of!(Context<'_>, slots));
+        (
+            self.builder.ins().iadd_imm_u(slots, (position * size_of::<Slot>()) as i64),
+            self.load(I64, self.context, offset_of!(Context<'_>, stamp)),
+        )
+    }
+
+    fn unit(&mut self, id: NodeId) -> Scalar {
+        let (slot, stamp) = self.slot(id);
+        let written = self.load(I64, slot, offset_of!(Slot, stamp));
+        let is_known = self.builder.ins().icmp(IntCC::Equal, written, stamp);
+        let (call, done) = (self.builder.create_block(), self.builder.create_block());
+        self.builder.ins().brif(is_known, done, &[], call, &[]);
+        self.builder.switch_to_block(call);
+        self.call_part(Part::Unit(id), id);
+        self.builder.ins().jump(done, &[]);
+        self.builder.switch_to_block(done);
+        self.load_cell(slot, offset_of!(Slot, cell), self.shared.graph[id].ty)
+    }
+
+    /// Calls the function of `part`, which evaluates some or all of `id`.
+    pub(super) fn call_part(&mut self, part: Part, id: NodeId) -> Value {
+        let function = self.shared.function(self.module, part);
+        let function = self.module.declare_func_in_func(function, self.builder.func);
+        let call = self.builder.ins().call(function, &[self.context, self.row]);
+        let status = self.builder.inst_results(call)[0];
+        if self.shared.graph.calls_host(id) {
+            self.pass_on_stop(status);
+        }
+        self.builder.ins().ireduce(I8, status)
+    }
+
+    fn pass_on_stop(&mut self, status: Value) {
+        let is_stopped = self.builder.ins().icmp_imm_u(IntCC::Equal, status, i64::from(STOPPED));
+        self.return_if(is_stopped, STOPPED, |_| {});
+    }
+
+    fn return_if(&mut self, condition: Value, status: u32, before: impl FnOnce(&mut Self)) {
+        let (leave, stay) = (self.builder.create_block(), self.builder.create_block());
+        self.builder.ins().brif(condition, leave, &[], stay, &[]);
+        self.builder.switch_to_block(leave);
+        before(self);
+        let status = self.builder.ins().iconst(I32, i64::from(status));
+        self.builder.ins().return_(&[status]);
+        self.builder.switch_to_block(stay);
+    }
+
+    /// Calls a function of `helpers`, all of which take words and return a `u32`.
+    pub(super) fn call(&mut self, helper: *const (), arguments: &[Value]) -> Value {
+        let signature = *self.signatures[arguments.len()].get_or_insert_with(|| {
+            let mut signature = self.shared.signature.clone();
+            signature.params = vec![AbiParam::new(I64); arguments.len()];
+            self.builder.import_signature(signature)
+        });
+        let address = self.number(helper.expose_provenance() as i64);
+        let call = self.builder.ins().call_indirect(signature, address, arguments);
+        self.builder.inst_results(call)[0]
+    }
+
+    /// Calls a helper that answers 0 or 1.
+    pub(super) fn ask(&mut self, helper: *const (), arguments: &[Value]) -> Value {
+        let answer = self.call(helper, arguments);
+        self.builder.ins().ireduce(I8, answer)
+    }
+
+    /// The address of the operands' cells on the stack. The first also takes the result.
+    pub(super) fn operand_cells(&mut self, operands: &[NodeId]) -> Value {
+        let values: Vec<_> = operands.iter().map(|&operand| self.value(operand)).collect();
+        let bytes = operands.len().max(1) * size_of::<Cell>();
+        let slot = self.builder.create_sized_stack_slot(StackSlotData::new(
+            StackSlotKind::ExplicitSlot,
+            bytes as u32,
+            3,
+        ));
+        let cells = self.builder.ins().stack_addr(I64, slot, 0);
+        values.into_iter().enumerate().for_each(|(position, value)| {
+            self.store_cell(cells, position * size_of::<Cell>(), value)
+        });
+        cells
+    }
+
+    fn operate(&mut self, id: NodeId) -> Scalar {
+        let node = self.shared.graph[id];
+        let op = node
+            .op
+            .without_constants()
+            .expect("operations that hold constants have code of their own");
+        let operands = node.args.iter().map(|&arg| self.shared.graph[arg].ty).collect();
+        let operation = self.shared.constants.object(Operation { op, ty: node.ty, operands });
+        let arguments = [self.context, self.number(operation), self.operand_cells(node.args)];
+        self.call(helpers::operate as *const (), &arguments);
+        self.load_cell(arguments[2], 0, node.ty)
+    }
+
+    fn host_call(&mut self, id: NodeId, callee: usize) -> Scalar {
+        let node = self.shared.graph[id];
+        let is_remembered = self.shared.has_block_calls || self.shared.units.is_repeated(id);
+        let site = self.shared.constants.object(Site { node: id, callee, is_remembered });
+        let arguments = [self.context, self.number(site), self.operand_cells(node.args), self.row];
+        let status = self.call(helpers::call_host as *const (), &arguments);
+        self.pass_on_stop(status);
+        self.load_cell(arguments[2], 0, node.ty)
+    }
+
+    pub(super) fn load(&mut self, ty: Type, address: Value, offset: usize) -> Value {
+        self.builder.ins().load(ty, unaligned(), address, offset as i32)
+    }
+
+    pub(super) fn load_cell(&mut self, address: Value, offset: usize, ty: Ty) -> Scalar {
+        let first = self.load(first_word_type(ty), address, offset + offset_of!(Cell, first));
+        Scalar {
+            is_present: Some(self.load(I8, address, offset + offset_of!(Cell, is_present))),
+            first,
+            second: if has_two_words(ty) {
+                self.load(I64, address, offset + offset_of!(Cell, second))
+            } else {
+                first
+            },
+        }
+    }
+
+    fn store_cell(&mut self, address: Value, offset: usize, value: Scalar) {
+        for (position, word) in
+            [self.presence(value), value.first, value.second].into_iter().enumerate()
+        {
+            let word = if self.builder.func.dfg.value_type(word) == I8 {
+                self.builder.ins().uextend(I64, word)
+            } else {
+                reinterpret(self.builder, I64, word)
+            };
+            self.builder.ins().store(unaligned(), word, address, (offset + 8 * position) as i32);
+        }
+    }
+
+    pub(super) fn number(&mut self, number: i64) -> Value {
+        self.builder.ins().iconst(I64, number)
+    }
+
+    pub(super) fn flag(&mut self, truth: bool) -> Value {
+        self.builder.ins().iconst(I8, i64::from(truth))
+    }
+
+    pub(super) fn flipped(&mut self, flag: Value) -> Value {
+        self.builder.ins().bxor_imm_u(flag, 1)
+    }
+
+    pub(super) fn presence(&mut self, value: Scalar) -> Value {
+        value.is_present.unwrap_or_else(|| self.flag(true))
+    }
+
+    /// The AND of flags, where `None` is true.
+    pub(super) fn all_of<const COUNT: usize>(
+        &mut self,
+        flags: [Option<Value>; COUNT],
+    ) -> Option<Value> {
+        flags.into_iter().flatten().reduce(|a, b| self.builder.ins().band(a, b))
+    }
+
+    pub(super) fn is_true(&mut self, condition: Scalar) -> Value {
+        condition.is_present.map_or(condition.first, |is_present| {
+            self.builder.ins().band(is_present, condition.first)
+        })
+    }
+
+    pub(super) fn truth(&mut self, condition: NodeId) -> Value {
+        let condition = self.value(condition);
+        self.is_true(condition)
+    }
+}

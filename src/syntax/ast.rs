@@ -1,0 +1,173 @@
+//! The syntax tree of one rule.
+
+use std::borrow::Cow;
+
+use super::tags::Word;
+use crate::diagnostic::{Source, Span};
+use crate::value::{Arithmetic, Comparison};
+
+/// A rule as written.
+pub(crate) struct ParsedRule<'s> {
+    pub(crate) name: Cow<'s, str>,
+    pub(crate) priority: Option<u32>,
+    pub(crate) source: &'s Source,
+    /// Where errors about the rule as a whole point.
+    pub(crate) span: Span,
+    /// `None` after a syntax error.
+    pub(crate) body: Option<Tree<'s>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct ExprId(pub(crate) u32);
+
+/// Expressions with operands before their users and the root last, so that no walk recurses.
+#[derive(Debug, Default)]
+pub(crate) struct Tree<'s> {
+    pub(crate) nodes: Vec<Expr<'s>>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Expr<'s> {
+    pub(crate) kind: ExprKind<'s>,
+    pub(crate) span: Span,
+}
+
+#[derive(Debug)]
+pub(crate) enum ExprKind<'s> {
+    Literal(Literal<'s>),
+    Name(Name<'s>),
+    List(Vec<ExprId>),
+    Not(ExprId),
+    And(Vec<ExprId>),
+    Or(Vec<ExprId>),
+    Negate(ExprId),
+    Arithmetic(Arithmetic, ExprId, ExprId),
+    Compare(Comparison, ExprId, ExprId),
+    In {
+        value: ExprId,
+        list: ExprId,
+        negated: bool,
+    },
+    Between {
+        value: ExprId,
+        low: ExprId,
+        high: ExprId,
+    },
+    Text {
+        test: TextTest,
+        value: ExprId,
+        pattern: ExprId,
+        negated: bool,
+    },
+    IsNull {
+        value: ExprId,
+        negated: bool,
+    },
+    Call {
+        function: Cow<'s, str>,
+        arguments: Vec<ExprId>,
+    },
+    /// The host's operator at this position in its table.
+    Custom {
+        operator: usize,
+        operands: Vec<ExprId>,
+    },
+    Tag {
+        tag: Word<'s>,
+        values: Vec<Word<'s>>,
+        negated: bool,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Literal<'s> {
+    Bool(bool),
+    Int(i64),
+    Float(f64),
+    Str(Cow<'s, str>),
+}
+
+/// A rule's name or a field's path.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Name<'s> {
+    pub(crate) steps: Vec<Cow<'s, str>>,
+    pub(crate) is_quoted: bool,
+}
+
+impl Name<'_> {
+    /// The name, if it could be a rule's, a function's or an operator's.
+    pub(crate) fn bare(&self) -> Option<&str> {
+        match &self.steps[..] {
+            [word] if !self.is_quoted => Some(word),
+            _ => None,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum TextTest {
+    Like,
+    ILike,
+    Matches,
+    Contains,
+    StartsWith,
+    EndsWith,
+}
+
+impl TextTest {
+    pub(crate) fn word(self) -> &'static str {
+        match self {
+            Self::Like => "like",
+            Self::ILike => "ilike",
+            Self::Matches => "matches",
+            Self::Contains => "contains",
+            Self::StartsWith => "starts_with",
+            Self::EndsWith => "ends_with",
+        }
+    }
+}
+
+impl<'s> Tree<'s> {
+    pub(crate) fn push(&mut self, kind: ExprKind<'s>, span: Span) -> ExprId {
+        self.nodes.push(Expr { kind, span });
+        self.root()
+    }
+
+    /// `kind` of all the terms, or the term itself if it is alone.
+    pub(crate) fn join(
+        &mut self,
+        kind: fn(Vec<ExprId>) -> ExprKind<'s>,
+        terms: Vec<ExprId>,
+        span: Span,
+    ) -> ExprId {
+        if let [only] = terms[..] { only } else { self.push(kind(terms), span) }
+    }
+
+    pub(crate) fn root(&self) -> ExprId {
+        ExprId(self.nodes.len() as u32 - 1)
+    }
+
+    /// For each expression, whether it is the root or stands directly under AND, OR or NOT.
+    pub(crate) fn condition_places(&self) -> Vec<bool> {
+        let mut places = vec![false; self.nodes.len()];
+        places[self.root().0 as usize] = true;
+        for node in &self.nodes {
+            match &node.kind {
+                ExprKind::Not(term) => places[term.0 as usize] = true,
+                ExprKind::And(terms) | ExprKind::Or(terms) => {
+                    terms.iter().for_each(|term| places[term.0 as usize] = true)
+                }
+                _ => {}
+            }
+        }
+        places
+    }
+}
+
+impl<'s> std::ops::Index<ExprId> for Tree<'s> {
+    type Output = Expr<'s>;
+
+    fn index(&self, id: ExprId) -> &Expr<'s> {
+        &self.nodes[id.0 as usize]
+    }
+}

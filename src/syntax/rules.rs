@@ -1,0 +1,161 @@
+//! Parses named rules and single expressions.
+
+use lalrpop_util::ParseError;
+
+use super::ast::{ParsedRule, Tree};
+use super::lexer::{Lexer, Token};
+use super::run::Priority;
+use super::{Dialect, Fault, precedence};
+use crate::diagnostic::{Diagnostic, Source, Span};
+
+lalrpop_util::lalrpop_mod!(
+    #[allow(clippy::all, clippy::undocumented_unsafe_blocks)]
+    grammar,
+    "/rules.rs"
+);
+
+type Spanned<'s> = (usize, Token<'s>, usize);
+
+/// Parses a file of named rules. A rule with a fault is kept without a body, so that its users
+/// are not blamed too.
+pub(crate) fn parse_named<'s>(
+    source: &'s Source,
+    dialect: &Dialect<'_>,
+    errors: &mut Vec<Diagnostic>,
+) -> Vec<ParsedRule<'s>> {
+    let text = source.text();
+    let mut lexer = Lexer::new(text, 0..text.len(), dialect, true).peekable();
+    let mut rules = Vec::new();
+    while let Some(first) = lexer.next() {
+        let name = match &first {
+            Ok((_, Token::Rule, end)) => name_after(text, *end, lexer.peek()),
+            Ok((start, ..)) => *start..*start,
+            Err(fault) => fault.span.start..fault.span.start,
+        };
+        let mut tokens = vec![first];
+        tokens.extend(std::iter::from_fn(|| {
+            lexer.next_if(|next| !matches!(next, Ok((_, Token::Rule, _))))
+        }));
+        let mut rule = ParsedRule {
+            name: text[name.clone()].into(),
+            priority: None,
+            source,
+            span: name,
+            body: None,
+        };
+        match parse_rule(&rule, tokens, dialect) {
+            Ok((priority, body)) => (rule.priority, rule.body) = (priority, Some(body)),
+            Err(fault) if rule.name.is_empty() => errors.push(fault.at(source)),
+            Err(fault) => errors.push(fault.at(source).in_rule(&*rule.name)),
+        }
+        if !rule.name.is_empty() {
+            rules.push(rule);
+        }
+    }
+    rules
+}
+
+/// Parses the expression at `span`.
+pub(crate) fn parse_expression<'s>(
+    source: &'s Source,
+    span: Span,
+    dialect: &Dialect<'_>,
+) -> Result<Tree<'s>, Diagnostic> {
+    let text = source.text();
+    let parse = || {
+        let tokens: Vec<_> =
+            Lexer::new(text, span.clone(), dialect, false).collect::<Result<_, _>>()?;
+        check_brackets(&tokens, dialect.nesting)?;
+        let end = tokens.last().map_or(span.start, |last| last.2);
+        let items = grammar::ExpressionParser::new()
+            .parse(tokens)
+            .map_err(|error| explain(error, text, end))?;
+        precedence::shape(items, end, text, dialect)
+    };
+    parse().map_err(|fault| fault.at(source))
+}
+
+/// What the author meant as the name, even where it is not a valid one.
+fn name_after(text: &str, keyword_end: usize, next: Option<&Result<Spanned<'_>, Fault>>) -> Span {
+    let start = match next {
+        Some(Ok((_, Token::Rule, _))) | None => return keyword_end..keyword_end,
+        Some(Ok((start, ..))) => *start,
+        Some(Err(fault)) => fault.span.start,
+    };
+    let length = text[start..].find(|next: char| next.is_whitespace() || "(:#".contains(next));
+    start..length.map_or(text.len(), |length| start + length)
+}
+
+fn parse_rule<'s>(
+    rule: &ParsedRule<'s>,
+    tokens: Vec<Result<Spanned<'s>, Fault>>,
+    dialect: &Dialect<'_>,
+) -> Result<(Option<u32>, Tree<'s>), Fault> {
+    let text = rule.source.text();
+    let is_valid = |character: char| character.is_ascii_alphanumeric() || character == '_';
+    if rule.name.starts_with(|first: char| first.is_ascii_digit())
+        || !rule.name.chars().all(is_valid)
+    {
+        let message = "a rule's name is ASCII letters, digits and `_`, with no digit first";
+        return Err(Fault::syntax(message, rule.span.clone()));
+    }
+    let tokens: Vec<_> = tokens.into_iter().collect::<Result<_, _>>()?;
+    check_brackets(&tokens, dialect.nesting)?;
+    let end = tokens.last().map_or(0, |last| last.2);
+    let (header, items) =
+        grammar::RuleParser::new().parse(tokens).map_err(|error| explain(error, text, end))?;
+    if header.name != rule.span {
+        return Err(Fault::expected("a name", text, header.name));
+    }
+    let priority = header.priority.map(|priority| read_priority(priority, text)).transpose()?;
+    Ok((priority, precedence::shape(items, end, text, dialect)?))
+}
+
+fn read_priority(Priority { keyword, number }: Priority, text: &str) -> Result<u32, Fault> {
+    if !text[keyword.clone()].eq_ignore_ascii_case("priority") {
+        return Err(Fault::expected("`priority`", text, keyword));
+    }
+    text[number.clone()]
+        .parse()
+        .map_err(|_| Fault::expected("a priority from 0 to 4294967295", text, number))
+}
+
+/// Points at the bracket that lacks its partner, which the parser cannot, and bounds nesting.
+fn check_brackets(tokens: &[Spanned<'_>], nesting: usize) -> Result<(), Fault> {
+    let mut open = Vec::new();
+    for (start, token, end) in tokens {
+        let span = *start..*end;
+        match token {
+            Token::OpenParenthesis | Token::OpenBracket if open.len() >= nesting => {
+                return Err(Fault::nesting(nesting, span));
+            }
+            Token::OpenParenthesis => open.push((Token::CloseParenthesis, span)),
+            Token::OpenBracket => open.push((Token::CloseBracket, span)),
+            Token::CloseParenthesis | Token::CloseBracket => match open.pop() {
+                Some((closer, _)) if closer == *token => {}
+                Some(_) => {
+                    return Err(Fault::syntax("this bracket is not of the kind last opened", span));
+                }
+                None => return Err(Fault::syntax("this bracket closes nothing", span)),
+            },
+            _ => {}
+        }
+    }
+    open.pop().map_or(Ok(()), |(_, span)| Err(Fault::syntax("this bracket is never closed", span)))
+}
+
+fn explain(
+    error: ParseError<usize, Token<'_>, std::convert::Infallible>,
+    text: &str,
+    end: usize,
+) -> Fault {
+    let (span, expected) = super::stuck_at(error, end);
+    let expects = |terminal: &str| expected.iter().any(|name| name.trim_matches('"') == terminal);
+    let wanted = match () {
+        () if expects("rule") => "`rule`, as in `rule name: condition`",
+        () if expects(":") => "`:`",
+        () if expects("[") => "a value or an operator",
+        () => "a name",
+    };
+    Fault::expected(wanted, text, span)
+}
