@@ -1,11 +1,13 @@
 //! What the readers of all formats have in common.
 
+use std::collections::BTreeSet;
 use std::fmt;
 
 use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
 use arrow_schema::{ArrowError, SchemaRef};
 use hashbrown::HashMap;
 
+use super::options::{Options, Role};
 use crate::{Diagnostic, Error, ErrorKind, Result};
 
 pub(super) trait Batches: Send {
@@ -35,9 +37,22 @@ impl fmt::Display for Warning {
 pub(super) struct Notes {
     pub warnings: Vec<Warning>,
     pub why_text: HashMap<String, Diagnostic>,
+    pub skipped: BTreeSet<String>,
 }
 
+/// The keys of a JSON input can be without number.
+const MOST_SKIPPED: usize = 4096;
+
 impl Notes {
+    /// Whether the column `name` is read. If not, it is noted as skipped.
+    pub fn admit(&mut self, name: &str, options: &Options) -> bool {
+        let is_read = options.role(name) != Role::Skipped;
+        if !is_read && self.skipped.len() < MOST_SKIPPED && !self.skipped.contains(name) {
+            self.skipped.insert(name.to_owned());
+        }
+        is_read
+    }
+
     pub fn warn(&mut self, diagnostic: Diagnostic) {
         self.warnings.push(Warning { row: None, diagnostic: diagnostic.into_warning() });
     }

@@ -13,7 +13,7 @@ use super::batches::{Batches, Notes};
 use super::conform::Conformer;
 use super::format::ARROW_FILE_MAGIC;
 use super::input::{Counted, Input};
-use super::options::{Options, Role};
+use super::options::Options;
 use crate::{Error, ErrorKind, Result};
 
 type Stored = Box<dyn Iterator<Item = Result<RecordBatch, ArrowError>> + Send>;
@@ -21,12 +21,16 @@ type Stored = Box<dyn Iterator<Item = Result<RecordBatch, ArrowError>> + Send>;
 const PARQUET: &str = "Parquet";
 const ARROW: &str = "Arrow IPC";
 
-pub(super) fn open_parquet(input: Input, options: Options) -> Result<Box<dyn Batches>> {
+pub(super) fn open_parquet(
+    input: Input,
+    options: Options,
+    notes: &mut Notes,
+) -> Result<Box<dyn Batches>> {
     let name = input.name.clone();
     let (file, length, progress) = input.into_file()?;
     let (schema, stored) = decode(&name, PARQUET, || {
         let builder = ParquetRecordBatchReaderBuilder::try_new(file)?;
-        let selected = select(builder.schema(), &options);
+        let selected = select(builder.schema(), &options, notes);
         let schema = builder.schema().project(&selected)?;
         let mask = ProjectionMask::roots(builder.parquet_schema(), selected);
         let bytes_per_row =
@@ -45,13 +49,17 @@ pub(super) fn open_parquet(input: Input, options: Options) -> Result<Box<dyn Bat
     StoredBatches::start(name, PARQUET, &schema, stored, &options)
 }
 
-pub(super) fn open_arrow(mut input: Input, options: Options) -> Result<Box<dyn Batches>> {
+pub(super) fn open_arrow(
+    mut input: Input,
+    options: Options,
+    notes: &mut Notes,
+) -> Result<Box<dyn Batches>> {
     let name = input.name.clone();
     let (schema, stored) = if input.head.starts_with(ARROW_FILE_MAGIC) {
         let (file, _, progress) = input.into_file()?;
         decode(&name, ARROW, || {
             let schema = FileReader::try_new(&file, None)?.schema();
-            let selected = select(&schema, &options);
+            let selected = select(&schema, &options, notes);
             let projected = schema.project(&selected)?;
             Ok((
                 projected,
@@ -62,7 +70,7 @@ pub(super) fn open_arrow(mut input: Input, options: Options) -> Result<Box<dyn B
         let bytes = BufReader::new(input.pass()?);
         decode(&name, ARROW, || {
             let reader = StreamReader::try_new(bytes, None)?;
-            let selected = select(&reader.schema(), &options);
+            let selected = select(&reader.schema(), &options, notes);
             let projected = reader.schema().project(&selected)?;
             Ok((projected, Box::new(reader.map(move |batch| batch?.project(&selected))) as Stored))
         })?
@@ -70,9 +78,9 @@ pub(super) fn open_arrow(mut input: Input, options: Options) -> Result<Box<dyn B
     StoredBatches::start(name, ARROW, &schema, stored, &options)
 }
 
-fn select(schema: &Schema, options: &Options) -> Vec<usize> {
+fn select(schema: &Schema, options: &Options, notes: &mut Notes) -> Vec<usize> {
     let is_read = |&position: &usize| {
-        options.role(&options.column_name(schema.field(position).name())) != Role::Skipped
+        notes.admit(&options.column_name(schema.field(position).name()), options)
     };
     (0..schema.fields().len()).filter(is_read).collect()
 }

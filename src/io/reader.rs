@@ -168,8 +168,8 @@ impl ReaderBuilder {
             InputFormat::Yaml => {
                 json::open::<super::yaml::YamlRecords>(input, options, &mut notes)?
             }
-            InputFormat::Parquet => columnar::open_parquet(input, options)?,
-            InputFormat::Arrow => columnar::open_arrow(input, options)?,
+            InputFormat::Parquet => columnar::open_parquet(input, options, &mut notes)?,
+            InputFormat::Arrow => columnar::open_arrow(input, options, &mut notes)?,
         };
         Ok(Reader { batches, notes, is_finished: false })
     }
@@ -204,6 +204,11 @@ impl Reader {
     /// What the latest call of `next` found or, before the first, what opening the input found.
     pub fn warnings(&self) -> &[Warning] {
         &self.notes.warnings
+    }
+
+    /// Some or all of the input's columns that are not read, for suggesting one in place of a typo.
+    pub fn skipped_columns(&self) -> impl Iterator<Item = &str> {
+        self.notes.skipped.iter().map(String::as_str)
     }
 
     /// Names the cell that made a CSV column text, for explaining a type mismatch.

@@ -5,3 +5,6 @@ mod io;
 
 #[cfg(all(feature = "io", feature = "wpl"))]
 mod wpl;
+
+#[cfg(feature = "cli")]
+mod cli;

@@ -101,8 +101,10 @@ fn infer_fields(
     }
     let mut fields = Vec::new();
     for (position, (name, guess)) in layout.names.iter().zip(&guesses).enumerate() {
+        if !notes.admit(name, options) {
+            continue;
+        }
         match options.role(name) {
-            Role::Skipped => continue,
             Role::Declared(field) => {
                 fields.push(field.clone());
                 continue;

@@ -43,7 +43,7 @@ pub(super) fn infer(
         Object { keys: Keys::known([].into_iter(), options.is_text), members: Vec::new() };
     let mut fields = 0;
     while let Some((record, line)) = records.next(true)? {
-        row.add(record, line, &mut fields, &|name| options.role(name) != Role::Skipped);
+        row.add(record, line, &mut fields, &mut |name| notes.admit(name, options));
         if fields > MOST_FIELDS {
             let message = format!(
                 "{name}, line {line}: the objects have more than {MOST_FIELDS} different keys"
@@ -72,7 +72,7 @@ impl Object {
         object: Json<'_>,
         line: u64,
         fields: &mut usize,
-        is_read: &dyn Fn(&str) -> bool,
+        is_read: &mut dyn FnMut(&str) -> bool,
     ) {
         for (position, (key, value)) in object.members().enumerate() {
             let member = self.keys.find(position, &key.text(), |name| {
@@ -109,7 +109,7 @@ impl Shape {
                 3
             }
             Kind::Object => {
-                self.object.get_or_insert_default().add(value, line, fields, &|_| true);
+                self.object.get_or_insert_default().add(value, line, fields, &mut |_| true);
                 4
             }
         };

@@ -1,0 +1,137 @@
+//! Where results go, and in what format.
+
+use std::io::{self, IsTerminal, Write};
+use std::path::{Path, PathBuf};
+
+use arrow_schema::SchemaRef;
+use clap::{Args, ValueEnum};
+use rulejit::io::{OutputFile, OutputFormat, Writer, WriterBuilder};
+
+use crate::console::Console;
+use crate::failure::{Failure, Outcome};
+
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+pub struct OutputArgs {
+    /// Write to this file, which is replaced only if the run succeeds
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+
+    /// [default: from the output's extension, else table on a terminal, else jsonl]
+    #[arg(long, ignore_case = true)]
+    format: Option<Format>,
+
+    /// Leave CSV text that a spreadsheet would run as a formula as it is
+    #[arg(long)]
+    keep_formulas: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Format {
+    Jsonl,
+    Csv,
+    Arrow,
+    Parquet,
+    Table,
+    Summary,
+}
+
+impl OutputArgs {
+    fn path(&self) -> Option<&Path> {
+        self.output.as_deref().filter(|path| *path != "-")
+    }
+
+    fn is_terminal(&self) -> bool {
+        self.path().is_none() && io::stdout().is_terminal()
+    }
+
+    pub fn format(&self) -> Format {
+        self.format.unwrap_or_else(|| match self.path().and_then(OutputFormat::from_path) {
+            Some(OutputFormat::Csv) => Format::Csv,
+            Some(OutputFormat::Arrow) => Format::Arrow,
+            Some(OutputFormat::Parquet) => Format::Parquet,
+            _ if self.is_terminal() => Format::Table,
+            _ => Format::Jsonl,
+        })
+    }
+
+    /// Call this before any long work, so that a bad path fails at once.
+    pub fn open(&self, console: &Console) -> Outcome<Destination> {
+        if self.is_terminal() && matches!(self.format(), Format::Arrow | Format::Parquet) {
+            return Err(Failure::Usage(
+                "this format is binary: give -o FILE, or redirect the output".into(),
+            ));
+        }
+        Ok(match self.path() {
+            Some(path) => Destination::File(OutputFile::create(path)?),
+            None => Destination::Standard(console.clone()),
+        })
+    }
+
+    /// A writer of rows. Without a `schema`, its batches may differ in their columns.
+    pub fn writer(
+        &self,
+        destination: Destination,
+        schema: Option<SchemaRef>,
+    ) -> Outcome<Writer<Destination>> {
+        let format = match self.format() {
+            Format::Jsonl => OutputFormat::JsonLines,
+            Format::Csv => OutputFormat::Csv,
+            Format::Arrow => OutputFormat::Arrow,
+            Format::Parquet => OutputFormat::Parquet,
+            Format::Table => OutputFormat::Table,
+            Format::Summary => {
+                return Err(Failure::Usage("rows cannot be written as --format summary".into()));
+            }
+        };
+        let builder = WriterBuilder::new(format).defuse_formulas(!self.keep_formulas);
+        Ok(schema.into_iter().fold(builder, WriterBuilder::schema).build(destination)?)
+    }
+}
+
+pub enum Destination {
+    Standard(Console),
+    File(OutputFile),
+}
+
+impl Destination {
+    /// Writes `text` and a line end to standard output.
+    pub fn print(text: &str, console: &Console) -> Outcome {
+        Self::Standard(console.clone()).commit_line(text)
+    }
+
+    /// Makes `text` and a line end the whole output.
+    pub fn commit_line(mut self, text: &str) -> Outcome {
+        writeln!(self, "{text}").map_err(Failure::Output)?;
+        self.commit()
+    }
+
+    /// Ends a run that succeeded.
+    pub fn commit(self) -> Outcome {
+        match self {
+            Self::Standard(_) => io::stdout().flush().map_err(Failure::Output),
+            Self::File(file) => Ok(file.commit()?),
+        }
+    }
+}
+
+impl Write for Destination {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        match self {
+            Self::File(file) => file.write(bytes),
+            Self::Standard(console) => {
+                if io::stdout().is_terminal() {
+                    console.end_progress();
+                }
+                io::stdout().write(bytes)
+            }
+        }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        match self {
+            Self::File(file) => file.flush(),
+            Self::Standard(_) => io::stdout().flush(),
+        }
+    }
+}

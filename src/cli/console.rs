@@ -1,0 +1,104 @@
+//! Standard error: warnings, and a progress bar on long work.
+
+use std::fmt::Display;
+use std::io::{IsTerminal, Write};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressStyle};
+use rulejit::io::Warning;
+
+/// Quicker work shows no bar.
+const BAR_DELAY: Duration = Duration::from_millis(500);
+/// Warnings about single rows beyond this many are only counted.
+const SHOWN_ROW_WARNINGS: usize = 20;
+
+/// A handle that any thread can use.
+#[derive(Clone)]
+pub struct Console(Arc<Shared>);
+
+struct Shared {
+    started: Instant,
+    bar: Mutex<Bar>,
+    row_warnings: AtomicUsize,
+}
+
+enum Bar {
+    NotYet,
+    Shown(ProgressBar),
+    Off,
+}
+
+impl Console {
+    pub fn new() -> Self {
+        let bar = if std::io::stderr().is_terminal() { Bar::NotYet } else { Bar::Off };
+        Self(Arc::new(Shared {
+            started: Instant::now(),
+            bar: Mutex::new(bar),
+            row_warnings: AtomicUsize::new(0),
+        }))
+    }
+
+    /// Prints a line. With standard error closed there is nobody to tell.
+    pub fn say(&self, message: impl Display) {
+        let line = format!("{message}\n");
+        let print = || _ = std::io::stderr().write_all(line.as_bytes());
+        match self.0.bar.lock().as_deref() {
+            Ok(Bar::Shown(bar)) => bar.suspend(print),
+            _ => print(),
+        }
+    }
+
+    /// Prints a warning about one row, unless there have been many.
+    pub fn warn_of_row(&self, warning: impl Display) {
+        if self.0.row_warnings.fetch_add(1, Ordering::Relaxed) < SHOWN_ROW_WARNINGS {
+            self.say(warning);
+        }
+    }
+
+    pub fn warn_of_input(&self, warnings: &[Warning]) {
+        for warning in warnings {
+            if warning.row.is_some() { self.warn_of_row(warning) } else { self.say(warning) }
+        }
+    }
+
+    /// `done` bytes of `total` have been read.
+    pub fn progress(&self, done: u64, total: Option<u64>) {
+        let Ok(mut bar) = self.0.bar.lock() else { return };
+        if matches!(*bar, Bar::NotYet) && self.0.started.elapsed() >= BAR_DELAY {
+            *bar = Bar::Shown(ProgressBar::no_length().with_style(style("{spinner} {bytes} read")));
+        }
+        if let Bar::Shown(bar) = &*bar {
+            if let Some(total) = total.filter(|&total| bar.length() != Some(total)) {
+                bar.set_style(style("{wide_bar} {percent:>3}%, {eta} left"));
+                bar.set_length(total);
+            }
+            bar.set_position(done);
+        }
+    }
+
+    /// Removes the bar for good, so that output can have the terminal.
+    pub fn end_progress(&self) {
+        if let Ok(mut bar) = self.0.bar.lock()
+            && let Bar::Shown(bar) = std::mem::replace(&mut *bar, Bar::Off)
+        {
+            bar.finish_and_clear();
+        }
+    }
+
+    pub fn finish(&self) {
+        self.end_progress();
+        if let hidden @ 1.. =
+            self.0.row_warnings.load(Ordering::Relaxed).saturating_sub(SHOWN_ROW_WARNINGS)
+        {
+            self.say(format_args!(
+                "warning: {hidden} more warnings about single values were not shown"
+            ));
+        }
+    }
+}
+
+fn style(template: &str) -> ProgressStyle {
+    ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar())
+}

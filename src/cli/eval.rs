@@ -1,0 +1,60 @@
+//! `rulejit eval`
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use crate::args::{CommonArgs, InputArgs, OutputArgs, RuleArgs, ThreadArgs};
+use crate::console::Console;
+use crate::failure::Outcome;
+use crate::read_ahead::for_each_batch;
+use crate::report::{Report, Selection};
+
+const EXAMPLES: &str = "\
+Examples:
+  rulejit eval fraud.rules payments.csv
+  rulejit eval fraud.rules payments.parquet --format summary
+  rulejit eval fraud.rules payments.csv --filter --annotate -o suspect.csv
+  rulejit eval risk.json payments.jsonl.gz --mode score --threshold 0.7
+  cat objects.yaml | rulejit eval targeting.rules - --tags shop.tags";
+
+/// Evaluate rules on every row of an input
+#[derive(Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Eval {
+    /// Named rules, a rule list (.json, .yaml) or tag rules
+    rules: PathBuf,
+
+    /// CSV, TSV, JSON, YAML, Parquet or Arrow, perhaps gzipped; - is standard input
+    input: PathBuf,
+
+    #[command(flatten)]
+    compiling: RuleArgs,
+    #[command(flatten)]
+    reading: InputArgs,
+    #[command(flatten)]
+    output: OutputArgs,
+    #[command(flatten)]
+    selection: Selection,
+    #[command(flatten)]
+    threads: ThreadArgs,
+    #[command(flatten)]
+    common: CommonArgs,
+}
+
+impl Eval {
+    pub fn run(self, console: &Console) -> Outcome {
+        self.selection.check(&self.output)?;
+        let rules = self.compiling.load(&self.rules, &self.common)?;
+        let destination = self.output.open(console)?;
+        let builder =
+            self.reading.builder(&self.common).keep_other_columns(self.selection.copies_input());
+        let reader = InputArgs::open(rules.narrow(builder)?, &self.input, console)?;
+        let program = rules.compile(&reader, console)?;
+        let (schema, output) = (Some(reader.schema()), (&self.output, destination));
+        let mut report =
+            Report::new(&program, schema, self.selection, output, self.threads.count())?;
+        for_each_batch(reader, console, |batch| report.add(&program, &batch))?;
+        report.finish()
+    }
+}

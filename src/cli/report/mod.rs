@@ -1,0 +1,110 @@
+//! Evaluating batches and writing what `eval` reports of them.
+
+mod rows;
+mod summary;
+
+use arrow_array::RecordBatch;
+use arrow_schema::SchemaRef;
+use clap::Args;
+use rulejit::{Matches, Mode, Program, Scratch};
+
+use self::rows::Rows;
+use self::summary::Summary;
+use crate::args::{Destination, Format, OutputArgs};
+use crate::failure::{Failure, Outcome};
+
+/// Rows times outputs in one evaluation, which bounds memory however many rules match.
+const MOST_COUNTED_PAIRS: usize = 1 << 28;
+const MOST_WRITTEN_PAIRS: usize = 1 << 23;
+const MOST_ROWS: usize = 1 << 17;
+
+#[derive(Args, Clone, Copy)]
+#[command(next_help_heading = "Output")]
+pub struct Selection {
+    /// Write the input rows whose verdict names a rule, instead of the verdicts
+    #[arg(long)]
+    filter: bool,
+
+    /// Write the input rows with the verdict as a last column
+    #[arg(long)]
+    annotate: bool,
+}
+
+impl Selection {
+    /// Whether the output holds the input's columns.
+    pub fn copies_input(self) -> bool {
+        self.filter || self.annotate
+    }
+
+    /// Refuses options that contradict one another.
+    pub fn check(self, output: &OutputArgs) -> Outcome {
+        if self.copies_input() && output.format() == Format::Summary {
+            return Err(Failure::Usage(
+                "--format summary has no rows to --filter or --annotate".into(),
+            ));
+        }
+        Ok(())
+    }
+}
+
+pub struct Report {
+    sink: Sink,
+    scratch: Scratch,
+    matches: Matches,
+    piece_rows: usize,
+}
+
+enum Sink {
+    Rows(Box<Rows>),
+    Summary(Summary, Destination),
+}
+
+impl Report {
+    /// `program` gives the mode and the outputs. `input` is the schema of every batch, if they share one.
+    pub fn new(
+        program: &Program,
+        input: Option<SchemaRef>,
+        selection: Selection,
+        (output, destination): (&OutputArgs, Destination),
+        threads: usize,
+    ) -> Outcome<Self> {
+        let (sink, most_pairs) = match output.format() {
+            Format::Summary => {
+                (Sink::Summary(Summary::new(program), destination), MOST_COUNTED_PAIRS)
+            }
+            _ => (
+                Sink::Rows(Box::new(Rows::new(program, input, selection, output, destination)?)),
+                MOST_WRITTEN_PAIRS,
+            ),
+        };
+        let most_listed =
+            if program.mode() == Mode::First { 1 } else { program.outputs().len().max(1) };
+        let piece_rows = (most_pairs / most_listed).clamp(1, MOST_ROWS).next_multiple_of(64);
+        Ok(Self {
+            sink,
+            scratch: Scratch::with_threads(threads)?,
+            matches: Matches::new(),
+            piece_rows,
+        })
+    }
+
+    /// Evaluates and reports `batch`. `program` is the first one's rules, compiled for this batch.
+    pub fn add(&mut self, program: &Program, batch: &RecordBatch) -> Outcome {
+        for start in (0..batch.num_rows()).step_by(self.piece_rows) {
+            let piece = batch.slice(start, self.piece_rows.min(batch.num_rows() - start));
+            program.evaluate_into(&piece, &mut self.scratch, &mut self.matches)?;
+            match &mut self.sink {
+                Sink::Rows(rows) => rows.add(&piece, &self.matches)?,
+                Sink::Summary(summary, _) => summary.add(&self.matches),
+            }
+        }
+        Ok(())
+    }
+
+    pub fn finish(self) -> Outcome {
+        match self.sink {
+            Sink::Rows(rows) => rows.finish(),
+            Sink::Summary(summary, destination) => destination.commit_line(&summary.to_string()),
+        }
+    }
+}
