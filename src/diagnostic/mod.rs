@@ -114,6 +114,11 @@ impl Diagnostic {
         self
     }
 
+    /// Where it starts in its source, for sorting.
+    pub(crate) fn offset(&self) -> Option<usize> {
+        self.0.place.as_ref().map(|(_, span)| span.start)
+    }
+
     /// The broad cause.
     pub fn kind(&self) -> ErrorKind {
         self.0.kind
@@ -145,7 +150,7 @@ impl Diagnostic {
     }
 }
 
-/// Why something was refused: one [`Diagnostic`] or more. `Display` shows them all, each with its
+/// Why something was refused: one [`Diagnostic`] or more. `Display` shows up to 200, each with its
 /// source line.
 #[derive(Clone)]
 pub struct Error {
@@ -195,10 +200,14 @@ impl From<Diagnostic> for Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        for (position, diagnostic) in self.diagnostics.iter().enumerate() {
+        const MOST_SHOWN: usize = 200;
+        for (position, diagnostic) in self.diagnostics.iter().take(MOST_SHOWN).enumerate() {
             write!(out, "{}{diagnostic}", if position == 0 { "" } else { "\n\n" })?;
         }
-        Ok(())
+        match self.diagnostics.len().saturating_sub(MOST_SHOWN) {
+            0 => Ok(()),
+            more => write!(out, "\n\nand {more} more errors"),
+        }
     }
 }
 

@@ -177,7 +177,7 @@ impl Compiler {
                     .push(Diagnostic::new(ErrorKind::Syntax, "there are no rules").into_warning());
             }
 
-            diagnostics.sort_by_key(|diagnostic| diagnostic.location().map(|place| place.line));
+            diagnostics.sort_by_key(Diagnostic::offset);
             if diagnostics.iter().any(|diagnostic| !diagnostic.is_warning()) {
                 diagnostics.retain(|diagnostic| !diagnostic.is_warning());
                 Error::unless_empty(std::mem::take(&mut diagnostics))?;

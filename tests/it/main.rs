@@ -1,5 +1,12 @@
 //! The integration tests, as one binary to save link time.
 
+mod differential;
+mod errors;
+mod extensions;
+mod library;
+mod pitfalls;
+mod support;
+
 #[cfg(feature = "io")]
 mod io;
 

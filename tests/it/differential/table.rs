@@ -1,0 +1,340 @@
+//! Random batches with a column of every type and layout, each sliced at its own offset.
+
+use std::sync::Arc;
+
+use arrow_array::types::*;
+use arrow_array::*;
+use arrow_buffer::{NullBuffer, OffsetBuffer};
+use arrow_schema::{DataType, Field, UnionFields};
+use fastrand::Rng;
+use rulejit::Value;
+
+pub const INTS: [i64; 22] = [
+    0,
+    1,
+    -1,
+    2,
+    3,
+    5,
+    7,
+    -7,
+    100,
+    127,
+    -128,
+    255,
+    256,
+    1000,
+    65535,
+    2147483647,
+    -2147483648,
+    4294967295,
+    9007199254740993,
+    i64::MAX,
+    i64::MAX - 1,
+    i64::MIN,
+];
+pub const FLOATS: [f64; 12] = [
+    0.0,
+    -0.0,
+    0.5,
+    1.0,
+    -1.5,
+    0.05,
+    0.1,
+    2.5,
+    7.0,
+    9007199254740992.0,
+    1.8446744073709552e19,
+    1e308,
+];
+pub const TEXTS: [&str; 24] = [
+    "",
+    "a",
+    "A",
+    "ab",
+    "abc",
+    "abcd",
+    "b",
+    "ba",
+    "a\nb",
+    "50%",
+    "a_c",
+    "né",
+    "É",
+    "東京",
+    "ΑΣ",
+    "abcdefgh",
+    "abcdefghi",
+    "abcdefghijkl",
+    "abcdefghijklm",
+    "abcdefghijklmnopq",
+    "abcdefghijklmnopqrstuvwxyz0123456789",
+    "10.1.2.3",
+    "192.0.2.1",
+    "fd00::1",
+];
+/// Midnights and moments, as microseconds and as literals.
+pub const TIMES: [(i64, &str); 5] = [
+    (0, "1970-01-01"),
+    (-86_400_000_000, "1969-12-31"),
+    (-1_500_000, "1969-12-31T23:59:58.5"),
+    (1_709_164_800_000_000, "2024-02-29"),
+    (1_709_208_000_000_000, "2024-02-29T14:00:00+02:00"),
+];
+
+pub fn pick<T: Copy>(rng: &mut Rng, choices: &[T]) -> T {
+    choices[rng.usize(..choices.len())]
+}
+
+pub fn int(rng: &mut Rng) -> i64 {
+    match rng.u8(..8) {
+        0 | 1 => pick(rng, &INTS),
+        2 => rng.i64(-400..400),
+        _ => rng.i64(-3..9),
+    }
+}
+
+fn float(rng: &mut Rng) -> f64 {
+    match rng.u8(..8) {
+        0 => pick(rng, &[f64::NAN, -f64::NAN, f64::INFINITY, f64::NEG_INFINITY]),
+        1..4 => int(rng) as f64,
+        _ => pick(rng, &FLOATS),
+    }
+}
+
+/// An array, and the same values as a record takes them.
+type Column = (ArrayRef, Vec<Value<'static>>);
+
+pub struct Table {
+    pub batch: RecordBatch,
+    pub values: Vec<Vec<Value<'static>>>,
+}
+
+struct Maker<'r> {
+    rng: &'r mut Rng,
+    rows: usize,
+}
+
+impl Maker<'_> {
+    /// Null rows keep whatever value was drawn for them.
+    fn with_nulls(&mut self, (array, mut values): Column) -> Column {
+        let one_in = pick(self.rng, &[0, 0, 2, 5, 5, 40, 1]);
+        if one_in == 0 || matches!(array.data_type(), DataType::Null | DataType::Union(..)) {
+            return (array, values);
+        }
+        let nulls: NullBuffer = (0..array.len()).map(|_| self.rng.u8(..one_in) != 0).collect();
+        values
+            .iter_mut()
+            .zip(&nulls)
+            .filter(|(_, is_valid)| !is_valid)
+            .for_each(|(value, _)| *value = Value::Missing);
+        (make_array(array.to_data().into_builder().nulls(Some(nulls)).build().unwrap()), values)
+    }
+
+    fn column(&mut self, rows: usize, make: impl FnOnce(&mut Maker<'_>) -> Column) -> Column {
+        let skipped = pick(self.rng, &[0, 0, 1, 3, 8, 13, 64]);
+        let whole = make(&mut Maker { rng: self.rng, rows: rows + skipped });
+        let (array, values) = self.with_nulls(whole);
+        (array.slice(skipped, rows), values[skipped..].to_vec())
+    }
+
+    fn primitive<T: ArrowPrimitiveType>(
+        &mut self,
+        draw: impl Fn(&mut Rng) -> T::Native,
+        value: impl Fn(T::Native) -> Value<'static>,
+    ) -> Column {
+        let natives: Vec<_> = (0..self.rows).map(|_| draw(self.rng)).collect();
+        (
+            Arc::new(PrimitiveArray::<T>::from_iter_values(natives.iter().copied())),
+            natives.into_iter().map(value).collect(),
+        )
+    }
+
+    fn ints(&mut self) -> Column {
+        self.primitive::<Int64Type>(int, Value::from)
+    }
+
+    fn times<T: ArrowPrimitiveType<Native: TryFrom<i64> + Into<i64>>>(
+        &mut self,
+        micros_a_unit: i64,
+    ) -> Column {
+        let draw = |rng: &mut Rng| {
+            (pick(rng, &TIMES).0 / micros_a_unit + rng.i64(-1..=1)).try_into().ok().unwrap()
+        };
+        self.primitive::<T>(draw, |units| Value::Timestamp(units.into() * micros_a_unit))
+    }
+
+    fn bools(&mut self) -> Column {
+        let truths: Vec<bool> = (0..self.rows).map(|_| self.rng.bool()).collect();
+        (
+            Arc::new(BooleanArray::from(truths.clone())),
+            truths.into_iter().map(Value::from).collect(),
+        )
+    }
+
+    fn texts(&mut self, layout: DataType) -> Column {
+        // Some columns are all lower-case ASCII, which has its own fast path.
+        let is_plain = self.rng.u8(..4) == 0;
+        let choices: Vec<_> = TEXTS
+            .into_iter()
+            .filter(|text| !is_plain || (text.is_ascii() && *text != "A"))
+            .collect();
+        let texts: Vec<_> = (0..self.rows).map(|_| pick(self.rng, &choices)).collect();
+        (
+            arrow_cast::cast(&StringArray::from(texts.clone()), &layout).unwrap(),
+            texts.into_iter().map(Value::from).collect(),
+        )
+    }
+
+    fn dictionary(&mut self, entries: impl FnOnce(&mut Maker<'_>) -> Column) -> Column {
+        let count = pick(self.rng, &[1, 7, 30, 120]);
+        let (entries, values) = self.column(count, entries);
+        let keys: Vec<i8> = (0..self.rows).map(|_| self.rng.usize(..count) as i8).collect();
+        let values = keys.iter().map(|&key| values[key as usize].clone()).collect();
+        (Arc::new(DictionaryArray::new(Int8Array::from(keys), entries)), values)
+    }
+
+    fn lists(&mut self, items: impl FnOnce(&mut Maker<'_>) -> Column) -> Column {
+        let offsets =
+            OffsetBuffer::<i32>::from_lengths((0..self.rows).map(|_| self.rng.usize(..4)));
+        let (items, values) = self.column(offsets[self.rows] as usize, items);
+        let values = offsets
+            .windows(2)
+            .map(|ends| Value::List(values[ends[0] as usize..ends[1] as usize].to_vec()))
+            .collect();
+        (
+            Arc::new(ListArray::new(
+                Field::new_list_field(items.data_type().clone(), true).into(),
+                offsets,
+                items,
+                None,
+            )),
+            values,
+        )
+    }
+
+    fn pairs(&mut self) -> Column {
+        let (n, s) = (
+            self.column(self.rows, |maker| maker.ints()),
+            self.column(self.rows, |maker| maker.texts(DataType::Utf8)),
+        );
+        let values =
+            n.1.into_iter()
+                .zip(s.1)
+                .map(|(n, s)| Value::Struct(vec![("n".into(), n), ("s".into(), s)]))
+                .collect();
+        let field = |name, array: &ArrayRef| Field::new(name, array.data_type().clone(), true);
+        (
+            Arc::new(StructArray::new(
+                vec![field("n", &n.0), field("s", &s.0)].into(),
+                vec![n.0, s.0],
+                None,
+            )),
+            values,
+        )
+    }
+
+    fn unions(&mut self) -> Column {
+        let variants = [
+            self.column(self.rows, |maker| maker.ints()),
+            self.column(self.rows, |maker| maker.texts(DataType::Utf8)),
+        ];
+        let ids: Vec<i8> = (0..self.rows).map(|_| self.rng.i8(0..2)).collect();
+        let values =
+            ids.iter().enumerate().map(|(row, &id)| variants[id as usize].1[row].clone()).collect();
+        let fields: UnionFields = (0..)
+            .zip(&variants)
+            .map(|(id, variant)| {
+                (id, Field::new(id.to_string(), variant.0.data_type().clone(), true).into())
+            })
+            .collect();
+        (
+            Arc::new(
+                UnionArray::try_new(
+                    fields,
+                    ids.into(),
+                    None,
+                    variants.map(|variant| variant.0).to_vec(),
+                )
+                .unwrap(),
+            ),
+            values,
+        )
+    }
+
+    fn decimals(&mut self) -> Column {
+        let draw = |rng: &mut Rng| {
+            if rng.bool() { i128::from(int(rng)) * 100 } else { rng.i128(-10..260) }
+        };
+        let value = |digits: i128| {
+            if digits % 100 == 0 {
+                Value::Int((digits / 100) as i64)
+            } else {
+                Value::Float(digits as f64 / 100.0)
+            }
+        };
+        let (array, values) = self.primitive::<Decimal128Type>(draw, value);
+        (
+            Arc::new(
+                cast::as_primitive_array::<Decimal128Type>(&array)
+                    .clone()
+                    .with_precision_and_scale(30, 2)
+                    .unwrap(),
+            ),
+            values,
+        )
+    }
+}
+
+pub fn table(rng: &mut Rng, rows: usize) -> Table {
+    let makers: [(&str, fn(&mut Maker<'_>) -> Column); 30] = [
+        ("i8", |maker| {
+            maker.primitive::<Int8Type>(|rng| int(rng) as i8, |number| i64::from(number).into())
+        }),
+        ("i16", |maker| {
+            maker.primitive::<Int16Type>(|rng| int(rng) as i16, |number| i64::from(number).into())
+        }),
+        ("i32", |maker| maker.primitive::<Int32Type>(|rng| int(rng) as i32, Value::from)),
+        ("i64", |maker| maker.ints()),
+        ("j64", |maker| maker.ints()),
+        ("u8", |maker| {
+            maker.primitive::<UInt8Type>(|rng| int(rng) as u8, |number| i64::from(number).into())
+        }),
+        ("u16", |maker| {
+            maker.primitive::<UInt16Type>(|rng| int(rng) as u16, |number| i64::from(number).into())
+        }),
+        ("u32", |maker| maker.primitive::<UInt32Type>(|rng| int(rng) as u32, Value::from)),
+        ("u64", |maker| maker.primitive::<UInt64Type>(|rng| int(rng) as u64, Value::from)),
+        ("f32", |maker| maker.primitive::<Float32Type>(|rng| float(rng) as f32, Value::from)),
+        ("f64", |maker| maker.primitive::<Float64Type>(float, Value::from)),
+        ("g64", |maker| maker.primitive::<Float64Type>(float, Value::from)),
+        ("decimal", |maker| maker.decimals()),
+        ("coded", |maker| maker.dictionary(|maker| maker.ints())),
+        ("flag", |maker| maker.bools()),
+        ("other_flag", |maker| maker.bools()),
+        ("text", |maker| maker.texts(DataType::Utf8)),
+        ("large", |maker| maker.texts(DataType::LargeUtf8)),
+        ("view", |maker| maker.texts(DataType::Utf8View)),
+        ("word", |maker| maker.dictionary(|maker| maker.texts(DataType::Utf8))),
+        ("day", |maker| maker.times::<Date32Type>(86_400_000_000)),
+        ("second", |maker| maker.times::<TimestampSecondType>(1_000_000)),
+        ("micro", |maker| maker.times::<TimestampMicrosecondType>(1)),
+        ("other_micro", |maker| maker.times::<TimestampMicrosecondType>(1)),
+        ("pair", |maker| maker.pairs()),
+        ("labels", |maker| maker.lists(|maker| maker.texts(DataType::Utf8))),
+        ("counts", |maker| maker.lists(|maker| maker.ints())),
+        ("mixture", |maker| maker.lists(|maker| maker.unions())),
+        ("either", |maker| maker.unions()),
+        ("nothing", |maker| {
+            (Arc::new(NullArray::new(maker.rows)), vec![Value::Missing; maker.rows])
+        }),
+    ];
+    let mut maker = Maker { rng, rows };
+    let (columns, values): (Vec<_>, Vec<_>) = (makers.into_iter())
+        .map(|(name, make)| {
+            let (array, values) = maker.column(rows, make);
+            ((name, array, true), values)
+        })
+        .unzip();
+    Table { batch: RecordBatch::try_from_iter_with_nullable(columns).unwrap(), values }
+}
