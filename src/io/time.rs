@@ -64,12 +64,14 @@ pub(super) fn spelled(text: &str, order: DateOrder) -> Option<Moment> {
 struct Scan<'a>(&'a [u8]);
 
 impl Scan<'_> {
+    #[inline(always)]
     fn take(&mut self, wanted: &[u8]) -> Option<u8> {
-        let (&first, rest) = self.0.split_first().filter(|(first, _)| wanted.contains(first))?;
+        let (&first, rest) = self.0.split_first().filter(|(first, _)| wanted.iter().any(|byte| byte == *first))?;
         self.0 = rest;
         Some(first)
     }
 
+    #[inline(always)]
     fn number(&mut self, fewest_digits: usize, most_digits: usize) -> Option<i64> {
         let length =
             self.0.iter().take(most_digits).take_while(|byte| byte.is_ascii_digit()).count();

@@ -72,7 +72,7 @@ impl Origin {
     }
 }
 
-#[inline]
+#[inline(always)]
 pub(super) fn is_not_available(cell: &str) -> bool {
     matches!(cell, "NA" | "N/A" | "NULL" | "\\N")
 }
@@ -99,7 +99,7 @@ enum Refusal {
 
 impl CellFiller {
     /// Adds a row to `column`. Misfits collect in `json`.
-    #[inline]
+    #[inline(always)]
     pub fn push(
         &mut self,
         column: &mut Column,
@@ -124,7 +124,7 @@ impl CellFiller {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn is_missing(&self, cell: &str, spelling: &Spelling) -> bool {
         cell.is_empty()
             || !spelling.is_text && is_not_available(cell)
@@ -160,7 +160,7 @@ impl CellFiller {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn push_cell(
         &mut self,
         column: &mut Column,
@@ -181,7 +181,7 @@ impl CellFiller {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn push_scalar(
         &mut self,
         values: &mut Values,
@@ -219,6 +219,7 @@ impl CellFiller {
     }
 
     /// A list or struct stands in its cell as JSON. Anything else that comes here is a misfit.
+    #[cold]
     fn push_json(&mut self, column: &mut Column, cell: &str) {
         if column.field.data_type().is_nested()
             && self.tape.parse(cell, self.nesting) == Ok(cell.len())
@@ -234,7 +235,7 @@ impl CellFiller {
 
 impl Spelling {
     /// `cell` as the number parsers take it.
-    #[inline]
+    #[inline(always)]
     fn number<'a>(&mut self, cell: &'a str, buffer: &'a mut String) -> Result<&'a str, Refusal> {
         if self.may_be_comma && cell.contains(['.', ',']) {
             let is_number = |text: &str| text.parse::<f64>().is_ok();

@@ -59,7 +59,7 @@ impl Guess {
     }
 
     /// `cell` is not empty.
-    #[inline]
+    #[inline(always)]
     pub fn add(&mut self, cell: &str, line: u64, buffer: &mut String) {
         if is_integer(cell) && self.readings & (POINT | COMMA) != 0 {
             self.by_point.add_integer(cell);

@@ -24,7 +24,7 @@ impl Keys {
     }
 
     /// The column of `key`, the object's member number `position`. `add` may give an unknown name one.
-    #[inline]
+    #[inline(always)]
     pub fn find(
         &mut self,
         position: usize,
@@ -32,7 +32,7 @@ impl Keys {
         add: impl FnOnce(&str) -> Option<usize>,
     ) -> Option<usize> {
         match self.recent.get(position) {
-            Some((recent, column)) if recent == key => *column,
+            Some((recent, column)) if is_same(recent.as_bytes(), key.as_bytes()) => *column,
             _ => self.find_by_name(position, key, add),
         }
     }
@@ -61,5 +61,16 @@ impl Keys {
             self.recent.push((key.to_owned(), column));
         }
         column
+    }
+}
+
+/// `==`, without a call to `memcmp` for the usual lengths.
+#[inline(always)]
+fn is_same(a: &[u8], b: &[u8]) -> bool {
+    match a.len() {
+        length if length != b.len() => false,
+        4..8 => a.first_chunk::<4>() == b.first_chunk() && a.last_chunk::<4>() == b.last_chunk(),
+        8..=16 => a.first_chunk::<8>() == b.first_chunk() && a.last_chunk::<8>() == b.last_chunk(),
+        _ => a == b,
     }
 }
