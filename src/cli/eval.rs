@@ -44,7 +44,7 @@ pub struct Eval {
 
 impl Eval {
     pub fn run(self, console: &Console) -> Outcome {
-        self.selection.check(&self.output)?;
+        self.selection.check(&self.output, &self.compiling)?;
         let rules = self.compiling.load(&self.rules, &self.common)?;
         let destination = self.output.open(console)?;
         let builder =

@@ -21,6 +21,8 @@ pub(super) struct Column {
     pub values: Values,
     /// Has a bit for every row, whatever the type.
     pub nulls: NullBufferBuilder,
+    /// The slots that each row takes, here and in its members.
+    pub slots: usize,
 }
 
 pub(super) enum Values {
@@ -83,7 +85,16 @@ impl Column {
             }
             _ => Values::Null,
         };
-        Self { field: field.clone(), values, nulls: NullBufferBuilder::new(0) }
+        let slots = match &values {
+            Values::Struct(members) => {
+                1 + members.columns.iter().map(|member| member.slots).sum::<usize>()
+            }
+            Values::Union { variants, .. } => {
+                variants.iter().map(|(_, variant)| variant.slots).max().unwrap_or(1)
+            }
+            _ => 1,
+        };
+        Self { field: field.clone(), values, nulls: NullBufferBuilder::new(0), slots }
     }
 
     pub fn push_null(&mut self) {

@@ -84,7 +84,7 @@ impl Conformer {
     fn convert(&self, array: &ArrayRef, field: &FieldRef, notes: &mut Notes) -> Result<ArrayRef> {
         let encoder = Encoder::new(array.as_ref(), "NaN")?;
         let (mut column, mut tape, mut json) = (Column::new(field), Tape::default(), String::new());
-        let mut filler = Filler { is_text: self.is_text, misfits: Vec::new() };
+        let mut filler = Filler { is_text: self.is_text, ..Filler::default() };
         for (index, row) in (0..array.len()).zip(self.rows_read..) {
             json.clear();
             encoder.json(index, &mut json);

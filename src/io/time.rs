@@ -61,12 +61,21 @@ pub(super) fn spelled(text: &str, order: DateOrder) -> Option<Moment> {
     scan.finish(day?)
 }
 
+/// Whether `text` is a date, but not in the one spelling that sorts as text.
+pub(super) fn is_odd_date(text: &str) -> bool {
+    iso(text).is_none()
+        && [DateOrder::DayFirst, DateOrder::MonthFirst]
+            .iter()
+            .any(|&order| spelled(text, order).is_some())
+}
+
 struct Scan<'a>(&'a [u8]);
 
 impl Scan<'_> {
     #[inline(always)]
     fn take(&mut self, wanted: &[u8]) -> Option<u8> {
-        let (&first, rest) = self.0.split_first().filter(|(first, _)| wanted.iter().any(|byte| byte == *first))?;
+        let (&first, rest) =
+            self.0.split_first().filter(|(first, _)| wanted.iter().any(|byte| byte == *first))?;
         self.0 = rest;
         Some(first)
     }

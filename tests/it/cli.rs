@@ -165,6 +165,7 @@ fn wrong_usage_exits_with_2() {
         "--operators ~",
         "--encoding klingon",
         "--filter --format summary",
+        "--filter --mode score",
     ] {
         assert_eq!(folder.run(&format!("eval a.rules a.csv {options}")).status, 2, "{options}");
     }

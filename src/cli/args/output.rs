@@ -17,7 +17,7 @@ pub struct OutputArgs {
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
 
-    /// [default: from the output's extension, else table on a terminal, else jsonl]
+    /// What to write [default: from the output's extension, else table on a terminal, else jsonl]
     #[arg(long, ignore_case = true)]
     format: Option<Format>,
 

@@ -93,6 +93,11 @@ impl RuleArgs {
         Ok(Rules { source, set, compiler })
     }
 
+    /// Whether no verdict can name a rule.
+    pub fn lists_no_matches(&self) -> bool {
+        matches!(self.mode, Some(ModeName::Score)) && self.threshold.is_none()
+    }
+
     fn compiler(&self, common: &CommonArgs) -> Outcome<Compiler> {
         let mode = self.mode.map(|mode| match mode {
             ModeName::All => Mode::All,

@@ -10,7 +10,7 @@ use rulejit::{Matches, Mode, Program, Scratch};
 
 use self::rows::Rows;
 use self::summary::Summary;
-use crate::args::{Destination, Format, OutputArgs};
+use crate::args::{Destination, Format, OutputArgs, RuleArgs};
 use crate::failure::{Failure, Outcome};
 
 /// Rows times outputs in one evaluation, which bounds memory however many rules match.
@@ -37,7 +37,10 @@ impl Selection {
     }
 
     /// Refuses options that contradict one another.
-    pub fn check(self, output: &OutputArgs) -> Outcome {
+    pub fn check(self, output: &OutputArgs, compiling: &RuleArgs) -> Outcome {
+        if self.filter && compiling.lists_no_matches() {
+            return Err(Failure::Usage("--filter in score mode needs a --threshold".into()));
+        }
         if self.copies_input() && output.format() == Format::Summary {
             return Err(Failure::Usage(
                 "--format summary has no rows to --filter or --annotate".into(),

@@ -27,6 +27,8 @@ pub(super) struct Guess {
     doubt: Option<(u64, String)>,
     /// The line and text of the cell that left no reading.
     pub made_text_by: Option<(u64, String)>,
+    /// Whether the cells before that one were dates.
+    pub had_dates: bool,
 }
 
 impl Guess {
@@ -51,6 +53,7 @@ impl Guess {
             has_offset: false,
             doubt: None,
             made_text_by: None,
+            had_dates: false,
         }
     }
 
@@ -106,6 +109,7 @@ impl Guess {
         self.readings = fitting;
         if fitting == 0 {
             self.made_text_by = Some((line, cell.to_owned()));
+            self.had_dates = self.has_value && open & (DAY_FIRST | MONTH_FIRST) != 0;
         } else if is_doubtful && self.doubt.is_none() {
             self.doubt = Some((line, cell.to_owned()));
         }

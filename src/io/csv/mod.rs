@@ -142,7 +142,14 @@ fn review(guess: &Guess, file: &str, column: &str, notes: &mut Notes) -> Result<
             format!("`{column}` is read as text because of {}", quoted(cell)),
         );
         let help = "--null makes a spelling missing, --decimal-mark reads 1,234.5 or 1.234,5, and --schema declares types";
-        notes.why_text.insert(column.to_owned(), note.with_help(help).into_warning());
+        // Text compares with a date literal without any mismatch, so this cannot wait for one.
+        if guess.had_dates {
+            notes.warn(
+                note.with_help("--null makes a spelling missing, and --schema declares types"),
+            );
+        } else {
+            notes.why_text.insert(column.to_owned(), note.with_help(help).into_warning());
+        }
     }
     Ok(())
 }

@@ -44,9 +44,18 @@ pub(in crate::io) struct Filler {
     /// Any value is taken as its text, and a lone value as a list of one.
     pub is_text: bool,
     pub misfits: Vec<Misfit>,
+    /// The slots that list elements have taken. Each object has one for every key of any other, so
+    /// this can far outgrow the text.
+    pub list_slots: usize,
+    /// Beyond this many, lists are misfits.
+    pub most_list_slots: Option<usize>,
 }
 
 impl Filler {
+    pub fn is_over_slots(&self) -> bool {
+        self.most_list_slots.is_some_and(|most| self.list_slots > most)
+    }
+
     /// Adds a row to each of `members`. Of a repeated key, the last counts.
     pub fn push_object(&mut self, members: &mut Members, object: Json<'_>) {
         for (position, (key, value)) in object.members().enumerate() {
@@ -108,7 +117,12 @@ impl Filler {
                 offsets.push(text.len() as i32);
             }
             (Values::List { offsets, item }, Kind::List) => {
-                if !self.is_text && !value.items().all(|element| fits(item, element)) {
+                self.list_slots = self
+                    .list_slots
+                    .saturating_add(value.items().count().saturating_mul(item.slots));
+                if self.is_over_slots()
+                    || !self.is_text && !value.items().all(|element| fits(item, element))
+                {
                     return None;
                 }
                 for (position, element) in value.items().enumerate() {

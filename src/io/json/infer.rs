@@ -9,6 +9,8 @@ use crate::io::batches::Notes;
 use crate::io::column::{list_of, nullable};
 use crate::io::number::Numbers;
 use crate::io::options::{Options, Role};
+use crate::io::text::{fault_at, quoted};
+use crate::io::time;
 use crate::{Diagnostic, ErrorKind, Result};
 
 /// Every row has a slot for every field, so keys that are really data must not go on for ever.
@@ -20,6 +22,8 @@ struct Shape {
     /// For each of [`KIND_NAMES`], the line where it was first seen, or 0.
     lines: [u64; 5],
     numbers: Numbers,
+    /// The first text, if it is a date that would not sort as one.
+    odd_date: Option<Box<str>>,
     item: Option<Box<Shape>>,
     object: Option<Box<Object>>,
 }
@@ -102,7 +106,12 @@ impl Shape {
                 self.numbers.has_fraction = true;
                 1
             }
-            Kind::Text | Kind::EscapedText => 2,
+            Kind::Text | Kind::EscapedText => {
+                if self.lines[2] == 0 && time::is_odd_date(&value.text()) {
+                    self.odd_date = Some(value.text().into());
+                }
+                2
+            }
             Kind::List => {
                 let shape = self.item.get_or_insert_default();
                 value.items().for_each(|item| shape.add(item, line, fields));
@@ -149,12 +158,21 @@ impl Shape {
         if kinds.len() > 1 && !is_item {
             let message =
                 format!("{name}: `{path}` has values of several kinds: {}", kinds.join(", "));
-            let help = "for rules to use it, declare its type with --schema; --loose-input then drops the others";
+            let help =
+                "a test of one kind takes the others as missing; --schema refuses them instead";
             notes.warn(Diagnostic::new(ErrorKind::Input, message).with_help(help));
         }
         if self.numbers.rounds() {
             let message = format!("{name}: `{path}` is a Float, which rounds its longest integers");
             notes.warn(Diagnostic::new(ErrorKind::Input, message));
+        }
+        if let Some(date) = &self.odd_date {
+            let message =
+                format!("`{path}` is compared as text, though {} looks like a date", quoted(date));
+            notes.warn(
+                fault_at(name, self.lines[2], message)
+                    .with_help("dates in JSON and YAML are written 2024-01-31"),
+            );
         }
         if let Some(item) = &self.item {
             item.warn(name, &format!("{path}[]"), true, notes);

@@ -18,7 +18,11 @@ use super::column::Members;
 use super::input::Input;
 use super::options::{BATCH_TEXT_BYTES, Options};
 use super::text::fault_at;
-use crate::Result;
+use crate::{Error, ErrorKind, Result};
+
+/// A batch ends once its lists take this many slots.
+const BATCH_LIST_SLOTS: usize = 4 << 20;
+const MOST_LIST_SLOTS: usize = 64 << 20;
 
 pub(super) fn open<R: Records>(
     mut input: Input,
@@ -36,7 +40,11 @@ pub(super) fn open<R: Records>(
         records: R::start(&mut input, &options)?,
         name: input.name,
         members: Members::new(schema.fields(), options.is_text),
-        filler: Filler { is_text: options.is_text, misfits: Vec::new() },
+        filler: Filler {
+            is_text: options.is_text,
+            most_list_slots: Some(MOST_LIST_SLOTS),
+            ..Filler::default()
+        },
         batch_rows: options.rows_per_batch(schema.fields()),
         is_loose: options.is_loose,
         rows_read: 0,
@@ -63,11 +71,24 @@ impl<R: Records> Batches for ObjectBatches<R> {
 
     fn next_batch(&mut self, notes: &mut Notes) -> Result<Option<RecordBatch>> {
         let (mut rows, mut bytes) = (0, 0);
-        while rows < self.batch_rows && bytes < BATCH_TEXT_BYTES {
+        self.filler.list_slots = 0;
+        while rows < self.batch_rows
+            && bytes < BATCH_TEXT_BYTES
+            && self.filler.list_slots < BATCH_LIST_SLOTS
+        {
             let Some((record, line)) = self.records.next(rows == 0 || !self.is_live)? else {
                 break;
             };
             self.filler.push_object(&mut self.members, record);
+            if self.filler.is_over_slots() {
+                let cause = format!(
+                    "its list elements times their different keys are over the limit of {MOST_LIST_SLOTS}"
+                );
+                return Err(Error::new(
+                    ErrorKind::Limit,
+                    format!("{}, line {line}: {cause}", self.name),
+                ));
+            }
             for misfit in self.filler.misfits.drain(..) {
                 notes.misfit(self.rows_read, fault_at(&self.name, line, misfit), self.is_loose)?;
             }

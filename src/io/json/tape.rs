@@ -243,7 +243,7 @@ impl<'a> Json<'a> {
     }
 
     /// A string's value, or anything else as it is written.
-    #[inline]
+    #[inline(always)]
     pub fn text(self) -> Cow<'a, str> {
         if self.kind() == Kind::EscapedText {
             unescape(self.source()).into()

@@ -114,3 +114,19 @@ fn limits_hold_on_a_small_stack() {
     };
     std::thread::Builder::new().stack_size(2 << 20).spawn(run).unwrap().join().unwrap();
 }
+
+#[test]
+fn a_list_of_objects_with_endless_keys_meets_a_limit() {
+    let elements: Vec<_> = (0..9000).map(|key| format!("{{\"k{key}\":1}}")).collect();
+    let refused = read(Reader::builder(), "a.jsonl", format!("{{\"l\":[{}]}}", elements.join(",")));
+    assert_eq!(refused.unwrap_err().kind(), ErrorKind::Limit);
+}
+
+#[test]
+fn dates_that_will_be_compared_as_text_are_warned_of() {
+    let warnings = |name, text| open(Reader::builder(), name, text).unwrap().warnings().len();
+    assert_eq!(warnings("a.jsonl", r#"{"d":"31/01/2024"}"#), 1);
+    assert_eq!(warnings("a.jsonl", r#"{"d":"2024-01-31"}"#), 0);
+    assert_eq!(warnings("a.csv", "d\n31/01/2024\nsoon\n"), 1);
+    assert_eq!(warnings("a.csv", "d\nsoon\n"), 0);
+}
