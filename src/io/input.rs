@@ -57,6 +57,8 @@ enum Origin {
     File { file: File, length: u64, is_gzip: bool },
     /// Already unzipped.
     Stream(Bytes),
+    /// What the first pass set aside for the second.
+    Excerpt(Bytes),
 }
 
 pub(super) struct Input {
@@ -125,11 +127,17 @@ impl Input {
         Ok(())
     }
 
+    /// Has the second pass read `length` other bytes.
+    pub fn replaced_by(mut self, bytes: Bytes, length: u64) -> Self {
+        self.progress.total = self.progress.total.map(|total| total / 2 + length);
+        Self { head: Vec::new(), origin: Origin::Excerpt(bytes), ..self }
+    }
+
     /// The bytes from the start.
     pub fn pass(&mut self) -> Result<Bytes> {
         let progress = self.progress.clone();
         Ok(match &mut self.origin {
-            Origin::Stream(bytes) => {
+            Origin::Stream(bytes) | Origin::Excerpt(bytes) => {
                 Box::new(Counted(std::mem::replace(bytes, Box::new(io::empty())), progress))
             }
             Origin::File { file, length, is_gzip } => {

@@ -2,6 +2,7 @@
 
 use arrow_schema::{DataType, FieldRef, UnionMode};
 
+use super::excerpt::Excerpt;
 use super::keys::Keys;
 use super::records::Records;
 use super::tape::{Json, Kind};
@@ -34,6 +35,8 @@ const KIND_NAMES: [&str; 5] = ["bool", "number", "text", "list", "object"];
 struct Object {
     keys: Keys,
     members: Vec<(String, Shape)>,
+    /// The tokens of the values that were read in the latest object.
+    latest: Vec<usize>,
 }
 
 /// The input's columns that are not skipped, in the order first seen.
@@ -41,13 +44,15 @@ pub(super) fn infer(
     mut records: impl Records,
     name: &str,
     options: &Options,
+    excerpt: &mut Excerpt,
     notes: &mut Notes,
 ) -> Result<Vec<FieldRef>> {
     let mut row =
-        Object { keys: Keys::known([].into_iter(), options.is_text), members: Vec::new() };
+        Object { keys: Keys::known([].into_iter(), options.is_text), ..Object::default() };
     let mut fields = 0;
     while let Some((record, line)) = records.next(true)? {
         row.add(record, line, &mut fields, &mut |name| notes.admit(name, options));
+        excerpt.add(record, line, &row.latest);
         if fields > MOST_FIELDS {
             let message = format!(
                 "{name}, line {line}: the objects have more than {MOST_FIELDS} different keys"
@@ -78,6 +83,7 @@ impl Object {
         fields: &mut usize,
         is_read: &mut dyn FnMut(&str) -> bool,
     ) {
+        self.latest.clear();
         for (position, (key, value)) in object.members().enumerate() {
             let member = self.keys.find(position, &key.text(), |name| {
                 is_read(name).then(|| {
@@ -87,6 +93,7 @@ impl Object {
                 })
             });
             if let Some(member) = member {
+                self.latest.push(value.index);
                 self.members[member].1.add(value, line, fields);
             }
         }

@@ -1,5 +1,6 @@
 //! Objects to record batches: those of a JSON text, and those that YAML is turned into.
 
+mod excerpt;
 mod fill;
 mod infer;
 mod keys;
@@ -7,8 +8,9 @@ mod records;
 mod tape;
 
 use arrow_array::RecordBatch;
-use arrow_schema::SchemaRef;
+use arrow_schema::{FieldRef, SchemaRef};
 
+use self::excerpt::Excerpt;
 pub(super) use self::fill::{Filler, Misfit};
 pub(super) use self::keys::Keys;
 pub(super) use self::records::{JsonRecords, Records};
@@ -26,18 +28,33 @@ const MOST_LIST_SLOTS: usize = 64 << 20;
 
 pub(super) fn open<R: Records>(
     mut input: Input,
-    options: Options,
+    mut options: Options,
     notes: &mut Notes,
 ) -> Result<Box<dyn Batches>> {
-    let mut found = Vec::new();
-    if options.infers_types() {
-        input.prepare_two_passes()?;
-        found = infer::infer(R::start(&mut input, &options)?, &input.name, &options, notes)?;
+    if !options.infers_types() {
+        return second_pass::<R>(input, Vec::new(), &options);
     }
+    input.prepare_two_passes()?;
+    let mut excerpt = Excerpt::new(options.wanted.is_some() && !options.keeps_others);
+    let found =
+        infer::infer(R::start(&mut input, &options)?, &input.name, &options, &mut excerpt, notes)?;
+    let Some((bytes, length)) = excerpt.finish() else {
+        return second_pass::<R>(input, found, &options);
+    };
+    // The excerpt is UTF-8, and its records have met the limit in the input's own notation.
+    (options.encoding, options.limits.record_bytes) = (None, usize::MAX);
+    second_pass::<JsonRecords>(input.replaced_by(bytes, length), found, &options)
+}
+
+fn second_pass<R: Records>(
+    mut input: Input,
+    found: Vec<FieldRef>,
+    options: &Options,
+) -> Result<Box<dyn Batches>> {
     let schema = options.schema(found);
     Ok(Box::new(ObjectBatches {
         is_live: input.is_live(),
-        records: R::start(&mut input, &options)?,
+        records: R::start(&mut input, options)?,
         name: input.name,
         members: Members::new(schema.fields(), options.is_text),
         filler: Filler {

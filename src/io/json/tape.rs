@@ -242,6 +242,13 @@ impl<'a> Json<'a> {
         &self.text[token.start as usize..token.end as usize]
     }
 
+    /// For a member's value, the source text of the whole member: `"key": value`.
+    pub fn member_source(self) -> &'a str {
+        let quote = usize::from(matches!(self.kind(), Kind::Text | Kind::EscapedText));
+        &self.text[self.tokens[self.index - 1].start as usize - 1
+            ..self.tokens[self.index].end as usize + quote]
+    }
+
     /// A string's value, or anything else as it is written.
     #[inline(always)]
     pub fn text(self) -> Cow<'a, str> {

@@ -130,3 +130,19 @@ fn dates_that_will_be_compared_as_text_are_warned_of() {
     assert_eq!(warnings("a.csv", "d\n31/01/2024\nsoon\n"), 1);
     assert_eq!(warnings("a.csv", "d\nsoon\n"), 0);
 }
+
+#[test]
+fn a_narrow_projection_reads_what_a_full_one_does() {
+    let members =
+        [r#""k\u00e9" : "é\"""#, "\"l\":[1,\r\n{\"m\":[]}]", "\"n\":-2.5", "\"n\":1,\"n\":null"];
+    let padding = format!("\"unused\":\"{}\"", "x".repeat(100));
+    let objects = |extra: &str| {
+        (0..30_000).map(|row| format!("{{{extra}{}}}\n", members[row % 4])).collect::<String>()
+    };
+    let full = read(Reader::builder(), "a.jsonl", objects("")).unwrap();
+    let narrow = || Reader::builder().columns(["ké", "l", "n"]);
+    assert!(read(narrow(), "a.jsonl", objects(&format!("{padding},"))).unwrap() == full);
+    assert!(read(narrow(), "a.jsonl", objects("")).unwrap() == full);
+    let legacy = [format!("{{{padding},\"n\":\"").as_bytes(), b"\xe9\"}"].concat();
+    assert_eq!(read(narrow().encoding("cp1252"), "a.jsonl", legacy).unwrap(), "{\"n\":\"é\"}\n");
+}
