@@ -104,6 +104,8 @@ pub struct Limits {
     pub nesting: usize,
     /// Rules in one set.
     pub rules: usize,
+    /// Fields in a declared schema, counting a struct's members at each use of it.
+    pub schema_fields: usize,
     /// Bytes in one compiled regular expression.
     pub regex_bytes: usize,
     /// Bytes in one input record or log line.
@@ -118,6 +120,7 @@ impl Default for Limits {
             source_bytes: 64 << 20,
             nesting: 128,
             rules: 1_000_000,
+            schema_fields: 20_000,
             regex_bytes: 10 << 20,
             record_bytes: 16 << 20,
             yaml_alias_values: 1_000_000,

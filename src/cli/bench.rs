@@ -14,6 +14,7 @@ use crate::args::{CommonArgs, Destination, InputArgs, RuleArgs, ThreadArgs};
 use crate::console::Console;
 use crate::failure::Outcome;
 use crate::read_ahead::for_each_batch;
+use crate::violations;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -84,8 +85,11 @@ impl Bench {
         console.end_progress();
         let mut scratch = Scratch::with_threads(self.threads.count())?;
         let run_ms = self.time_passes(|| {
+            let mut earlier_rows = 0;
             for (batch, matches) in &mut work {
-                program.evaluate_into(batch, &mut scratch, matches)?;
+                let evaluated = program.evaluate_into(batch, &mut scratch, matches);
+                evaluated.map_err(|error| violations::refusal(error, earlier_rows))?;
+                earlier_rows += batch.num_rows() as u64;
                 black_box(matches);
             }
             Ok(())

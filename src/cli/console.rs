@@ -22,6 +22,8 @@ struct Shared {
     started: Instant,
     bar: Mutex<Bar>,
     row_warnings: AtomicUsize,
+    /// The warnings of the batch read last, by row.
+    of_input: Mutex<Vec<Warning>>,
 }
 
 enum Bar {
@@ -37,6 +39,7 @@ impl Console {
             started: Instant::now(),
             bar: Mutex::new(bar),
             row_warnings: AtomicUsize::new(0),
+            of_input: Mutex::default(),
         }))
     }
 
@@ -61,6 +64,19 @@ impl Console {
         for warning in warnings {
             if warning.row.is_some() { self.warn_of_row(warning) } else { self.say(warning) }
         }
+        if let Ok(mut kept) = self.0.of_input.lock() {
+            *kept = warnings.to_vec();
+            kept.sort_by_key(|warning| warning.row);
+        }
+    }
+
+    /// Whether the batch read last had a warning about the value at `path` in `row`.
+    pub fn has_warned_of(&self, row: u64, path: &str) -> bool {
+        let Ok(kept) = self.0.of_input.lock() else { return false };
+        let later = &kept[kept.partition_point(|warning| warning.row < Some(row))..];
+        let names = [format!("`{path}` must be"), format!("`{path}[")];
+        (later.iter().take_while(|warning| warning.row == Some(row)))
+            .any(|warning| names.iter().any(|name| warning.diagnostic.message().contains(name)))
     }
 
     /// `done` bytes of `total` have been read.

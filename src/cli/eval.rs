@@ -54,7 +54,7 @@ impl Eval {
         let (schema, output) = (Some(reader.schema()), (&self.output, destination));
         let mut report =
             Report::new(&program, schema, self.selection, output, self.threads.count())?;
-        for_each_batch(reader, console, |batch| report.add(&program, &batch))?;
+        for_each_batch(reader, console, |batch| report.add(&program, &batch, console))?;
         report.finish()
     }
 }

@@ -23,7 +23,7 @@ pub struct Explain {
     /// Named rules, a rule list (.json, .yaml) or tag rules
     rules: PathBuf,
 
-    /// Data that gives the fields their types; tag rules need none
+    /// Data that gives the fields their types; tag rules and --schema need none
     input: Option<PathBuf>,
 
     /// Show only the sections whose title has this word; may be repeated
@@ -65,6 +65,7 @@ impl Explain {
                 let builder = rules.narrow(self.reading.builder(&self.common))?;
                 Ok(rules.schema(&InputArgs::open(builder, input, console)?))
             }
+            None if rules.declared.is_some() => Ok(Schema::empty()),
             None if rules.set.is_tag_rules() => {
                 let tag = |name| Field::new(name, DataType::new_list(DataType::Utf8, true), true);
                 Ok(Schema::new(
@@ -72,7 +73,8 @@ impl Explain {
                 ))
             }
             None => Err(Failure::Usage(
-                "the code depends on the fields' types: give an INPUT that has them".into(),
+                "the code depends on the fields' types: give --schema, or an INPUT that has them"
+                    .into(),
             )),
         }
     }

@@ -12,6 +12,8 @@ pub enum Failure {
     Library(rulejit::Error),
     /// A rule or an input was refused.
     Refused(String),
+    /// A value broke the schema.
+    Invalid(rulejit::Diagnostic),
     /// The options cannot be used as given.
     Usage(String),
     Output(io::Error),
@@ -41,6 +43,7 @@ impl fmt::Display for Failure {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Library(error) => error.fmt(out),
+            Self::Invalid(diagnostic) => write!(out, "{diagnostic}"),
             Self::Refused(message) | Self::Usage(message) => write!(out, "error: {message}"),
             Self::Output(error) => write!(out, "error: cannot write the output: {error}"),
         }

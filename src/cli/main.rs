@@ -10,6 +10,7 @@ mod failure;
 mod read_ahead;
 mod report;
 mod rules;
+mod violations;
 
 use std::panic::{self, AssertUnwindSafe};
 use std::process::ExitCode;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use arrow_schema::{DataType, Field, Schema};
 use rulejit::io::{Reader, ReaderBuilder};
-use rulejit::{Compiler, Diagnostic, ErrorKind, Program, RuleSet, Source};
+use rulejit::{Compiler, DeclaredSchema, Diagnostic, ErrorKind, Program, RuleSet, Source};
 
 use crate::console::Console;
 use crate::failure::Outcome;
@@ -13,11 +13,16 @@ pub struct Rules {
     pub source: Source,
     pub set: RuleSet,
     pub compiler: Compiler,
+    pub declared: Option<DeclaredSchema>,
+    pub is_input_loose: bool,
 }
 
 impl Rules {
-    /// Narrows `builder` to the columns that the rules name.
+    /// Narrows `builder` to the columns that are declared, or else that the rules name.
     pub fn narrow(&self, builder: ReaderBuilder) -> Outcome<ReaderBuilder> {
+        if let Some(declared) = &self.declared {
+            return Ok(builder.declared(declared.to_arrow()).loose(self.is_input_loose));
+        }
         Ok(builder.columns(self.compiler.columns(&self.set)?).as_text(self.set.is_tag_rules()))
     }
 

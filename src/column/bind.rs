@@ -169,7 +169,10 @@ impl Binding {
 fn same_layout(a: &DataType, b: &DataType) -> bool {
     match (a, b) {
         (DataType::Timestamp(a, _), DataType::Timestamp(b, _)) => a == b,
-        (DataType::List(a), DataType::List(b)) => same_layout(a.data_type(), b.data_type()),
+        (DataType::List(a), DataType::List(b))
+        | (DataType::LargeList(a), DataType::LargeList(b)) => {
+            same_layout(a.data_type(), b.data_type())
+        }
         (DataType::Struct(_), DataType::Struct(_)) => true,
         _ => a.equals_datatype(b),
     }

@@ -2,11 +2,13 @@
 
 mod render;
 mod source;
+mod violation;
 
 use std::fmt;
 use std::ops::Range;
 
 pub use source::{Location, Source};
+pub use violation::Violation;
 
 /// A byte range in a [`Source`].
 pub(crate) type Span = Range<usize>;
@@ -156,6 +158,7 @@ impl Diagnostic {
 pub struct Error {
     diagnostics: Vec<Diagnostic>,
     io_kind: Option<std::io::ErrorKind>,
+    violation: Option<Box<Violation>>,
 }
 
 impl Error {
@@ -173,7 +176,11 @@ impl Error {
 
     /// Fails unless `errors` is empty.
     pub(crate) fn unless_empty(errors: Vec<Diagnostic>) -> Result<()> {
-        if errors.is_empty() { Ok(()) } else { Err(Self { diagnostics: errors, io_kind: None }) }
+        if errors.is_empty() {
+            Ok(())
+        } else {
+            Err(Self { diagnostics: errors, io_kind: None, violation: None })
+        }
     }
 
     /// The kind of the first diagnostic.
@@ -186,6 +193,11 @@ impl Error {
         &self.diagnostics
     }
 
+    /// The value at fault, where input was refused for breaking a declared schema.
+    pub fn violation(&self) -> Option<&Violation> {
+        self.violation.as_deref()
+    }
+
     /// The operating system's reason, for [`ErrorKind::Io`].
     pub fn io_kind(&self) -> Option<std::io::ErrorKind> {
         self.io_kind
@@ -194,7 +206,7 @@ impl Error {
 
 impl From<Diagnostic> for Error {
     fn from(diagnostic: Diagnostic) -> Self {
-        Self { diagnostics: vec![diagnostic], io_kind: None }
+        Self { diagnostics: vec![diagnostic], io_kind: None, violation: None }
     }
 }
 

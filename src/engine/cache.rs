@@ -12,7 +12,7 @@ const MOST_PROGRAMS: usize = 16;
 
 /// One rule set, compiled on demand for each schema that comes. It keeps the 16 programs used last.
 ///
-/// Only the columns that the rules name count, so a new column elsewhere costs no compile.
+/// Only the columns that the rules name, or that are declared, count, so a new column elsewhere costs no compile.
 #[derive(Debug)]
 pub struct ProgramCache {
     compiler: Compiler,
@@ -35,7 +35,7 @@ impl ProgramCache {
     }
 
     fn reads(&self, column: &str) -> bool {
-        if self.rules.is_tag_rules() {
+        if self.rules.is_tag_rules() && self.compiler.declared().is_none() {
             self.columns.contains(&column.to_lowercase())
         } else {
             self.columns.contains(column)
@@ -62,8 +62,11 @@ impl ProgramCache {
         Ok(program)
     }
 
-    /// Evaluates one JSON object, taking each field's type from its value.
+    /// Evaluates one JSON object, taking each field's type from its value unless it is declared.
     pub fn evaluate_json(&self, object: &serde_json::Value) -> Result<Verdict> {
+        if let Some(declared) = self.compiler.declared() {
+            return self.program(declared.to_arrow())?.evaluate_json(object);
+        }
         let members = coerce::members_of(object)?.iter().filter(|(name, _)| self.reads(name));
         let field = |(name, value)| {
             Ok(Arc::new(Field::new(

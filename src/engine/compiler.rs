@@ -8,12 +8,14 @@ use self_cell::MutBorrow;
 
 use super::program::{Checked, OwnedGraph, Scoring};
 use super::rule_set::Parsed;
+use super::validate::{self, Validator};
 use super::{Explanation, Output, Program, RuleSet};
 use crate::check::{self, AbsentField, Operators};
 use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result};
 use crate::host::Extensions;
 use crate::ir::{Symbols, verify};
 use crate::plan::Tuning;
+use crate::schema::DeclaredSchema;
 use crate::settings::{Aggregate, Engine, Limits, Missing, Mode, Order};
 use crate::value::{self, Datum};
 
@@ -29,6 +31,8 @@ pub struct Compiler {
     operators: Operators,
     is_loose: bool,
     denies_unknown_fields: bool,
+    declared: Option<DeclaredSchema>,
+    is_input_loose: bool,
     engine: Engine,
     limits: Limits,
     extensions: Arc<Extensions>,
@@ -87,6 +91,19 @@ impl Compiler {
         Self { denies_unknown_fields: denies, ..self }
     }
 
+    /// Declares the fields. Rules may then read no others, and every batch and record is validated
+    /// before they run. The Arrow schema given to [`Compiler::compile`] tells only how the input
+    /// stores them.
+    pub fn schema(self, declared: DeclaredSchema) -> Self {
+        Self { declared: Some(declared), ..self }
+    }
+
+    /// Makes a value that breaks the declared schema missing, with a [`Violation`](crate::Violation)
+    /// in the results. By default it is an error.
+    pub fn loose_input(self, is_input_loose: bool) -> Self {
+        Self { is_input_loose, ..self }
+    }
+
     /// What runs the rules.
     pub fn engine(self, engine: Engine) -> Self {
         Self { engine, ..self }
@@ -109,11 +126,18 @@ impl Compiler {
 
     /// Compiles `rules` for batches of `schema`. The error lists every fault in them.
     pub fn compile(&self, rules: &RuleSet, schema: &Schema) -> Result<Program> {
-        Program::new(self.checked(rules, schema, self.absent_field())?, self.engine)
+        self.program_of(self.checked(rules, schema, self.absent_field())?)
     }
 
-    /// Checks `rules` without generating code, and gives the warnings. Without a schema, every
-    /// field fits any type.
+    fn program_of(&self, checked: Checked) -> Result<Program> {
+        let validator =
+            |declared| Validator::new(declared, &checked.schema, self.is_input_loose, self);
+        let validator = self.declared.as_ref().map(validator).transpose()?;
+        Program::new(checked, validator, self.engine)
+    }
+
+    /// Checks `rules` without generating code, and gives the warnings. Without a schema, here
+    /// or declared, every field fits any type.
     pub fn check(&self, rules: &RuleSet, schema: Option<&Schema>) -> Result<Vec<Diagnostic>> {
         let checked = match schema {
             Some(schema) => self.checked(rules, schema, self.absent_field()),
@@ -128,9 +152,35 @@ impl Compiler {
     }
 
     /// The top-level columns that `rules` could read, so that a reader can skip the others. Those
-    /// of tag rules are in lower case, and stand for any letter case.
+    /// of tag rules are in lower case, and stand for any letter case. With a declared schema, they
+    /// are all its fields.
     pub fn columns(&self, rules: &RuleSet) -> Result<Vec<String>> {
+        if let Some(declared) = &self.declared {
+            return Ok(declared
+                .to_arrow()
+                .fields()
+                .iter()
+                .map(|field| field.name().clone())
+                .collect());
+        }
         rules.parse(&self.extensions, &self.limits, |parsed| Ok(check::columns_named(parsed.rules)))
+    }
+
+    pub(super) fn declared(&self) -> Option<&DeclaredSchema> {
+        self.declared.as_ref()
+    }
+
+    /// The compiler of the rules that a declared schema's constraints become. Their author's text
+    /// has passed the limits already.
+    pub(super) fn for_constraints(&self, validators: Extensions) -> Self {
+        let limits = Limits {
+            source_bytes: usize::MAX,
+            rules: usize::MAX,
+            nesting: usize::MAX,
+            ..self.limits
+        };
+        let compiler = Self::new().engine(self.engine).tuning(self.tuning.clone());
+        compiler.limits(limits).extensions(validators).missing(Missing::False)
     }
 
     pub(super) fn nesting(&self) -> usize {
@@ -145,6 +195,10 @@ impl Compiler {
         if self.threshold.is_some_and(f64::is_nan) {
             return Err(Error::new(ErrorKind::Usage, "the threshold must be a number, not NaN"));
         }
+        let declared =
+            self.declared.as_ref().map(|declared| validate::schema_for(declared, schema));
+        let (schema, absent) =
+            declared.as_ref().map_or((schema, absent), |declared| (declared, AbsentField::Refuse));
         rules.parse(&self.extensions, &self.limits, |mut parsed| {
             let options = check::Options {
                 schema,
@@ -157,6 +211,9 @@ impl Compiler {
                 limits: &self.limits,
             };
             let mut diagnostics = std::mem::take(&mut parsed.errors);
+            diagnostics.extend(
+                self.declared.iter().flat_map(|declared| declared.disagreements(&self.extensions)),
+            );
             let mut symbols = Symbols::default();
             let graph = OwnedGraph::new(MutBorrow::new(Bump::new()), |arena| {
                 let graph;

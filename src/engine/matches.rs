@@ -10,7 +10,7 @@ use arrow_schema::{DataType, Field};
 
 use super::part::{Bitmaps, Part};
 use super::program::Checked;
-use crate::diagnostic::{Error, ErrorKind, Result};
+use crate::diagnostic::{Error, ErrorKind, Result, Violation};
 use crate::kernels::{NO_RULE, bits};
 use crate::plan::Plan;
 use crate::settings::Mode;
@@ -101,6 +101,7 @@ pub struct Matches {
     listed: Shared<u32>,
     first: Shared<u32>,
     scores: Shared<f64>,
+    pub(super) violations: Vec<Violation>,
 }
 
 impl Default for Matches {
@@ -121,6 +122,7 @@ impl Matches {
             listed: Shared::default(),
             first: Shared::default(),
             scores: Shared::default(),
+            violations: Vec::new(),
         }
     }
 
@@ -163,6 +165,23 @@ impl Matches {
     /// Whether there are no rows.
     pub fn is_empty(&self) -> bool {
         self.rows == 0
+    }
+
+    /// The values that broke the declared schema and were taken as missing, ordered by row. See
+    /// [`Compiler::loose_input`](crate::Compiler::loose_input).
+    pub fn violations(&self) -> &[Violation] {
+        &self.violations
+    }
+
+    /// Those of [`Matches::violations`] that are in `row`.
+    pub fn violations_in(&self, row: usize) -> &[Violation] {
+        let rest = &self.violations[self.violations.partition_point(|each| each.row() < row)..];
+        &rest[..rest.partition_point(|each| each.row() == row)]
+    }
+
+    /// In [`Mode::All`], whether any output matches any row.
+    pub(super) fn has_matches(&self) -> bool {
+        !self.listed.0.is_empty() || bits::count(&self.bitmaps.0) > 0
     }
 
     fn is_inverse(&self) -> bool {

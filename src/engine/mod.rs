@@ -14,6 +14,7 @@ mod record;
 mod rule_set;
 mod scratch;
 mod steps;
+mod validate;
 
 pub use cache::ProgramCache;
 pub use compiler::Compiler;

@@ -11,8 +11,9 @@ use serde_json::{Map, Value};
 
 use super::matches::Shape;
 use super::native::Native;
+use super::validate::Validator;
 use super::{Matches, Scratch};
-use crate::diagnostic::{Diagnostic, ErrorKind, Result};
+use crate::diagnostic::{Diagnostic, ErrorKind, Result, Violation};
 use crate::interpret::Interpreter;
 use crate::ir::{Graph, NodeId, Symbols};
 use crate::jit::RecordCode;
@@ -119,6 +120,7 @@ pub(super) struct Compiled {
     pub(super) checked: Checked,
     pub(super) backend: Backend,
     pub(super) shape: Arc<Shape>,
+    pub(super) validator: Option<Validator>,
     /// Made when the first record is.
     pub(super) record_code: OnceLock<Result<RecordCode>>,
 }
@@ -129,7 +131,11 @@ pub(super) struct Compiled {
 pub struct Program(pub(super) Arc<Compiled>);
 
 impl Program {
-    pub(super) fn new(mut checked: Checked, engine: Engine) -> Result<Self> {
+    pub(super) fn new(
+        mut checked: Checked,
+        validator: Option<Validator>,
+        engine: Engine,
+    ) -> Result<Self> {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
         let backend = match (engine != Engine::Interpreter).then(|| Native::compile(&checked)) {
             Some(Ok(native)) => Backend::Native(Box::new(native)),
@@ -156,6 +162,7 @@ impl Program {
             checked,
             backend,
             shape,
+            validator,
             record_code: OnceLock::new(),
         })))
     }
@@ -188,7 +195,8 @@ impl Program {
     /// Evaluates every row of `batch`.
     ///
     /// The batch must have each field that the rules read, with the type it was compiled for; other
-    /// columns, and their order, do not matter.
+    /// columns, and their order, do not matter. With a declared schema, the batch is first
+    /// validated, and its columns are converted as needed.
     pub fn evaluate(&self, batch: &RecordBatch) -> Result<Matches> {
         let mut matches = Matches::new();
         self.evaluate_into(batch, &mut Scratch::new(), &mut matches)?;
@@ -203,7 +211,23 @@ impl Program {
         scratch: &mut Scratch,
         matches: &mut Matches,
     ) -> Result<()> {
-        scratch.evaluate(&self.0, batch, matches).inspect_err(|_| matches.clear())
+        let outcome = self.validated(batch, scratch).and_then(|(valid, violations)| {
+            matches.violations = violations;
+            scratch.evaluate(&self.0, valid.as_ref().unwrap_or(batch), matches)
+        });
+        outcome.inspect_err(|_| matches.clear())
+    }
+
+    /// The batch that the rules should see, unless that is `batch` itself, and the warnings.
+    pub(super) fn validated(
+        &self,
+        batch: &RecordBatch,
+        scratch: &mut Scratch,
+    ) -> Result<(Option<RecordBatch>, Vec<Violation>)> {
+        let Some(validator) = &self.0.validator else { return Ok((None, Vec::new())) };
+        scratch.validation.take_if(|(program, _)| *program != self.0.id);
+        let (_, workspace) = scratch.validation.get_or_insert_with(|| (self.0.id, Box::default()));
+        validator.apply(batch, workspace)
     }
 }
 

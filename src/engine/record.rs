@@ -6,12 +6,14 @@ use arrow_schema::{DataType, FieldRef, Fields};
 use bumpalo::Bump;
 
 use super::program::{Backend, Checked};
+use super::validate::Draft;
 use super::{Program, coerce, interpreted};
 use crate::column::{FieldId, Lookup, look_up};
-use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result};
+use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result, Violation};
 use crate::host::Value;
 use crate::jit::{RecordCells, RecordCode, RecordOutput, RowScratch};
 use crate::kernels::bits;
+use crate::schema::NodeId;
 use crate::settings::Mode;
 use crate::value::{Datum, Ty};
 
@@ -31,6 +33,8 @@ enum Target {
     Cell(usize, Option<Ty>),
     /// They read parts of the same column that overlap.
     Column,
+    /// It is validated before the rules read it.
+    Declared(NodeId),
 }
 
 /// The fields on the way from a column to the end of `steps`.
@@ -55,6 +59,10 @@ impl Program {
                 Diagnostic::new(ErrorKind::Name, format!("field `{path}` is not in the schema"))
                     .suggesting(path, schema.fields().iter().map(|field| field.name().as_str()))
             })?;
+        if let Some(node) = self.0.validator.as_ref().and_then(|validator| validator.node_at(&path))
+        {
+            return Ok(FieldHandle { program: self.0.id, path, target: Target::Declared(node) });
+        }
         let read = symbols
             .fields
             .iter()
@@ -94,11 +102,17 @@ impl Program {
                 .collect(),
             cells,
             columns: Value::Missing,
+            draft: self
+                .0
+                .validator
+                .as_ref()
+                .map(|validator| Box::new(validator.draft(&checked.symbols.fields))),
             scratch: RowScratch::default(),
             verdict: Verdict {
                 program: self.clone(),
                 listed: vec![0; checked.outputs.len().div_ceil(64)],
                 score: 0.0,
+                violations: Vec::new(),
             },
         })
     }
@@ -147,6 +161,8 @@ pub struct Record {
     paths: Vec<Vec<FieldRef>>,
     /// Whole values of the columns whose parts overlap, as a struct.
     columns: Value<'static>,
+    /// With a declared schema, the fields as they were set.
+    draft: Option<Box<Draft>>,
     scratch: RowScratch,
     verdict: Verdict,
 }
@@ -157,10 +173,12 @@ impl Record {
     pub fn clear(&mut self) {
         self.cells.clear();
         self.columns = Value::Missing;
+        self.draft.iter_mut().for_each(|draft| draft.clear());
     }
 
     /// Sets a field. An Int fits a Float field, and a date or timestamp literal a time field; a
-    /// value that does not fit is an error, and leaves the field missing.
+    /// value that does not fit is an error, and leaves the field missing. With a declared schema,
+    /// any value is taken, and [`Record::evaluate`] validates it.
     #[inline]
     pub fn set<'v>(&mut self, field: &FieldHandle, value: impl Into<Value<'v>>) -> Result<()> {
         let value = value.into();
@@ -172,6 +190,9 @@ impl Record {
                 ));
             }
             (Target::Unread, _) => {}
+            (Target::Declared(node), _) => {
+                self.draft.iter_mut().for_each(|draft| draft.set(node, &value))
+            }
             (Target::Cell(cell, _), Value::Missing) => self.cells.set_plain(cell, Datum::Missing),
             (Target::Cell(cell, Some(Ty::Int)), &Value::Int(number)) => {
                 self.cells.set_plain(cell, Datum::Int(number.into()))
@@ -238,7 +259,10 @@ impl Record {
         self.clear();
         let program = self.verdict.program.clone();
         let checked = &program.0.checked;
-        coerce::members_of(object)?;
+        let members = coerce::members_of(object)?;
+        if let Some(draft) = &mut self.draft {
+            return draft.set_json(members, checked.nesting);
+        }
         for (cell, field) in checked.symbols.fields.iter().enumerate() {
             let mut json = object;
             let steps: Vec<&String> = if self.paths[cell].is_empty() {
@@ -271,7 +295,10 @@ impl Record {
     /// Evaluates the rules on the fields as they are now.
     #[inline]
     pub fn evaluate(&mut self) -> Result<&Verdict> {
-        let Verdict { program, listed, score } = &mut self.verdict;
+        let Verdict { program, listed, score, violations } = &mut self.verdict;
+        if let (Some(draft), Some(validator)) = (&mut self.draft, &program.0.validator) {
+            *violations = validator.apply_to_record(draft, &mut self.cells)?;
+        }
         let checked = &program.0.checked;
         match (program.record_code()?, checked.mode) {
             (Some(code), Mode::All | Mode::Inverse) => {
@@ -359,6 +386,7 @@ pub struct Verdict {
     /// A bit an output.
     listed: Vec<u64>,
     score: f64,
+    violations: Vec<Violation>,
 }
 
 impl Verdict {
@@ -386,6 +414,12 @@ impl Verdict {
     #[inline]
     pub fn first(&self) -> Option<usize> {
         self.outputs().next()
+    }
+
+    /// The values that broke the declared schema and were taken as missing. See
+    /// [`Compiler::loose_input`](crate::Compiler::loose_input).
+    pub fn violations(&self) -> &[Violation] {
+        &self.violations
     }
 
     /// In [`Mode::Score`], the score.

@@ -8,7 +8,7 @@ use bumpalo::Bump;
 use super::part::Part;
 use super::program::{Backend, Compiled};
 use super::steps::Workspace;
-use super::{Matches, interpreted};
+use super::{Matches, interpreted, validate};
 use crate::column::Binding;
 use crate::diagnostic::{Error, ErrorKind, Result};
 
@@ -31,6 +31,8 @@ pub struct Scratch {
     part_lists: Vec<Vec<u32>>,
     pool: Option<rayon::ThreadPool>,
     pass: u64,
+    /// With the program that it is for.
+    pub(super) validation: Option<(u64, Box<validate::Workspace>)>,
 }
 
 #[derive(Default)]

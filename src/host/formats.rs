@@ -4,6 +4,8 @@ use std::net::{Ipv4Addr, Ipv6Addr};
 
 use crate::value::parse_network;
 
+pub(crate) const NAMES: [&str; 5] = ["ipv4", "ipv6", "cidr", "email", "uuid"];
+
 /// What accepts the valid texts of the type called `name`.
 pub(crate) fn validator(name: &str) -> Option<fn(&str) -> bool> {
     Some(match name {
@@ -23,6 +25,15 @@ fn is_email(text: &str) -> bool {
         && !domain.contains('@')
         && has_inner_dot
         && !text.contains(char::is_whitespace)
+}
+
+/// A format without a type of its own: a scheme, `://` and more, with no white space.
+pub(crate) fn is_url(text: &str) -> bool {
+    let Some((scheme, rest)) = text.split_once("://") else { return false };
+    scheme.starts_with(|first: char| first.is_ascii_alphabetic())
+        && scheme.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"+-.".contains(&byte))
+        && !rest.is_empty()
+        && !rest.contains(char::is_whitespace)
 }
 
 fn is_uuid(text: &str) -> bool {

@@ -131,14 +131,12 @@ impl Extensions {
 
     /// A registered type, or a built-in text type such as `email`.
     pub(crate) fn type_named(&self, name: &str) -> Option<CustomType> {
-        self.types.iter().find(|custom| custom.name == name).cloned().or_else(|| {
-            let is_valid = formats::validator(name)?;
-            Some(CustomType::new(
-                name,
-                Type::Str,
-                Arc::new(move |value| value.as_str().is_some_and(is_valid)),
-            ))
-        })
+        let registered = self.types.iter().find(|custom| custom.name == name).cloned();
+        registered.or_else(|| Some(CustomType::of_text(name, formats::validator(name)?)))
+    }
+
+    pub(crate) fn type_names(&self) -> impl Iterator<Item = &str> {
+        self.types.iter().map(|custom| custom.name.as_str()).chain(formats::NAMES)
     }
 
     /// `declared` without optionality, and with custom types replaced by their bases.
@@ -180,6 +178,10 @@ impl std::fmt::Debug for Extensions {
 type Validator = Arc<dyn Fn(&Value<'_>) -> bool + Send + Sync>;
 
 impl CustomType {
+    pub(crate) fn of_text(name: &str, is_valid: fn(&str) -> bool) -> Self {
+        Self::new(name, Type::Str, Arc::new(move |value| value.as_str().is_some_and(is_valid)))
+    }
+
     fn new(name: &str, base: Type, is_valid: Validator) -> Self {
         let validator =
             Function::new(

@@ -154,6 +154,11 @@ impl RecordCells {
             .set::<std::convert::Infallible>(field, |arena| Ok(Datum::Str(arena.alloc_str(text))));
     }
 
+    pub(crate) fn set_copy(&mut self, field: usize, value: Datum<'_>) {
+        let Ok(()) =
+            self.set::<std::convert::Infallible>(field, |arena| Ok(deep_copy(value, arena)));
+    }
+
     pub(crate) fn get(&self, field: usize) -> Datum<'_> {
         // SAFETY: `set` made the cell with this type, and its arena is reset only with the cell.
         unsafe { self.cells[field].datum(self.types[field]) }

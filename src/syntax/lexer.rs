@@ -40,7 +40,7 @@ enum Lexeme {
 }
 
 /// Yields each token with its span. After a fault it goes on, so that later rules are still read.
-pub(super) struct Lexer<'s, 'd> {
+pub(crate) struct Lexer<'s, 'd> {
     text: &'s str,
     position: usize,
     dialect: &'d Dialect<'d>,
@@ -48,7 +48,7 @@ pub(super) struct Lexer<'s, 'd> {
 }
 
 impl<'s, 'd> Lexer<'s, 'd> {
-    pub(super) fn new(
+    pub(crate) fn new(
         text: &'s str,
         span: Span,
         dialect: &'d Dialect<'d>,

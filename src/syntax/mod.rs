@@ -32,18 +32,18 @@ pub(crate) fn text_test_word(word: &str) -> Option<TextTest> {
 
 /// A diagnostic that does not know its source yet.
 #[derive(Debug)]
-struct Fault {
+pub(crate) struct Fault {
     kind: ErrorKind,
-    message: String,
-    span: Span,
+    pub(crate) message: String,
+    pub(crate) span: Span,
 }
 
 impl Fault {
-    fn syntax(message: impl Into<String>, span: Span) -> Self {
+    pub(crate) fn syntax(message: impl Into<String>, span: Span) -> Self {
         Self { kind: ErrorKind::Syntax, message: message.into(), span }
     }
 
-    fn expected(wanted: &str, text: &str, span: Span) -> Self {
+    pub(crate) fn expected(wanted: &str, text: &str, span: Span) -> Self {
         let found = &text[span.clone()];
         let message = match &found[..found.floor_char_boundary(40)] {
             "" => format!("expected {wanted} here"),
@@ -52,7 +52,7 @@ impl Fault {
         Self::syntax(message, span)
     }
 
-    fn nesting(limit: usize, span: Span) -> Self {
+    pub(crate) fn nesting(limit: usize, span: Span) -> Self {
         Self {
             kind: ErrorKind::Limit,
             message: format!("this is deeper than the nesting limit of {limit}"),
@@ -60,13 +60,13 @@ impl Fault {
         }
     }
 
-    fn at(self, source: &Source) -> Diagnostic {
+    pub(crate) fn at(self, source: &Source) -> Diagnostic {
         Diagnostic::new(self.kind, self.message).at(source, self.span)
     }
 }
 
 /// Where a parser stopped, and the terminals it could have taken.
-fn stuck_at<T>(
+pub(crate) fn stuck_at<T>(
     error: ParseError<usize, T, std::convert::Infallible>,
     end: usize,
 ) -> (Span, Vec<String>) {

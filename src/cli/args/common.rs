@@ -38,6 +38,10 @@ struct LimitArgs {
     #[arg(long, value_name = "N", hide_short_help = true, default_value_t = Limits::default().rules)]
     max_rules: usize,
 
+    /// Fields in a schema, counting a struct's members at each use of it
+    #[arg(long, value_name = "N", hide_short_help = true, default_value_t = Limits::default().schema_fields)]
+    max_schema_fields: usize,
+
     /// Bytes in a compiled regular expression
     #[arg(long, value_name = "N", hide_short_help = true, default_value_t = Limits::default().regex_bytes)]
     max_regex_bytes: usize,
@@ -64,6 +68,7 @@ impl CommonArgs {
         let mut limits = Limits::default();
         limits.source_bytes = self.limits.max_source_bytes;
         limits.rules = self.limits.max_rules;
+        limits.schema_fields = self.limits.max_schema_fields;
         limits.regex_bytes = self.limits.max_regex_bytes;
         limits.record_bytes = self.limits.max_record_bytes;
         limits.yaml_alias_values = self.limits.max_yaml_alias_values;

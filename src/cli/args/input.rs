@@ -16,10 +16,6 @@ pub struct InputArgs {
     #[arg(long, value_name = "FORMAT", ignore_case = true)]
     input_format: Option<FormatName>,
 
-    /// Treat a value that breaks the schema as missing, with a warning
-    #[arg(long)]
-    pub loose_input: bool,
-
     /// One more spelling of a missing CSV cell; may be repeated
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
     null: Vec<String>,
@@ -80,7 +76,7 @@ fn delimiter(text: &str) -> Result<char, &'static str> {
 impl InputArgs {
     /// A reader's settings, to which the caller adds the columns it wants.
     pub fn builder(&self, common: &CommonArgs) -> ReaderBuilder {
-        let mut builder = Reader::builder().limits(common.limits()).loose(self.loose_input);
+        let mut builder = Reader::builder().limits(common.limits());
         builder = self.null.iter().fold(builder, ReaderBuilder::null);
         builder = common.encoding.iter().fold(builder, ReaderBuilder::encoding);
         builder = self.delimiter.into_iter().fold(builder, ReaderBuilder::delimiter);

@@ -3,7 +3,10 @@
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
-use rulejit::{Aggregate, Compiler, Missing, Mode, Operators, Order, RuleSet, Tuning};
+use rulejit::{
+    Aggregate, Compiler, DeclaredSchema, Extensions, Missing, Mode, Operators, Order, RuleSet,
+    Tuning,
+};
 
 use super::CommonArgs;
 use crate::failure::Outcome;
@@ -12,6 +15,10 @@ use crate::rules::Rules;
 #[derive(Args)]
 #[command(next_help_heading = "Rules")]
 pub struct RuleArgs {
+    /// Declared fields, types and constraints [default: the input's own columns]
+    #[arg(long, value_name = "FILE")]
+    schema: Option<PathBuf>,
+
     /// The tags and their allowed values, for tag rules
     #[arg(long, value_name = "FILE")]
     tags: Option<PathBuf>,
@@ -47,6 +54,10 @@ pub struct RuleArgs {
     /// Treat a type mismatch in a rule as a test of a missing value, with a warning
     #[arg(long)]
     loose_rules: bool,
+
+    /// Treat a value that breaks the schema as missing, with a warning
+    #[arg(long)]
+    loose_input: bool,
 
     /// Override the compiler's choices, such as no-dnf,inverted,avx2; results stay the same
     #[arg(long, value_name = "LIST", hide_short_help = true)]
@@ -84,13 +95,21 @@ enum MissingName {
 impl RuleArgs {
     /// Reads the rules in `path`, and the files that go with them.
     pub fn load(&self, path: &Path, common: &CommonArgs) -> Outcome<Rules> {
-        let compiler = self.compiler(common)?;
+        let parse = |path| -> Outcome<_> {
+            Ok(DeclaredSchema::parse_with(
+                common.read_source(path)?,
+                &Extensions::new(),
+                &common.limits(),
+            )?)
+        };
+        let declared = self.schema.as_deref().map(parse).transpose()?;
+        let compiler = declared.iter().cloned().fold(self.compiler(common)?, Compiler::schema);
         let source = common.read_source(path)?;
         let mut set = RuleSet::detect(source.clone());
         if let Some(tags) = &self.tags {
             set = set.declare_tags(common.read_source(tags)?);
         }
-        Ok(Rules { source, set, compiler })
+        Ok(Rules { source, set, compiler, declared, is_input_loose: self.loose_input })
     }
 
     /// Whether no verdict can name a rule.
@@ -113,6 +132,7 @@ impl RuleArgs {
             .engine(common.engine())
             .limits(common.limits())
             .loose_rules(self.loose_rules)
+            .loose_input(self.loose_input)
             .operators(self.operators.parse::<Operators>()?)
             .tuning(self.tuning.as_deref().unwrap_or_default().parse::<Tuning>()?)
             .order(match self.order {

@@ -11,7 +11,9 @@ use rulejit::{Matches, Mode, Program, Scratch};
 use self::rows::Rows;
 use self::summary::Summary;
 use crate::args::{Destination, Format, OutputArgs, RuleArgs};
+use crate::console::Console;
 use crate::failure::{Failure, Outcome};
+use crate::violations;
 
 /// Rows times outputs in one evaluation, which bounds memory however many rules match.
 const MOST_COUNTED_PAIRS: usize = 1 << 28;
@@ -55,6 +57,7 @@ pub struct Report {
     scratch: Scratch,
     matches: Matches,
     piece_rows: usize,
+    rows_seen: u64,
 }
 
 enum Sink {
@@ -88,14 +91,18 @@ impl Report {
             scratch: Scratch::with_threads(threads)?,
             matches: Matches::new(),
             piece_rows,
+            rows_seen: 0,
         })
     }
 
     /// Evaluates and reports `batch`. `program` is the first one's rules, compiled for this batch.
-    pub fn add(&mut self, program: &Program, batch: &RecordBatch) -> Outcome {
+    pub fn add(&mut self, program: &Program, batch: &RecordBatch, console: &Console) -> Outcome {
         for start in (0..batch.num_rows()).step_by(self.piece_rows) {
             let piece = batch.slice(start, self.piece_rows.min(batch.num_rows() - start));
-            program.evaluate_into(&piece, &mut self.scratch, &mut self.matches)?;
+            let evaluated = program.evaluate_into(&piece, &mut self.scratch, &mut self.matches);
+            evaluated.map_err(|error| violations::refusal(error, self.rows_seen))?;
+            violations::warn(self.matches.violations(), self.rows_seen, console);
+            self.rows_seen += piece.num_rows() as u64;
             match &mut self.sink {
                 Sink::Rows(rows) => rows.add(&piece, &self.matches)?,
                 Sink::Summary(summary, _) => summary.add(&self.matches),

@@ -1,0 +1,177 @@
+//! Decides about one value at a time.
+
+use bumpalo::Bump;
+use bumpalo::collections::Vec as ArenaVec;
+
+use crate::diagnostic::{Error, ErrorKind, Result};
+use crate::schema::{Constraint, DeclaredSchema, Kind, NodeId};
+use crate::syntax::time::parse_instant;
+use crate::value::{Datum, Ty};
+
+pub(super) const NANOS_A_DAY: i128 = 86_400_000_000_000;
+
+#[derive(Clone, Copy)]
+pub(super) enum Broken<'r> {
+    Type,
+    Required,
+    Constraint(&'r Constraint),
+}
+
+pub(super) struct Fault<'r> {
+    pub(super) node: NodeId,
+    pub(super) broken: Broken<'r>,
+    pub(super) found: Datum<'r>,
+    /// Its position in each list around it, from the inside out.
+    pub(super) elements: ArenaVec<'r, usize>,
+}
+
+/// What a judge looks at.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Scrutiny {
+    Types,
+    Everything,
+}
+
+pub(super) struct Judge<'r> {
+    schema: &'r DeclaredSchema,
+    arena: &'r Bump,
+    scrutiny: Scrutiny,
+    pub(super) faults: ArenaVec<'r, Fault<'r>>,
+}
+
+impl<'r> Judge<'r> {
+    pub(super) fn new(schema: &'r DeclaredSchema, scrutiny: Scrutiny, arena: &'r Bump) -> Self {
+        Self { schema, arena, scrutiny, faults: ArenaVec::new_in(arena) }
+    }
+
+    /// `found` as a value of node `id`, with the members at fault made missing. `None` if it is at
+    /// fault itself.
+    pub(super) fn value(&mut self, id: NodeId, found: Datum<'r>) -> Result<Option<Datum<'r>>> {
+        let node = self.schema.node(id);
+        if found.is_missing() {
+            let is_lacking = node.demands.is_required && self.scrutiny == Scrutiny::Everything;
+            return Ok(if is_lacking {
+                self.refuse(id, Broken::Required, found)
+            } else {
+                Some(found)
+            });
+        }
+        let fitted = match (node.kind, found) {
+            (Kind::Struct, Datum::Struct(members)) => Some(self.members(id, members)?),
+            (Kind::List, Datum::List(items)) => self.elements(node.children[0], items)?,
+            (Kind::Union, _) => self.variant(id, found)?,
+            (kind, _) => scalar(kind, found).or_else(|| self.refuse(id, Broken::Type, found)),
+        };
+        match fitted {
+            Some(value) if self.scrutiny == Scrutiny::Everything => self.constrained(id, value),
+            _ => Ok(fitted),
+        }
+    }
+
+    /// `value`, unless it breaks a constraint of node `id`.
+    pub(super) fn constrained(
+        &mut self,
+        id: NodeId,
+        value: Datum<'r>,
+    ) -> Result<Option<Datum<'r>>> {
+        for constraint in &self.schema.node(id).demands.constraints {
+            let holds = constraint.holds(value, self.arena);
+            if !holds.map_err(|reason| Error::new(ErrorKind::Host, reason))? {
+                return Ok(self.refuse(id, Broken::Constraint(constraint), value));
+            }
+        }
+        Ok(Some(value))
+    }
+
+    /// Refuses a value that cannot even be read.
+    pub(super) fn misfit(&mut self, id: NodeId) -> Option<Datum<'r>> {
+        self.refuse(id, Broken::Type, Datum::Missing)
+    }
+
+    fn refuse(&mut self, node: NodeId, broken: Broken<'r>, found: Datum<'r>) -> Option<Datum<'r>> {
+        self.faults.push(Fault { node, broken, found, elements: ArenaVec::new_in(self.arena) });
+        None
+    }
+
+    /// The declared members, in their order.
+    fn members(&mut self, id: NodeId, found: &[(&str, Datum<'r>)]) -> Result<Datum<'r>> {
+        let declared = self.schema.children(id);
+        let mut members = ArenaVec::with_capacity_in(declared.len(), self.arena);
+        for (position, (child, node)) in declared.enumerate() {
+            let name = node.field.name().as_str();
+            let member =
+                found.get(position).into_iter().chain(found).find(|member| member.0 == name);
+            let value = self.value(child, member.map_or(Datum::Missing, |member| member.1))?;
+            members.push((name, value.unwrap_or(Datum::Missing)));
+        }
+        Ok(Datum::Struct(members.into_bump_slice()))
+    }
+
+    fn elements(&mut self, element: NodeId, found: &[Datum<'r>]) -> Result<Option<Datum<'r>>> {
+        let mut items = ArenaVec::with_capacity_in(found.len(), self.arena);
+        for (position, &item) in found.iter().enumerate() {
+            let earlier = self.faults.len();
+            let item = self.value(element, item)?;
+            self.faults[earlier..].iter_mut().for_each(|fault| fault.elements.push(position));
+            let Some(item) = item else { return Ok(None) };
+            items.push(item);
+        }
+        Ok(Some(Datum::List(items.into_bump_slice())))
+    }
+
+    /// `found` as the first variant that it fits without any fault. A number keeps its type if it can.
+    fn variant(&mut self, id: NodeId, found: Datum<'r>) -> Result<Option<Datum<'r>>> {
+        let variants = self.schema.children(id);
+        let converts = |kind| {
+            matches!((kind, found), (Kind::Int, Datum::Float(_)) | (Kind::Float, Datum::Int(_)))
+        };
+        for is_last_resort in [false, true] {
+            for (variant, _) in
+                variants.clone().filter(|(_, node)| converts(node.kind) == is_last_resort)
+            {
+                let mut trial = Self::new(self.schema, Scrutiny::Everything, self.arena);
+                let value = trial.value(variant, found)?;
+                if trial.faults.is_empty() {
+                    return Ok(value);
+                }
+            }
+        }
+        Ok(self.refuse(id, Broken::Type, found))
+    }
+}
+
+fn scalar(kind: Kind, found: Datum<'_>) -> Option<Datum<'_>> {
+    let value = match (kind, found) {
+        (Kind::Bool, Datum::Bool(_)) | (Kind::Str, Datum::Str(_)) => found,
+        (Kind::Float, _) => found.convert(Ty::Float),
+        (Kind::Int, _) => Datum::Int(whole(found)?).convert(Ty::Int),
+        (Kind::Date, Datum::Str(text)) if text.len() > "YYYY-MM-DD".len() => return None,
+        (Kind::Date | Kind::Timestamp, Datum::Str(text)) => {
+            Datum::Time(i128::from(parse_instant(text)?) * 1000)
+        }
+        (Kind::Date, Datum::Time(nanos)) if nanos % NANOS_A_DAY == 0 => {
+            i32::try_from(nanos / NANOS_A_DAY).ok().map(|_| found)?
+        }
+        (Kind::Timestamp, Datum::Time(nanos)) => {
+            i64::try_from(nanos.div_euclid(1000)).ok().map(|_| found)?
+        }
+        _ => return None,
+    };
+    (!value.is_missing()).then_some(value)
+}
+
+fn whole(number: Datum<'_>) -> Option<i128> {
+    match number {
+        Datum::Int(number) => Some(number),
+        Datum::Float(number) if number.fract() == 0.0 => Some(number as i128),
+        Datum::Decimal(digits, scale) => {
+            let unit = 10_i128.checked_pow(scale.unsigned_abs().into())?;
+            if scale < 0 {
+                digits.checked_mul(unit)
+            } else {
+                (digits % unit == 0).then(|| digits / unit)
+            }
+        }
+        _ => None,
+    }
+}

@@ -1,0 +1,134 @@
+//! Checks input against a declared schema before the rules see it.
+//!
+//! A batch goes through two steps. [`conform`] converts the columns whose Arrow types the rules
+//! cannot read as they are. [`columns`] then runs the constraints, which [`rules`] compiled to
+//! programs, and makes the values at fault missing. A batch that needs neither is not touched.
+//! [`judge`] decides about one value at a time: for single records, for conversions, and to word
+//! what the programs found.
+
+mod build;
+mod columns;
+mod conform;
+mod judge;
+mod layout;
+mod place;
+mod record;
+mod report;
+mod rules;
+
+use std::sync::Arc;
+
+use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use arrow_schema::{ArrowError, Field, Fields, Schema, SchemaRef};
+use bumpalo::Bump;
+
+use super::Compiler;
+use crate::diagnostic::{Error, ErrorKind, Result, Violation};
+use crate::schema::{DeclaredSchema, NodeId};
+pub(super) use layout::schema_for;
+use place::Place;
+pub(super) use record::Draft;
+use report::Report;
+
+pub(super) struct Validator {
+    schema: DeclaredSchema,
+    /// The types that the rules were compiled for.
+    compiled_for: SchemaRef,
+    checks: rules::Checks,
+    is_loose: bool,
+    nesting: usize,
+}
+
+/// Working memory for one [`Validator`].
+#[derive(Default)]
+pub(super) struct Workspace {
+    /// The last schema seen, and whether its batches need conforming.
+    input: Option<(SchemaRef, bool)>,
+    /// For each node, its position in its struct in such a batch, once conformed.
+    positions: Vec<usize>,
+    runs: Vec<Option<Box<rules::Run>>>,
+    views: Bump,
+    values: Bump,
+}
+
+impl Validator {
+    /// `compiler` has the settings for the constraints' own programs.
+    pub(super) fn new(
+        schema: &DeclaredSchema,
+        compiled_for: &SchemaRef,
+        is_loose: bool,
+        compiler: &Compiler,
+    ) -> Result<Self> {
+        Ok(Self {
+            checks: rules::Checks::compile(schema, compiled_for.fields(), compiler)?,
+            schema: schema.clone(),
+            compiled_for: compiled_for.clone(),
+            is_loose,
+            nesting: compiler.nesting(),
+        })
+    }
+
+    /// The batch that rules should see, unless that is `batch` itself, and the warnings.
+    pub(super) fn apply(
+        &self,
+        batch: &RecordBatch,
+        workspace: &mut Workspace,
+    ) -> Result<(Option<RecordBatch>, Vec<Violation>)> {
+        let Workspace { input, positions, runs, views, values } = workspace;
+        let (schema, rows) = (batch.schema_ref(), batch.num_rows());
+        let known =
+            input.as_ref().filter(|(known, _)| Arc::ptr_eq(known, schema) || known == schema);
+        let must_conform = match known {
+            Some(&(_, must_conform)) => must_conform,
+            None => {
+                layout::check_depth(schema.fields(), self.compiled_for.fields(), self.nesting)?;
+                positions.clear();
+                let is_plain = layout::are_read_as(schema.fields(), self.compiled_for.fields());
+                input.insert((schema.clone(), !is_plain)).1
+            }
+        };
+        views.reset();
+        let mut report = Report::new(self, true);
+        let mut conformed = None;
+        if must_conform {
+            let columns = conform::members(
+                (NodeId::ROW, self.compiled_for.fields()),
+                (schema.fields(), batch.columns(), rows),
+                &Place::BATCH,
+                &mut report,
+            )?;
+            conformed = Some(self.batch_of(columns, rows)?);
+        }
+        let batch = conformed.as_ref().unwrap_or(batch);
+        if positions.is_empty() {
+            *positions = layout::positions(&self.schema, batch.schema_ref().fields());
+        }
+        runs.resize_with(self.checks.scope_count(), || None);
+        let mut walk = columns::Walk { validator: self, positions, runs, views, values, report };
+        let repaired = walk.batch(batch)?;
+        let violations = walk.report.finish()?;
+        let repaired = repaired.map(|columns| self.batch_of(columns, rows)).transpose()?;
+        Ok((repaired.or(conformed), violations))
+    }
+
+    fn batch_of(&self, columns: Vec<ArrayRef>, rows: usize) -> Result<RecordBatch> {
+        let schema = Arc::new(Schema::new(fields_of(&self.schema, NodeId::ROW, &columns)));
+        let options = RecordBatchOptions::new().with_row_count(Some(rows));
+        RecordBatch::try_new_with_options(schema, columns, &options).map_err(internal)
+    }
+}
+
+/// The members of struct `id`, with the types of `columns`.
+fn fields_of(schema: &DeclaredSchema, id: NodeId, columns: &[ArrayRef]) -> Fields {
+    let members = schema.children(id).zip(columns);
+    members
+        .map(|((_, member), column)| {
+            Field::new(member.field.name(), column.data_type().clone(), true)
+        })
+        .collect()
+}
+
+/// Arrow refused an array that this module built.
+fn internal(cause: ArrowError) -> Error {
+    Error::new(ErrorKind::Internal, format!("cannot build a validated column: {cause}"))
+}

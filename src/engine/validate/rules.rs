@@ -1,0 +1,241 @@
+//! Constraints as rules.
+//!
+//! A scope is the rows of a batch, or the elements of one of its lists laid end to end. Each has one
+//! program, with a rule for each constrained value that matches where the value is at fault.
+
+use std::collections::HashMap;
+use std::ops::Range;
+use std::sync::Arc;
+
+use arrow_array::cast::AsArray;
+use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use arrow_schema::{DataType, Field, Fields, Schema, SchemaRef};
+
+use super::internal;
+use crate::column::TYPE_NAME_KEY;
+use crate::diagnostic::Result;
+use crate::engine::{Compiler, Matches, Program, Rule, RuleSet, Scratch, lit};
+use crate::host::{Extensions, Value};
+use crate::schema::{DeclaredSchema, Kind, Node, NodeId, Test};
+
+/// How each node is checked.
+pub(super) struct Checks {
+    nodes: Vec<Check>,
+    scopes: Vec<Scope>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Check {
+    /// Whether it, or anything in it, can be at fault once its type is right.
+    pub(super) is_needed: bool,
+    /// Its rule, in the program of the scope that it is in.
+    pub(super) rule: Option<usize>,
+    /// Whether no rule can say it, so that each value must be judged.
+    pub(super) is_by_value: bool,
+    /// The scope that starts here, if that has rules.
+    pub(super) scope: Option<usize>,
+}
+
+struct Scope {
+    program: Program,
+    /// For each rule, the members on the way from the scope's start to its column.
+    paths: Vec<Vec<NodeId>>,
+}
+
+/// Working memory for one scope, and its last results.
+pub(super) struct Run {
+    schema: SchemaRef,
+    columns: Vec<ArrayRef>,
+    scratch: Scratch,
+    pub(super) matches: Matches,
+}
+
+impl Checks {
+    pub(super) fn compile(
+        schema: &DeclaredSchema,
+        fields: &Fields,
+        compiler: &Compiler,
+    ) -> Result<Self> {
+        let mut nodes = vec![Check::default(); schema.node_count()];
+        for id in (0..nodes.len()).rev().map(NodeId) {
+            let node = schema.node(id);
+            nodes[id.0].is_needed |=
+                node.demands.is_required || !node.demands.constraints.is_empty();
+            nodes[node.parent.0].is_needed |= nodes[id.0].is_needed;
+        }
+        let row = DataType::Struct(fields.clone());
+        let (mut starts, mut scopes) = (vec![(NodeId::ROW, &row)], Vec::new());
+        // Each use of a struct in a list is a scope of its own, but they are all alike.
+        let mut programs = HashMap::new();
+        while let Some((start, data_type)) = starts.pop() {
+            let mut writer = Writer::default();
+            let mut pending = vec![(start, data_type, Vec::new())];
+            while let Some((id, data_type, path)) = pending.pop() {
+                let node = schema.node(id);
+                match data_type {
+                    DataType::Struct(members) => {
+                        pending.extend(node.children.iter().zip(members).map(
+                            |(&child, member)| {
+                                (child, member.data_type(), [&path[..], &[child]].concat())
+                            },
+                        ));
+                    }
+                    DataType::List(item) | DataType::LargeList(item) => {
+                        starts.push((node.children[0], item.data_type()));
+                    }
+                    _ => {}
+                }
+                let constraints = &node.demands.constraints;
+                if node.kind == Kind::Union
+                    || !constraints.iter().all(|each| is_sayable(node, &each.test))
+                {
+                    nodes[id.0].is_by_value = nodes[id.0].is_needed;
+                } else if !constraints.is_empty() {
+                    nodes[id.0].rule = Some(writer.paths.len());
+                    writer.add(node, data_type, path)?;
+                }
+            }
+            if writer.paths.is_empty() {
+                continue;
+            }
+            let key = (writer.rules, Schema::new(writer.fields));
+            if !programs.contains_key(&key) {
+                let rules = key.1.fields().iter().zip(&key.0);
+                let rules: RuleSet =
+                    rules.map(|(field, rule)| Rule::new(field.name(), &**rule)).collect();
+                let program =
+                    compiler.for_constraints(writer.validators).compile(&rules, &key.1)?;
+                programs.insert(key.clone(), program);
+            }
+            nodes[start.0].scope = Some(scopes.len());
+            scopes.push(Scope { program: programs[&key].clone(), paths: writer.paths });
+        }
+        Ok(Self { nodes, scopes })
+    }
+
+    pub(super) fn of(&self, id: NodeId) -> Check {
+        self.nodes[id.0]
+    }
+
+    pub(super) fn scope_count(&self) -> usize {
+        self.scopes.len()
+    }
+
+    /// Runs a scope's rules on `range` of its arrays. `first` takes the first step of a path.
+    pub(super) fn run<'a>(
+        &self,
+        scope: usize,
+        run: Option<Box<Run>>,
+        first: impl Fn(&mut std::slice::Iter<'_, NodeId>) -> &'a ArrayRef,
+        positions: &[usize],
+        range: &Range<usize>,
+    ) -> Result<Box<Run>> {
+        let Scope { program, paths } = &self.scopes[scope];
+        let mut run = run.unwrap_or_else(|| {
+            let (schema, columns) = (program.schema().clone(), Vec::new());
+            Box::new(Run { schema, columns, scratch: Scratch::new(), matches: Matches::new() })
+        });
+        run.columns.extend(paths.iter().map(|path| {
+            let mut steps = path.iter();
+            let start = first(&mut steps);
+            let array =
+                steps.fold(start, |array, member| array.as_struct().column(positions[member.0]));
+            if range.len() == array.len() {
+                array.clone()
+            } else {
+                array.slice(range.start, range.len())
+            }
+        }));
+        let pairs = || run.schema.fields().iter().zip(&run.columns);
+        if pairs().any(|(field, column)| field.data_type() != column.data_type()) {
+            let fields = pairs()
+                .map(|(field, column)| Field::new(field.name(), column.data_type().clone(), true));
+            run.schema = Arc::new(Schema::new(fields.collect::<Fields>()));
+        }
+        // The list of columns goes into the batch and comes back, so that nothing is allocated.
+        let columns = std::mem::take(&mut run.columns);
+        let batch = RecordBatch::try_new_with_options(
+            run.schema.clone(),
+            columns,
+            &RecordBatchOptions::new(),
+        );
+        let batch = batch.map_err(internal)?;
+        program.evaluate_into(&batch, &mut run.scratch, &mut run.matches)?;
+        run.columns = batch.into_parts().1;
+        run.columns.clear();
+        Ok(run)
+    }
+}
+
+fn is_sayable(node: &Node, test: &Test) -> bool {
+    match test {
+        Test::Unique => false,
+        Test::OneOf(_) => matches!(node.kind, Kind::Bool | Kind::Int | Kind::Float | Kind::Str),
+        _ => true,
+    }
+}
+
+/// The rules of one scope.
+#[derive(Default)]
+struct Writer {
+    rules: Vec<String>,
+    fields: Vec<Field>,
+    paths: Vec<Vec<NodeId>>,
+    validators: Extensions,
+    validator_types: Vec<String>,
+}
+
+impl Writer {
+    fn add(&mut self, node: &Node, data_type: &DataType, path: Vec<NodeId>) -> Result<()> {
+        let name = format!("v{}", self.fields.len());
+        let column = format!("`{name}`");
+        let tests = node.demands.constraints.iter().map(|each| self.test(&column, &each.test));
+        let tests = tests.collect::<Result<Vec<_>>>()?;
+        self.rules.push(format!("{column} IS NOT NULL AND NOT ({})", tests.join(" AND ")));
+        // Without a type name, `IN` would read the choices for a column of addresses as networks.
+        let metadata = HashMap::from([(TYPE_NAME_KEY.to_owned(), String::new())]);
+        self.fields.push(Field::new(name, data_type.clone(), true).with_metadata(metadata));
+        self.paths.push(path);
+        Ok(())
+    }
+
+    fn test(&mut self, column: &str, test: &Test) -> Result<String> {
+        Ok(match test {
+            Test::Bound(comparison, bound) => {
+                format!("{column} {} {}", comparison.symbol(), literal(bound))
+            }
+            Test::Length(comparison, bound) => {
+                format!("len({column}) {} {bound}", comparison.symbol())
+            }
+            Test::Pattern(pattern) => format!("{column} matches {}", lit(pattern.as_str())),
+            Test::OneOf(choices) => {
+                format!(
+                    "{column} IN [{}]",
+                    choices.iter().map(literal).collect::<Vec<_>>().join(", ")
+                )
+            }
+            Test::Valid(custom) => {
+                let known = self.validator_types.iter().position(|known| *known == custom.name);
+                // Types may differ in letter case alone, and functions may not.
+                let function =
+                    format!("is_{}_{}", custom.name, known.unwrap_or(self.validator_types.len()));
+                if known.is_none() {
+                    self.validators.function(&function, custom.validator.clone())?;
+                    self.validator_types.push(custom.name.clone());
+                }
+                format!("{function}({column})")
+            }
+            Test::Unique => unreachable!("no rule can say this"),
+        })
+    }
+}
+
+fn literal(value: &Value<'_>) -> String {
+    match value {
+        Value::Bool(truth) => lit(*truth),
+        Value::Int(number) => lit(*number),
+        Value::Float(number) => lit(*number),
+        text => lit(text.as_str().unwrap_or_default()),
+    }
+    .to_string()
+}

@@ -1,0 +1,159 @@
+//! The schema language: declared fields, their types and their constraints.
+
+pub(crate) mod ast;
+mod constraint;
+mod expand;
+pub(crate) mod parse;
+mod resolve;
+mod signature;
+
+use std::sync::Arc;
+
+use arrow_schema::{DataType, FieldRef, Fields, Schema, SchemaRef};
+
+use crate::diagnostic::{Diagnostic, Error, Result, Source, Span};
+use crate::host::{CustomType, Extensions};
+use crate::settings::Limits;
+pub(crate) use constraint::{Constraint, Test};
+
+/// Fields, types and constraints, as a schema file declares them.
+///
+/// Give it to [`Compiler::schema`](crate::Compiler::schema), and the programs check their input
+/// against it. Cloning is cheap.
+///
+/// ```
+/// use rulejit::{Compiler, DeclaredSchema, RuleSet};
+///
+/// let schema = DeclaredSchema::parse("age: Int {min: 0, max: 130}")?;
+/// let compiler = Compiler::new().schema(schema.clone());
+/// let program = compiler.compile(&RuleSet::named("rule adult: age >= 18"), schema.to_arrow())?;
+///
+/// let refusal = program.evaluate_json(&serde_json::json!({"age": 200})).unwrap_err();
+/// assert_eq!(refusal.violation().unwrap().constraint(), "max");
+/// # Ok::<(), rulejit::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct DeclaredSchema(Arc<Contents>);
+
+struct Contents {
+    source: Source,
+    /// Each before its children. The first is the whole row.
+    nodes: Vec<Node>,
+    arrow: SchemaRef,
+    functions: Vec<signature::Signature>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct NodeId(pub(crate) usize);
+
+impl NodeId {
+    pub(crate) const ROW: Self = Self(0);
+}
+
+/// One place where a value can be. A struct's members have nodes for each use of the struct.
+pub(crate) struct Node {
+    pub(crate) kind: Kind,
+    /// A struct's members, a list's element or a union's variants.
+    pub(crate) children: Vec<NodeId>,
+    pub(crate) parent: NodeId,
+    /// The name, and the Arrow type that values are converted to.
+    pub(crate) field: FieldRef,
+    pub(crate) demands: Arc<Demands>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Bool,
+    Int,
+    Float,
+    Str,
+    Date,
+    Timestamp,
+    Struct,
+    List,
+    Union,
+}
+
+/// What a value must be, apart from its [`Kind`].
+#[derive(Default)]
+pub(crate) struct Demands {
+    /// The type, as written.
+    pub(crate) type_name: String,
+    pub(crate) custom: Option<CustomType>,
+    pub(crate) is_required: bool,
+    /// The check of a custom type comes first.
+    pub(crate) constraints: Vec<Constraint>,
+    /// Where it is declared.
+    pub(crate) span: Span,
+}
+
+impl DeclaredSchema {
+    /// Reads a schema that uses only the built-in types. The error lists every fault in it.
+    pub fn parse(source: impl Into<Source>) -> Result<Self> {
+        Self::parse_with(source, &Extensions::new(), &Limits::default())
+    }
+
+    /// Like [`DeclaredSchema::parse`], with the host's types and limits.
+    pub fn parse_with(
+        source: impl Into<Source>,
+        extensions: &Extensions,
+        limits: &Limits,
+    ) -> Result<Self> {
+        let source = source.into();
+        source.check_size(limits.source_bytes)?;
+        let mut errors = Vec::new();
+        let entries = parse::parse(&source, limits.nesting, &mut errors);
+        let resolved = resolve::resolve(&source, &entries, extensions, limits, &mut errors);
+        errors.extend(signature::disagreements(&resolved.functions, &source, extensions));
+        errors.sort_by_key(|error| error.location().map(|place| place.bytes.start));
+        Error::unless_empty(errors)?;
+
+        let nodes = expand::expand(&resolved, &source, limits)?;
+        let arrow = Arc::new(Schema::new(members_of(nodes[0].field.data_type())));
+        Ok(Self(Arc::new(Contents { source, nodes, arrow, functions: resolved.functions })))
+    }
+
+    /// The declared fields as Arrow types, for a reader or for compiling. Every field is nullable,
+    /// since a missing value is for validation to report.
+    pub fn to_arrow(&self) -> &SchemaRef {
+        &self.0.arrow
+    }
+
+    pub(crate) fn source(&self) -> &Source {
+        &self.0.source
+    }
+
+    pub(crate) fn node_count(&self) -> usize {
+        self.0.nodes.len()
+    }
+
+    pub(crate) fn node(&self, id: NodeId) -> &Node {
+        &self.0.nodes[id.0]
+    }
+
+    /// The children of `id`, with their nodes.
+    pub(crate) fn children(
+        &self,
+        id: NodeId,
+    ) -> impl ExactSizeIterator<Item = (NodeId, &Node)> + Clone {
+        self.node(id).children.iter().map(|&child| (child, self.node(child)))
+    }
+
+    /// The declared functions whose body in `extensions` has another signature.
+    pub(crate) fn disagreements(&self, extensions: &Extensions) -> Vec<Diagnostic> {
+        signature::disagreements(&self.0.functions, self.source(), extensions)
+    }
+}
+
+fn members_of(data_type: &DataType) -> Fields {
+    if let DataType::Struct(members) = data_type { members.clone() } else { Fields::empty() }
+}
+
+impl std::fmt::Debug for DeclaredSchema {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let fields = self.children(NodeId::ROW);
+        out.debug_map()
+            .entries(fields.map(|(_, node)| (node.field.name(), &node.demands.type_name)))
+            .finish()
+    }
+}
