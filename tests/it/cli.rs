@@ -212,3 +212,19 @@ fn check_explain_bench_and_completions_answer() {
     assert_eq!((&timings["rows"], timings["run_ms"].as_array().unwrap().len()), (&json!(3), 4));
     assert!(folder.output("completions bash").contains("--loose-input"));
 }
+
+#[test]
+fn a_schema_refuses_or_warns_with_rows_counted_through_all_batches() {
+    let rows = format!("kg,town\n{}-1,Oslo\nheavy,Oslo\n", "11,Lyon\n".repeat(40_000));
+    let folder = Folder::new().with("s.schema", "kg: Float {min: 0}\ntown: Str\n");
+    let folder = folder.with("b.csv", &rows).with("c.csv", rows.trim_end_matches("heavy,Oslo\n"));
+    let fault = "row 40000: `kg` is -1.0, which breaks `min: 0`";
+    assert!(
+        folder.refusal("eval a.rules c.csv --schema s.schema --format summary").contains(fault)
+    );
+
+    let run = folder.run("eval a.rules b.csv --schema s.schema --loose-input --format summary");
+    assert_eq!(run.output, "{\"rows\":40002,\"counts\":{\"big\":40000,\"local\":2}}\n");
+    assert!(run.messages.contains(fault));
+    assert_eq!(run.messages.matches("warning: ").count(), 2, "{}", run.messages);
+}

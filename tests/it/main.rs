@@ -5,6 +5,7 @@ mod errors;
 mod extensions;
 mod library;
 mod pitfalls;
+mod schema;
 mod support;
 
 #[cfg(feature = "io")]

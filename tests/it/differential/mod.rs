@@ -26,7 +26,7 @@ const STRATEGIES: [Strategy; 6] = [
     Strategy::Inverted,
 ];
 
-fn seeds(count: u64) -> std::ops::Range<u64> {
+pub fn seeds(count: u64) -> std::ops::Range<u64> {
     let chosen = std::env::var("RULEJIT_SEEDS")
         .ok()
         .map(|range| range.split("..").map(|end| end.parse().unwrap()).collect::<Vec<_>>());
