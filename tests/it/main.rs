@@ -1,5 +1,6 @@
 //! The integration tests, as one binary to save link time.
 
+mod allocations;
 mod differential;
 mod errors;
 mod extensions;

@@ -8,6 +8,7 @@ use arrow_schema::{DataType, Field, Schema};
 use rulejit::{Engine, ErrorKind, RuleSet};
 
 use super::{declaring, listing};
+use crate::allocations::when_steady;
 use crate::support::{array, batch, listed, names};
 
 /// Which rows match `rule` under loose input, and the violations.
@@ -184,4 +185,40 @@ fn strict_input_is_refused_at_its_first_row() {
     let error = program.unwrap().evaluate(&input).unwrap_err();
     assert_eq!(error.diagnostics()[0].message(), "row 1: `b` must be Date, but is the text \"x\"");
     assert!(error.violation().unwrap().diagnostic(100).message().starts_with("row 101: "));
+}
+
+#[test]
+fn validating_clean_input_allocates_nothing() {
+    let schema = "n: Int {min: 0}\nip: ipv4 {pattern: '1.*'}\ns: S?\nstruct S { l: List[S2] {unique: true} }\n\
+                  struct S2 { n: Int {oneOf: [1, 2]} }";
+    let struct_of = |name: &str, member: ArrayRef, nulls: Option<Vec<bool>>| {
+        let fields = vec![Field::new(name, member.data_type().clone(), true)];
+        array(StructArray::new(fields.into(), vec![member], nulls.map(Into::into)))
+    };
+    let items = struct_of("n", array(Int8Array::from(vec![1, 2, 2])), None);
+    let item = Arc::new(Field::new_list_field(items.data_type().clone(), true));
+    let offsets = arrow_buffer::OffsetBuffer::from_lengths([2, 0, 1]);
+    let lists = array(ListArray::new(item, offsets, items, Some(vec![true, false, true].into())));
+    let input = batch([
+        ("n", array(Int32Array::from(vec![0, 1, 2]))),
+        ("ip", array(StringViewArray::from(vec!["10.0.0.1"; 3]))),
+        ("s", struct_of("l", lists, Some(vec![true, false, true]))),
+    ]);
+    let program =
+        declaring(schema).compile(&RuleSet::named("rule r: n > 1"), &input.schema()).unwrap();
+    let (mut scratch, mut matches) = (rulejit::Scratch::new(), rulejit::Matches::new());
+    assert_eq!(
+        when_steady(|| program.evaluate_into(&input, &mut scratch, &mut matches).unwrap()),
+        0
+    );
+    assert_eq!(matches.counts(), [1]);
+
+    let (n, ip) = (program.field("n").unwrap(), program.field("ip").unwrap());
+    let mut record = program.record().unwrap();
+    let one_request = || {
+        record.clear();
+        record.set(&n, 5).and(record.set(&ip, "10.0.0.1")).unwrap();
+        assert_eq!(record.evaluate().unwrap().first(), Some(0));
+    };
+    assert_eq!(when_steady(one_request), 0);
 }

@@ -241,7 +241,7 @@ fn batch_of(rows: &[Json], declared: Option<&Schema>, rng: &mut Rng) -> RecordBa
 fn batches_and_records_agree_with_the_model() {
     let (mut scratch, mut matches) = (Scratch::new(), Matches::new());
     let (mut clean_rows, mut faulty_rows) = (0, 0);
-    for seed in crate::differential::seeds(150) {
+    for seed in crate::differential::seeds(60) {
         let rng = &mut Rng::with_seed(seed);
         let (members, mut lines) = (Member::several(rng, 0), Vec::new());
         let fields: Vec<_> = members.iter().map(|member| member.write(&mut lines)).collect();

@@ -1,0 +1,34 @@
+//! Counts each thread's allocations.
+#![allow(unsafe_code)]
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+
+thread_local!(static COUNT: Cell<usize> = const { Cell::new(0) });
+
+struct Counting;
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+// SAFETY: every call goes on to the system's allocator unchanged.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        COUNT.set(COUNT.get() + 1);
+        // SAFETY: the caller's promises are the same.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
+        // SAFETY: `memory` came from `System`, with this layout.
+        unsafe { System.dealloc(memory, layout) }
+    }
+}
+
+/// How often `work` allocates once it has run a few times.
+pub fn when_steady(mut work: impl FnMut()) -> usize {
+    (0..5).for_each(|_| work());
+    let before = COUNT.get();
+    work();
+    COUNT.get() - before
+}
