@@ -1,18 +1,17 @@
 //! From a buffer of lines to record batches and rejects.
 
 use std::ops::ControlFlow;
-use std::sync::Arc;
 
 use arrow_array::RecordBatch;
 use arrow_buffer::Buffer;
 use bumpalo::Bump;
 
-use super::columns::{ColumnId, Columns, Layout, Rows, has_too_many_names};
+use super::columns::{Columns, Rows, has_too_many_names};
 use super::interpret::{Allowance, Interpreter, Stop};
 use super::model::{Package, Rule};
 use super::parser::Parser;
 use super::reject::{Reason, Reject};
-use super::scan::{self, Keys, Scanner, Search, Verdict};
+use super::scan::{self, Keys, Plan, Scanner, Search, Sweep, Verdict, Written};
 
 /// With one more line, the offsets of string views stay within 31 bits.
 const MOST_INPUT_BYTES: usize = 1 << 26;
@@ -30,7 +29,7 @@ pub struct Scratch {
     /// What is tied to one parser's columns.
     bound: Option<(Columns, Keys)>,
     rows: Rows,
-    written: Vec<ColumnId>,
+    written: Written,
     search: Search,
     scanner_arena: Bump,
     line_arena: Bump,
@@ -150,37 +149,97 @@ impl<'r> Run<'r> {
     where
         'r: 'a,
     {
-        let (input, layout): (&'r [u8], &Arc<Layout>) = (self.input, &self.parser.layout);
         let turn_end = self.at + ARENA_TURN;
+        let mut sweep = Sweep::new();
         while self.at < turn_end && !scanner.is_worn() {
-            let rest = &input[self.at..];
-            let (length, text) = scan::first_line(rest);
-            let with_end = (length + 1).min(rest.len());
-            let fate = match text.map(|text| text.strip_suffix('\r').unwrap_or(text)) {
-                _ if length > self.parser.longest_line
-                    && self.parser.is_too_long(&rest[..length]) =>
-                {
-                    Fate::Rejected(Reason::TooLong)
-                }
-                Some(line) => self.try_rules(scanner, line, rest),
-                None => Fate::Rejected(Reason::InvalidUtf8),
-            };
-            match fate {
-                Fate::Accepted(rule) => self.rows.push(layout, self.line, rule),
-                Fate::Rejected(reason) => {
-                    let bytes = self.input.slice_with_length(self.at, with_end);
-                    self.rejects.push(Reject { line: self.line, bytes, reason });
-                }
-                Fate::Deferred => return ControlFlow::Break(()),
-            }
-            (self.at, self.line) = (self.at + with_end, self.line.wrapping_add(1));
-            let is_large =
-                self.at >= input.len().min(MOST_INPUT_BYTES) || self.rejects.len() >= MOST_REJECTS;
-            if is_large || scanner.columns.is_full(self.rows.len()) {
-                return ControlFlow::Break(());
+            match self.parser.plan.as_ref().filter(|plan| plan.sweeps()) {
+                Some(plan) => self.sweep(plan, &mut sweep, scanner)?,
+                None => self.line(scanner)?,
             }
         }
         ControlFlow::Continue(())
+    }
+
+    /// Parses many lines at once, and then alone those that this left over.
+    fn sweep<'a>(
+        &mut self,
+        plan: &Plan,
+        sweep: &mut Sweep,
+        scanner: &mut Scanner<'a, '_>,
+    ) -> ControlFlow<()>
+    where
+        'r: 'a,
+    {
+        let (parser, start, first_row) = (self.parser, self.at, self.rows.len());
+        sweep.read(
+            (&parser.package, plan, parser.longest_line),
+            (&self.input[start..], start),
+            scanner,
+            first_row,
+        );
+        if sweep.lines == 0 {
+            return self.line(scanner);
+        }
+        for (index, (rule, &feed)) in sweep.rules.iter().zip(&sweep.ends[..sweep.lines]).enumerate()
+        {
+            let (written_at, row) = (first_row + index, self.rows.len());
+            match rule.map(|rule| rule as usize) {
+                Some(rule) if sweep.failed >> index & 1 == 0 => {
+                    if written_at != row {
+                        scanner.columns.shift(plan.swept_columns(rule), written_at, Some(row));
+                    }
+                    self.rows.push(&parser.layout, self.line, rule);
+                    (self.at, self.line) = (start + feed as usize + 1, self.line.wrapping_add(1));
+                }
+                rule => {
+                    scanner.columns.shift(
+                        rule.map_or(&[], |rule| plan.swept_columns(rule)),
+                        written_at,
+                        None,
+                    );
+                    self.line(scanner)?;
+                }
+            }
+        }
+        self.unless_full(scanner.columns)
+    }
+
+    #[inline(never)]
+    fn line<'a>(&mut self, scanner: &mut Scanner<'a, '_>) -> ControlFlow<()>
+    where
+        'r: 'a,
+    {
+        let rest: &'r [u8] = &self.input[self.at..];
+        let (length, text) = scan::first_line(rest);
+        let with_end = (length + 1).min(rest.len());
+        let fate = match text.map(|text| text.strip_suffix('\r').unwrap_or(text)) {
+            _ if length > self.parser.longest_line && self.parser.is_too_long(&rest[..length]) => {
+                Fate::Rejected(Reason::TooLong)
+            }
+            Some(line) => self.try_rules(scanner, line, rest),
+            None => Fate::Rejected(Reason::InvalidUtf8),
+        };
+        match fate {
+            Fate::Accepted(rule) => self.rows.push(&self.parser.layout, self.line, rule),
+            Fate::Rejected(reason) => {
+                let bytes = self.input.slice_with_length(self.at, with_end);
+                self.rejects.push(Reject { line: self.line, bytes, reason });
+            }
+            Fate::Deferred => return ControlFlow::Break(()),
+        }
+        (self.at, self.line) = (self.at + with_end, self.line.wrapping_add(1));
+        self.unless_full(scanner.columns)
+    }
+
+    #[inline]
+    fn unless_full(&self, columns: &Columns) -> ControlFlow<()> {
+        let is_large =
+            self.at >= self.input.len().min(MOST_INPUT_BYTES) || self.rejects.len() >= MOST_REJECTS;
+        if is_large || columns.is_full(self.rows.len()) {
+            ControlFlow::Break(())
+        } else {
+            ControlFlow::Continue(())
+        }
     }
 
     #[inline(always)]

@@ -213,6 +213,11 @@ impl Test {
 }
 
 impl Action {
+    /// Its test, if it is one of the current value.
+    pub fn test(&self) -> Option<&Test> {
+        if let Self::Call(None, Function::Test(test)) = self { Some(test) } else { None }
+    }
+
     /// The action inside any number of `not`s.
     pub fn innermost(&self) -> &Self {
         match self {

@@ -1,12 +1,59 @@
 //! One column: the kind of value at each row, and a buffer for each width of value.
 
+use std::ops::Range;
+
 use arrow_buffer::{ArrowNativeType, Buffer};
 
 use super::Texts;
 use crate::wpl::value::{Address, Kind, Value};
 
-/// Rows by which a long buffer grows.
-const STRIDE: usize = 1024;
+/// The rows to have once `row` is reached. Buffers are zeroed only a little ahead of their use, so
+/// that they are still in the cache then.
+fn with_room(row: usize) -> usize {
+    row + 1 + row.min(256)
+}
+
+/// A scalar as it is stored.
+#[derive(Clone, Copy)]
+pub enum Cell {
+    Word(Kind, u64),
+    View(u128),
+    Address(Address),
+}
+
+impl Cell {
+    #[inline(always)]
+    fn kind(self) -> Kind {
+        match self {
+            Self::Word(kind, _) => kind,
+            Self::View(_) => Kind::Text,
+            Self::Address(_) => Kind::Address,
+        }
+    }
+}
+
+/// Consecutive free cells of a column.
+pub struct Cells<'a> {
+    kinds: &'a mut [u8],
+    words: &'a mut [u64],
+    views: &'a mut [u128],
+    addresses: &'a mut [[u8; Address::WIDTH]],
+}
+
+impl Cells<'_> {
+    #[inline(always)]
+    pub fn set(&mut self, index: usize, cell: Cell) {
+        self.kinds[index] = cell.kind().bit();
+        match cell {
+            Cell::Word(_, word) => self.words[index] = word,
+            Cell::View(view) => self.views[index] = view,
+            Cell::Address(address) => {
+                let [version, octets @ ..] = &mut self.addresses[index];
+                (*version, *octets) = (address.version, address.octets);
+            }
+        }
+    }
+}
 
 #[derive(Default)]
 pub struct Column {
@@ -38,15 +85,23 @@ pub(super) struct Lane<T> {
 }
 
 impl<T: ArrowNativeType> Lane<T> {
-    #[inline(always)]
+    #[inline]
     fn at(&mut self, index: usize) -> &mut T {
-        if index < self.values.len() { &mut self.values[index] } else { self.grow(index) }
+        if index >= self.values.len() {
+            self.reach(with_room(index));
+        }
+        &mut self.values[index]
     }
 
-    #[cold]
-    fn grow(&mut self, index: usize) -> &mut T {
-        self.values.resize(index + 1 + index.min(STRIDE), T::default());
-        &mut self.values[index]
+    fn range(&mut self, range: Range<usize>) -> &mut [T] {
+        if range.end > self.values.len() {
+            self.reach(range.end);
+        }
+        &mut self.values[range]
+    }
+
+    fn reach(&mut self, length: usize) {
+        self.values.resize(length.max(self.values.len()), T::default());
     }
 
     pub fn lend(&mut self, length: usize) -> Buffer {
@@ -80,47 +135,78 @@ impl Column {
         self.kinds.values.get(row).is_none_or(|&kind| kind == 0)
     }
 
-    /// Marks the cell as holding `kind`, unless it is taken.
+    /// Writes a value, unless the cell is taken or a buffer would have to grow.
     #[inline(always)]
-    pub fn claim(&mut self, row: usize, kind: Kind) -> Option<()> {
-        let cell = self.kinds.at(row);
-        (*cell == 0).then(|| *cell = kind.bit())
+    pub fn write_in_place(&mut self, row: usize, cell: Cell) -> Option<()> {
+        let kind = self.kinds.values.get_mut(row).filter(|kind| **kind == 0)?;
+        match cell {
+            Cell::Word(_, word) => *self.words.values.get_mut(row)? = word,
+            Cell::View(view) => *self.views.values.get_mut(row)? = view,
+            Cell::Address(address) => {
+                let [version, octets @ ..] =
+                    self.addresses.values.as_chunks_mut::<{ Address::WIDTH }>().0.get_mut(row)?;
+                (*version, *octets) = (address.version, address.octets);
+            }
+        }
+        *kind = cell.kind().bit();
+        Some(())
     }
 
+    /// Writes a value, unless the cell is taken.
     #[inline(always)]
-    pub fn set_word(&mut self, row: usize, word: u64) {
-        *self.words.at(row) = word;
+    pub fn write(&mut self, row: usize, cell: Cell) -> Option<()> {
+        self.write_in_place(row, cell).or_else(|| self.grow_and_write(row, cell))
     }
 
+    /// Room for scalars of one kind at these rows.
     #[inline(always)]
-    pub fn set_view(&mut self, row: usize, view: u128) {
-        *self.views.at(row) = view;
+    pub fn cells(&mut self, rows: Range<usize>, kind: Kind) -> Cells<'_> {
+        let bytes = rows.start * Address::WIDTH..rows.end * Address::WIDTH;
+        let mut cells = Cells {
+            kinds: self.kinds.range(rows.clone()),
+            words: &mut [],
+            views: &mut [],
+            addresses: &mut [],
+        };
+        match kind {
+            Kind::Text => cells.views = self.views.range(rows),
+            Kind::Address => cells.addresses = self.addresses.range(bytes).as_chunks_mut().0,
+            _ => cells.words = self.words.range(rows),
+        }
+        cells
     }
 
-    #[inline(always)]
-    pub fn set_address(&mut self, row: usize, address: Address) {
-        let start = row * Address::WIDTH;
-        self.addresses.at(start + Address::WIDTH - 1);
-        let cell = &mut self.addresses.values[start..start + Address::WIDTH];
-        cell[0] = address.version;
-        cell[1..].copy_from_slice(&address.octets);
+    pub(super) fn scalar(&self, row: usize) -> Option<Cell> {
+        let bit = *self.kinds.values.get(row)?;
+        Some(match Kind::ALL.get(bit.trailing_zeros() as usize)? {
+            Kind::Text => Cell::View(self.views.values[row]),
+            Kind::Address => {
+                let [version, octets @ ..] =
+                    self.addresses.values.as_chunks::<{ Address::WIDTH }>().0[row];
+                Cell::Address(Address { version, octets })
+            }
+            Kind::List => return None,
+            &kind => Cell::Word(kind, self.words.values[row]),
+        })
+    }
+
+    #[cold]
+    fn grow_and_write(&mut self, row: usize, cell: Cell) -> Option<()> {
+        let rows = with_room(row);
+        self.kinds.reach(rows);
+        match cell {
+            Cell::Word(..) => self.words.reach(rows),
+            Cell::View(_) => self.views.reach(rows),
+            Cell::Address(_) => self.addresses.reach(rows * Address::WIDTH),
+        }
+        self.write_in_place(row, cell)
     }
 
     /// Writes to a free cell, and tells how many list elements that took.
     #[inline]
     pub(super) fn put(&mut self, row: usize, value: Value, texts: &mut Texts) -> usize {
-        let (kind, word) = match value {
+        let cell = match value {
             Value::Dropped => return 0,
-            Value::Text(text) | Value::Label(text) => {
-                self.claim(row, Kind::Text);
-                self.set_view(row, texts.view(text));
-                return 0;
-            }
-            Value::Address(address) => {
-                self.claim(row, Kind::Address);
-                self.set_address(row, address);
-                return 0;
-            }
             Value::List(elements) => {
                 self.open_list(row);
                 return elements
@@ -128,21 +214,22 @@ impl Column {
                     .map(|&element| self.push_element(row, element, texts))
                     .sum();
             }
-            Value::Integer(number) => (Kind::Integer, number as u64),
-            Value::Unsigned(number) => (Kind::Unsigned, number),
-            Value::Float(number) => (Kind::Float, number.to_bits()),
-            Value::Boolean(truth) => (Kind::Boolean, truth.into()),
-            Value::Time(micros) => (Kind::Time, micros as u64),
+            Value::Text(text) | Value::Label(text) => Cell::View(texts.view(text)),
+            Value::Address(address) => Cell::Address(address),
+            Value::Integer(number) => Cell::Word(Kind::Integer, number as u64),
+            Value::Unsigned(number) => Cell::Word(Kind::Unsigned, number),
+            Value::Float(number) => Cell::Word(Kind::Float, number.to_bits()),
+            Value::Boolean(truth) => Cell::Word(Kind::Boolean, truth.into()),
+            Value::Time(micros) => Cell::Word(Kind::Time, micros as u64),
         };
-        self.claim(row, kind);
-        self.set_word(row, word);
+        self.write(row, cell);
         0
     }
 
     /// Starts an empty list in the cell, unless it is taken.
     #[inline]
     pub fn open_list(&mut self, row: usize) -> Option<()> {
-        self.claim(row, Kind::List)?;
+        *Some(self.kinds.at(row)).filter(|kind| **kind == 0)? = Kind::List.bit();
         let lists = self.lists.get_or_insert_default();
         *lists.starts.at(row) = lists.count as u32;
         Some(())
@@ -167,7 +254,7 @@ impl Column {
         let kind = std::mem::take(self.kinds.at(row));
         if kind == Kind::Text.bit() {
             // Even a null's view must point at text that exists.
-            self.set_view(row, 0);
+            *self.views.at(row) = 0;
         } else if let Some(lists) = self.lists.as_mut().filter(|_| kind == Kind::List.bit()) {
             let start = *lists.starts.at(row) as usize;
             (start..lists.count).rev().for_each(|position| lists.elements.erase(position));

@@ -13,7 +13,8 @@ use super::model::Package;
 use super::shape::{self, Shape};
 use super::value::Value;
 pub use arrays::Rows;
-pub use column::Column;
+pub use column::Cell;
+use column::Column;
 pub use texts::{Origin, Texts, view};
 
 /// Distinct names in the record of one line.
@@ -21,7 +22,7 @@ pub const MOST_NAMES: usize = 1 << 14;
 
 /// Every column is as long as the batch, so keys that differ from line to line would take quadratic
 /// space. A batch therefore ends early rather than pass these.
-const MOST_ROWS: usize = 8192;
+const MOST_ROWS: usize = 2048;
 const MOST_CELLS: usize = 1 << 21;
 const MOST_NEW_COLUMNS: usize = 256;
 /// Discovered names are remembered from batch to batch until there are this many.
@@ -154,6 +155,22 @@ impl Columns {
     pub fn is_full(&self, rows: usize) -> bool {
         rows >= self.row_limit
             || self.elements.max(self.texts.copied_bytes()) > MOST_BYTES_OR_ELEMENTS
+    }
+
+    /// The rows that may still follow `rows` of them.
+    pub fn room(&self, rows: usize) -> usize {
+        self.row_limit.saturating_sub(rows)
+    }
+
+    /// Moves these columns' scalars at row `from` to the free row `to`, or drops them.
+    pub fn shift(&mut self, ids: &[ColumnId], from: usize, to: Option<usize>) {
+        for id in ids {
+            let column = &mut self.all[id.0 as usize];
+            if let Some((cell, to)) = column.scalar(from).zip(to) {
+                column.write(to, cell);
+            }
+            column.erase(from);
+        }
     }
 
     /// Whether the columns have become too many to give each of them this row.

@@ -29,19 +29,26 @@ impl Origin {
 
 /// The view of the `length` bytes at `origin`. `head` starts with them; the rest of it is ignored.
 #[inline(always)]
-pub fn view(head: [u8; 16], length: usize, origin: Origin) -> u128 {
-    static KEPT: [u128; INLINE + 1] = {
-        let mut masks = [0; INLINE + 1];
+pub fn view(head: &[u8; INLINE], length: usize, origin: Origin) -> u128 {
+    /// For each length, the bytes to keep of the first four and of the other eight.
+    static KEPT: [(u32, u64); INLINE + 1] = {
+        let mut masks = [(0, 0); INLINE + 1];
         let mut length = 1;
         while length <= INLINE {
-            masks[length] = (1 << (8 * length)) - 1;
+            let mask = (1u128 << (8 * length)) - 1;
+            masks[length] = (mask as u32, (mask >> 32) as u64);
             length += 1;
         }
         masks
     };
-    let inline = (u128::from_le_bytes(head) & KEPT[length.min(INLINE)]) << 32;
-    let upper = std::hint::select_unpredictable(length <= INLINE, (inline >> 64) as u64, origin.0);
-    u128::from(inline as u64 | length as u64) | u128::from(upper) << 64
+    let (&[a, b, c, d, ref others @ ..], kept) = (head, KEPT[length.min(INLINE)]);
+    let lower = u64::from(u32::from_le_bytes([a, b, c, d]) & kept.0) << 32 | length as u64;
+    let upper = std::hint::select_unpredictable(
+        length <= INLINE,
+        u64::from_le_bytes(*others) & kept.1,
+        origin.0,
+    );
+    u128::from(lower) | u128::from(upper) << 64
 }
 
 #[derive(Default)]
@@ -66,12 +73,12 @@ impl Texts {
 
     #[inline]
     pub fn view(&mut self, text: &str) -> u128 {
-        if let Some(head) = text.as_bytes().first_chunk() {
-            return view(*head, text.len(), self.locate(text));
+        if let Some(head) = text.as_bytes().first_chunk().filter(|_| text.len() > INLINE) {
+            return view(head, text.len(), self.locate(text));
         }
-        let mut head = [0; 16];
+        let mut head = [0; INLINE];
         head[..text.len()].copy_from_slice(text.as_bytes());
-        view(head, text.len(), if text.len() > INLINE { self.locate(text) } else { Origin(0) })
+        view(&head, text.len(), Origin(0))
     }
 
     /// Where the batch has `text`, copying it there if need be.

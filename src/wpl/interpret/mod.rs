@@ -78,6 +78,11 @@ impl<'a> Interpreter<'a> {
         self.budget.occupy(name.len()).map(|()| &*self.arena.alloc_str(name))
     }
 
+    /// Bytes that last as long as the record.
+    pub fn zeroed(&mut self, length: usize) -> Outcome<&'a mut [u8]> {
+        self.budget.occupy(length).map(|()| self.arena.alloc_slice_fill_copy(length, 0))
+    }
+
     /// Whether it has used so much of its arena that a new one should take over.
     pub fn is_worn(&self) -> bool {
         self.budget.is_worn()
@@ -104,6 +109,7 @@ impl<'a> Interpreter<'a> {
         }
     }
 
+    #[inline]
     pub fn annotate(&mut self, rule: &'a Rule, line: &'a str) -> Outcome<()> {
         rule.annotations
             .tags

@@ -1,10 +1,11 @@
 //! `json` in one pass, each leaf going straight to its column.
 
 use super::Scanner;
-use super::fields::Found;
 use super::keys::{KeyId, Keys, Owner};
 use super::plan::Step;
-use super::simd::{self, Block};
+use super::simd::Block;
+use super::text::Found;
+use super::types::boolean;
 use super::words::{self, Window};
 use crate::wpl::columns::ColumnId;
 use crate::wpl::model::Field;
@@ -62,6 +63,13 @@ impl Document<'_, '_, '_> {
         }
     }
 
+    /// At an opening bracket: where the first item starts, or as the error where the brackets end.
+    #[inline(always)]
+    fn first(&self, at: usize, closer: u8) -> Result<usize, usize> {
+        let at = self.skip_blanks(at + 1);
+        if self.byte(at) == closer { Err(at + 1) } else { Ok(at) }
+    }
+
     /// After a member or an element: where the next starts, or as the error where all of them end.
     #[inline(always)]
     fn next(&self, at: usize, closer: u8) -> Option<Result<usize, usize>> {
@@ -72,52 +80,72 @@ impl Document<'_, '_, '_> {
         }
     }
 
-    fn object(&mut self, parent: KeyId, at: usize, depth: usize) -> Option<usize> {
-        let mut at = self.skip_blanks(at + 1);
-        if self.byte(at) == b'}' {
-            return Some(at + 1);
-        }
+    /// The spelling of a key runs from the `{` or the end of the last value to the start of its own.
+    fn object(&mut self, parent: KeyId, mut at: usize, depth: usize) -> Option<usize> {
+        let (text, end) = (self.scanner.text, self.end);
         let (mut previous, mut guess) = (None, self.scanner.keys.get(parent).first_member);
         loop {
-            let text = self.scanner.text;
-            let (id, after) = match self.scanner.keys.get(guess).skip(text, at) {
-                Some(after) => (guess, after),
-                None => self.unexpected_key(parent, previous, at)?,
+            let mut id = guess;
+            let mut key = self.scanner.keys.get(id);
+            at = match key.skip(text, at) {
+                Some(after) if (text.byte(at) == b'{') == previous.is_none() => after,
+                _ if text.byte(at) == b'}' => return Some(at + 1),
+                _ => match self.unexpected_key(parent, previous, at)? {
+                    Ok((found, after)) => {
+                        (id, key) = (found, self.scanner.keys.get(found));
+                        after
+                    }
+                    Err(after) => return Some(after),
+                },
             };
-            (previous, guess) = (Some(id), self.scanner.keys.get(id).next);
-            let after = self.value(id, self.skip_blanks(after), depth)?;
-            match self.next(after, b'}')? {
-                Ok(next) => at = next,
-                Err(after) => return Some(after),
+            let (is_plain, column) = (key.is_plain, key.column);
+            (previous, guess) = (Some(id), key.next);
+            self.scanner.keys_left = self.scanner.keys_left.checked_sub(1)?;
+            if text.byte(at) == b'"' {
+                let close = text.find_near(at + 1, end, Block::string_stops);
+                if close < end && text.byte(close) == b'"' {
+                    let found = Found::Text(at + 1, close);
+                    if !is_plain || self.scanner.store_in_place(text, column, found).is_none() {
+                        self.scanner.keyed_value(self.owner, id, found, at + 1, close)?;
+                    }
+                    at = close + 1;
+                    continue;
+                }
             }
+            at = self.value(id, at, depth)?;
         }
     }
 
+    /// A key and where its value starts, or as the error where the object ends.
     #[inline(never)]
     fn unexpected_key(
         &mut self,
         parent: KeyId,
         previous: Option<KeyId>,
         at: usize,
-    ) -> Option<(KeyId, usize)> {
+    ) -> Option<Result<(KeyId, usize), usize>> {
         let text = self.scanner.text;
-        let close = simd::find_near(text.bytes, at + 1, self.end, Block::string_stops);
-        let colon = (self.byte(at) == b'"' && self.byte(close) == b'"')
-            .then(|| self.skip_blanks(close + 1))?;
-        if colon >= self.end || self.byte(colon) != b':' {
-            return None;
-        }
+        let open = match previous {
+            Some(_) => self.next(at, b'}')?,
+            None => self.first(at, b'}'),
+        };
+        let Ok(open) = open else { return open.err().map(Err) };
+        let close = (open < self.end && self.byte(open) == b'"')
+            .then(|| text.find_near(open + 1, self.end, Block::string_stops))?;
+        let colon = (self.byte(close) == b'"').then(|| self.skip_blanks(close + 1))?;
+        let value = Some(self.skip_blanks(colon + 1))
+            .filter(|&value| value < self.end && self.byte(colon) == b':')?;
         let id = self.scanner.member(
             self.owner,
             parent,
-            text.slice(at + 1, close),
-            text.slice(at, colon + 1),
+            text.slice(open + 1, close),
+            text.slice(at, value),
         )?;
         match previous {
             Some(previous) => self.scanner.keys.get(previous).next = id,
             None => self.scanner.keys.get(parent).first_member = id,
         }
-        Some((id, colon + 1))
+        Some(Ok((id, value)))
     }
 
     fn array(&mut self, parent: KeyId, at: usize, depth: usize) -> Option<usize> {
@@ -125,16 +153,17 @@ impl Document<'_, '_, '_> {
         if is_list {
             self.open_list(parent)?;
         }
-        let mut at = self.skip_blanks(at + 1);
-        if self.byte(at) == b']' {
-            return Some(at + 1);
-        }
+        let mut at = match self.first(at, b']') {
+            Ok(first) => first,
+            Err(after) => return Some(after),
+        };
         let (mut id, mut index) = (parent, 0);
         loop {
             let after = if is_list {
                 self.list_element(parent, at)?
             } else {
                 let scanner = &mut *self.scanner;
+                scanner.keys_left = scanner.keys_left.checked_sub(1)?;
                 id = scanner.keys.element(self.owner, parent, id, index, scanner.columns)?;
                 (!scanner.columns.is_crowded(scanner.row)).then(|| self.value(id, at, depth))??
             };
@@ -165,18 +194,16 @@ impl Document<'_, '_, '_> {
         };
         let column = self.scanner.keys.get(id).column;
         self.scanner.columns.count_elements(1);
-        if let Some(column) =
-            self.scanner.columns.get(column).filter(|_| !matches!(found, Found::Nothing))
-        {
+        if let Some((column, cell)) = self.scanner.columns.get(column).zip(text.cell(found)) {
             let (elements, position) = column.next_element();
-            text.store(elements, position, found)?;
+            elements.write(position, cell)?;
         }
         Some(after)
     }
 
     #[inline(always)]
     fn value(&mut self, id: KeyId, at: usize, depth: usize) -> Option<usize> {
-        self.scanner.keys_left = self.scanner.keys_left.checked_sub(1)?;
+        let at = Some(self.skip_blanks(at)).filter(|&at| at < self.end)?;
         match self.byte(at) {
             b'"' => {
                 let Some(close) = self.plain_string(at) else { return self.escaped_string(id, at) };
@@ -199,8 +226,8 @@ impl Document<'_, '_, '_> {
     /// The closing quote of a string whose escapes need no normalising.
     #[inline(always)]
     fn plain_string(&self, at: usize) -> Option<usize> {
-        let bytes = self.scanner.text.bytes;
-        let mut stop = simd::find_near(bytes, at + 1, self.end, Block::string_stops);
+        let text = self.scanner.text;
+        let mut stop = text.find_near(at + 1, self.end, Block::string_stops);
         while self.byte(stop) != b'"' {
             if self.byte(stop) != b'\\'
                 || !b"\"\\bfnrt".contains(&self.byte(stop + 1))
@@ -208,7 +235,7 @@ impl Document<'_, '_, '_> {
             {
                 return None;
             }
-            stop = simd::find(bytes, stop + 2, self.end, Block::string_stops);
+            stop = text.find(stop + 2, self.end, Block::string_stops);
         }
         Some(stop)
     }
@@ -228,17 +255,13 @@ impl Document<'_, '_, '_> {
         let text = self.scanner.text;
         let head = text.word(at);
         if head as u8 > b'9' {
-            let is_true = head as u32 == u32::from_le_bytes(*b"true");
-            if is_true | (head << 24 == u64::from_le_bytes(*b"\0\0\0false")) {
-                return Some((
-                    Found::Word(Kind::Boolean, is_true.into()),
-                    at + 5 - usize::from(is_true),
-                ));
+            if let Some((truth, length)) = words::boolean(head) {
+                return Some((boolean(truth), at + length));
             }
             return (head as u32 == u32::from_le_bytes(*b"null"))
                 .then_some((Found::Nothing, at + 4));
         }
-        match text.window(at, number) {
+        match number(text.window(at)) {
             Some((found, length)) => Some((found, at + length)),
             None => self.unusual_number(at),
         }

@@ -7,9 +7,9 @@ use std::hash::BuildHasher;
 
 use hashbrown::{DefaultHashBuilder, HashTable};
 
-use super::fields::Found;
 use super::plan::{Keyed, Step};
 use super::simd::Block;
+use super::text::Found;
 use super::{Scanner, Text};
 use crate::wpl::columns::{ColumnId, Columns};
 use crate::wpl::model::Field;
@@ -27,10 +27,10 @@ const UNKNOWN: KeyId = 0;
 
 #[derive(Clone, Copy)]
 pub struct Key {
-    /// The key as first written, with its quotes and the mark after it.
+    /// The key as last written, with the marks around it.
     spelling: [u8; 32],
-    /// A bit for each byte of `spelling`; none if it does not fit.
-    mask: u32,
+    /// A bit for each byte of `spelling`; more than a block has if there is none.
+    mask: u64,
     length: u32,
     /// The key after it in its object, or the element after it in its array.
     pub next: KeyId,
@@ -41,6 +41,8 @@ pub struct Key {
     pub subfield: u32,
     /// Whether a pipe asks for its name.
     pub is_wanted: bool,
+    /// Whether its value goes to its column as it is.
+    pub is_plain: bool,
     /// The value of [`Keys::clock`] when a `kvarr` last met it.
     pub last_seen: u64,
 }
@@ -76,7 +78,7 @@ pub struct Owner<'a> {
 impl Key {
     const BLANK: Self = Self {
         spelling: [0; 32],
-        mask: 0,
+        mask: u64::MAX,
         length: 0,
         next: UNKNOWN,
         first_member: UNKNOWN,
@@ -84,21 +86,22 @@ impl Key {
         column: ColumnId::NONE,
         subfield: u32::MAX,
         is_wanted: false,
+        is_plain: false,
         last_seen: 0,
     };
 
     fn spell(&mut self, spelling: &[u8]) {
         if let Some(room) = self.spelling.get_mut(..spelling.len()) {
             room.copy_from_slice(spelling);
-            (self.mask, self.length) = (u32::MAX >> (32 - spelling.len()), spelling.len() as u32);
+            (self.mask, self.length) = ((1 << spelling.len()) - 1, spelling.len() as u32);
         }
     }
 
     /// The position after the key, if it is at `at`.
     #[inline(always)]
     pub fn skip(&self, text: Text, at: usize) -> Option<usize> {
-        let same = Block::at(text.bytes, at).same_as(Block::new(self.spelling));
-        (self.mask != 0 && !same & self.mask == 0).then_some(at + self.length as usize)
+        let same = Block::new(text.window(at)).same_as(Block::new(&self.spelling));
+        (!u64::from(same) & self.mask == 0).then_some(at + self.length as usize)
     }
 }
 
@@ -143,6 +146,7 @@ impl Keys {
             (self.names[id as usize].parent, &*self.names[id as usize].key) == (parent, key)
         };
         if let Some(&id) = self.table.find(hash, is_it) {
+            self.get(id).spell(spelling.as_bytes());
             return Some(id);
         }
         let above = &self.names[parent as usize];
@@ -206,6 +210,7 @@ impl Keys {
         let subfield = subfield.map(|index| &owner.field.subfields.all[index]);
         let name = subfield.map_or(&*names.name, |subfield| subfield.name(&names.name));
         key.is_wanted = owner.keyed.wanted.contains(name);
+        key.is_plain = subfield.is_none() && !key.is_wanted;
         if subfield.is_none_or(|subfield| subfield.field.ty.kind().is_some()) {
             key.column = columns.id(name);
         }

@@ -11,6 +11,10 @@ mod pairs;
 mod plan;
 mod prefilter;
 mod simd;
+mod sweep;
+mod text;
+mod times;
+mod types;
 mod words;
 
 use bumpalo::Bump;
@@ -21,9 +25,11 @@ use super::model::{Field, Group, GroupKind, Package, Rule};
 use super::read::skip_blanks;
 pub use keys::Keys;
 use keys::Owner;
-use plan::{Planner, RulePlan, Step};
+use plan::{Planner, RulePlan, Step, Straight};
 pub use prefilter::{Prefilter, Search, members};
 pub use simd::first_line;
+pub use sweep::Sweep;
+use text::{SLACK, Text};
 
 // Within these limits the interpreter cannot reach one of its own on what quick readers accept.
 const LONGEST_LINE: usize = 1 << 17;
@@ -34,13 +40,54 @@ pub struct Plan {
     rules: Vec<Option<RulePlan>>,
     pub prefilter: Prefilter,
     pub roots: usize,
+    /// For each first byte of a line, the first rule that may match it, if that rule is straight.
+    first_straight_rule: [Option<u32>; 256],
+    /// The fewest fields in any of those rules; `None` if there is nothing to sweep.
+    fewest_swept_fields: Option<usize>,
 }
 
 impl Plan {
     pub fn new(package: &Package, layout: &Layout) -> Self {
         let mut planner = Planner::new(layout);
-        let rules = package.rules.iter().map(|rule| planner.rule(rule)).collect();
-        Self { rules, prefilter: Prefilter::new(&package.rules), roots: planner.roots }
+        let rules: Vec<_> = package.rules.iter().map(|rule| planner.rule(rule)).collect();
+        let prefilter = Prefilter::new(&package.rules);
+        let is_straight =
+            |&index: &usize| rules[index].as_ref().is_some_and(|rule| rule.straight.is_some());
+        let first_straight_rule = std::array::from_fn(|byte| {
+            prefilter.first_candidate(byte as u8).filter(is_straight).map(|index| index as u32)
+        });
+        let fewest_swept_fields = first_straight_rule
+            .iter()
+            .flatten()
+            .map(|&index| package.rules[index as usize].parts)
+            .min();
+        Self { rules, prefilter, roots: planner.roots, first_straight_rule, fewest_swept_fields }
+    }
+
+    pub fn sweeps(&self) -> bool {
+        self.fewest_swept_fields.is_some()
+    }
+
+    /// How many of the next `bytes` of input to fetch while each field is swept.
+    fn fetched_a_field(&self, bytes: usize) -> usize {
+        (bytes / self.fewest_swept_fields.unwrap_or(1).max(1) + 1).next_multiple_of(64)
+    }
+
+    fn straight<'a>(
+        &'a self,
+        package: &'a Package,
+        index: usize,
+    ) -> Option<(&'a Rule, &'a [Vec<Step>], &'a Straight)> {
+        let plan = self.rules[index].as_ref()?;
+        Some((&package.rules[index], &plan.groups, plan.straight.as_ref()?))
+    }
+
+    /// The columns that sweeping this rule writes.
+    pub fn swept_columns(&self, index: usize) -> &[ColumnId] {
+        self.rules[index]
+            .as_ref()
+            .and_then(|plan| plan.straight.as_ref())
+            .map_or(&[], |straight| &straight.columns)
     }
 }
 
@@ -52,21 +99,34 @@ pub enum Verdict {
     Undecided,
 }
 
-/// The line being read. Positions count from its start.
-#[derive(Clone, Copy)]
-pub struct Text<'a> {
-    line: &'a str,
-    /// The line and whatever follows it in memory, so that wide loads need no special end.
-    bytes: &'a [u8],
-    origin: Origin,
+/// The columns written for this row, in order, for taking an attempt back.
+pub struct Written {
+    ids: Box<[ColumnId; Self::ROOM]>,
+    count: usize,
+}
+
+impl Written {
+    const ROOM: usize = (plan::MOST_PARTS + MOST_KEYS_A_LINE).next_power_of_two();
+
+    #[inline(always)]
+    fn push(&mut self, id: ColumnId) {
+        self.ids[self.count % Self::ROOM] = id;
+        self.count += 1;
+    }
+}
+
+impl Default for Written {
+    fn default() -> Self {
+        Self { ids: Box::new([ColumnId::NONE; Self::ROOM]), count: 0 }
+    }
 }
 
 pub struct Scanner<'a, 'c> {
     text: Text<'a>,
     row: usize,
     pub columns: &'c mut Columns,
-    /// The columns written for this row, in order, for taking an attempt back.
-    written: &'c mut Vec<ColumnId>,
+
+    written: &'c mut Written,
     keys: &'c mut Keys,
     keys_left: usize,
     nesting: usize,
@@ -79,9 +139,14 @@ impl<'a, 'c> Scanner<'a, 'c> {
         arena: &'a Bump,
         columns: &'c mut Columns,
         keys: &'c mut Keys,
-        written: &'c mut Vec<ColumnId>,
+        written: &'c mut Written,
     ) -> Self {
-        let text = Text { line: "", bytes: &[], origin: Origin::in_input(0) };
+        let text = Text {
+            line: "",
+            bytes: &[],
+            origin: Origin::in_input(0),
+            hours: arena.alloc(times::Hours::new()),
+        };
         let interpreter = Interpreter::new(arena, package.nesting, ALLOWANCE);
         Self {
             text,
@@ -112,7 +177,7 @@ impl<'a, 'c> Scanner<'a, 'c> {
         let Some(plan) = plan.rules[index].as_ref().filter(|_| line.len() <= LONGEST_LINE) else {
             return Verdict::Undecided;
         };
-        self.text = Text { line, bytes, origin: Origin::in_input(offset) };
+        self.text = Text { line, bytes, origin: Origin::in_input(offset), ..self.text };
         if !rule.steps.is_empty() {
             match self.interpreter.preprocess(rule, line) {
                 Ok(same) if std::ptr::eq(same, line) => {}
@@ -121,14 +186,19 @@ impl<'a, 'c> Scanner<'a, 'c> {
                         line: new,
                         bytes: new.as_bytes(),
                         origin: self.columns.texts.locate(new),
+                        ..self.text
                     };
                 }
                 Err(Stop::Mismatch) => return Verdict::Mismatch,
                 _ => return Verdict::Undecided,
             }
         }
+        if self.text.bytes.len() < self.text.line.len() + SLACK && self.pad().is_err() {
+            self.columns.texts.release(self.text.origin);
+            return Verdict::Undecided;
+        }
         (self.row, self.keys_left) = (row, MOST_KEYS_A_LINE);
-        self.written.clear();
+        self.written.count = 0;
         self.interpreter.start(rule, self.text.line);
         let verdict =
             match self.groups(plan, rule).and_then(|()| self.interpreter.annotate(rule, line)) {
@@ -139,6 +209,16 @@ impl<'a, 'c> Scanner<'a, 'c> {
         self.erase(0);
         self.columns.texts.release(self.text.origin);
         verdict
+    }
+
+    /// Gives slack to a line that has none: one near the end of the input, or a decoded one.
+    #[cold]
+    fn pad(&mut self) -> Outcome<()> {
+        let line = self.text.line.as_bytes();
+        let padded = self.interpreter.zeroed(line.len() + SLACK)?;
+        padded[..line.len()].copy_from_slice(line);
+        self.text.bytes = padded;
+        Ok(())
     }
 
     #[inline]
@@ -164,11 +244,11 @@ impl<'a, 'c> Scanner<'a, 'c> {
     }
 
     #[inline(always)]
-    fn sequence(&mut self, steps: &'a [Step], group: &'a Group, at: usize) -> Outcome<usize> {
-        steps
-            .iter()
-            .zip(&group.fields)
-            .try_fold(at, |at, (step, field)| self.field(step, field, at))
+    fn sequence(&mut self, steps: &'a [Step], group: &'a Group, mut at: usize) -> Outcome<usize> {
+        for (step, field) in steps.iter().zip(&group.fields) {
+            at = self.field(step, field, at)?;
+        }
+        Ok(at)
     }
 
     fn choice(&mut self, steps: &'a [Step], group: &'a Group, at: usize) -> Outcome<usize> {
@@ -256,7 +336,7 @@ impl<'a, 'c> Scanner<'a, 'c> {
 
     #[inline]
     fn mark(&self) -> (usize, Mark) {
-        (self.written.len(), self.interpreter.record.mark())
+        (self.written.count, self.interpreter.record.mark())
     }
 
     fn roll_back(&mut self, (written, record): (usize, Mark)) {
@@ -266,7 +346,8 @@ impl<'a, 'c> Scanner<'a, 'c> {
 
     /// Takes back all but the first `kept` values written.
     fn erase(&mut self, kept: usize) {
-        for id in self.written.drain(kept..) {
+        let count = std::mem::replace(&mut self.written.count, kept);
+        for &id in &self.written.ids[kept..count] {
             if let Some(column) = self.columns.get(id) {
                 column.erase(self.row);
             }

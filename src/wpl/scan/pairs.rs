@@ -1,9 +1,9 @@
 //! `kvarr` in one pass, each value going straight to its column.
 
-use super::fields::Found;
 use super::keys::{KeyId, Keys, Owner};
-use super::plan::Step;
-use super::simd::{self, Block};
+use super::plan::{Step, splits_at_commas};
+use super::simd::Block;
+use super::text::Found;
 use super::{Scanner, Text, words};
 use crate::wpl::columns::ColumnId;
 use crate::wpl::interpret::{inferred, is_key_byte};
@@ -20,8 +20,7 @@ pub fn read<'a>(
     end: usize,
 ) -> Option<usize> {
     let owner = Owner::new(step, field)?;
-    let separator =
-        if matches!(field.separator, Separator::Default) { b',' } else { step.separator? };
+    let separator = if splits_at_commas(field) { b',' } else { step.separator? };
     scanner.keyed_field(owner, at, end, |scanner, mut at, end| {
         let (text, root) = (scanner.text, Keys::root(owner.keyed));
         scanner.keys.clock += 1;
@@ -30,12 +29,10 @@ pub fn read<'a>(
         loop {
             scanner.keys_left = scanner.keys_left.checked_sub(1)?;
             let (id, start) = key(scanner, owner, previous, at, end)?;
-            let (found, start, finish, stop) = value(text, separator, start, end)?;
+            let (found, start, finish, stop) = value(text, step, separator, start, end)?;
             scanner.keyed_value(owner, id, found, start, finish)?;
             (previous, at) = (id, stop + usize::from(stop < end));
-            if text.byte(at) <= b' ' {
-                at = text.after_blanks(&Separator::End, at, end);
-            }
+            at = text.after_blanks(&Separator::End, at, end);
             if at == end {
                 return Some(end);
             }
@@ -75,16 +72,22 @@ fn key(
 
 /// The value, its bounds, and the position of the separator after it or of the end.
 #[inline(always)]
-fn value(text: Text, separator: u8, at: usize, end: usize) -> Option<(Found, usize, usize, usize)> {
+fn value(
+    text: Text,
+    step: &Step,
+    separator: u8,
+    at: usize,
+    end: usize,
+) -> Option<(Found, usize, usize, usize)> {
     let first = text.byte(at);
     if first == b'"' {
-        let close = simd::find_near(text.bytes, at + 1, end, Block::string_stops);
+        let close = text.find_near(at + 1, end, Block::string_stops);
         let is_closed = close < end
             && text.byte(close) == b'"'
             && (close + 1 == end || text.byte(close + 1) == separator);
         return is_closed.then_some((Found::Text(at + 1, close), at + 1, close, close + 1));
     }
-    let stop = simd::find_near(text.bytes, at, end, |block| block.equal_to(separator)).min(end);
+    let stop = text.find_near(at, end, |block| block.equal_to(&step.separators)).min(end);
     if !((text.starts_plainly(at) | (at == end)) & text.ends_plainly(stop))
         || matches!(first, b'(' | b'[' | b'{' | b'<')
     {
@@ -92,7 +95,7 @@ fn value(text: Text, separator: u8, at: usize, end: usize) -> Option<(Found, usi
     }
     let found = match first {
         b'0'..=b'9' | b'+' | b'-' | b'.' | b't' | b'T' | b'f' | b'F' => {
-            match text.window(at, words::integer) {
+            match words::integer(text.window(at)) {
                 Some((number, length)) if at + length == stop => {
                     Found::Word(Kind::Integer, number as u64)
                 }

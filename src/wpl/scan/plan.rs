@@ -6,7 +6,9 @@
 
 use hashbrown::HashSet;
 
-use super::fields::{self, Frame, Reader};
+use super::fields::{self, BARE, FORMAT, Reader, WHOLE};
+use super::simd::Splat;
+use super::sweep::Sweeper;
 use crate::wpl::columns::{ColumnId, Layout};
 use crate::wpl::model::{Action, Field, Function, Group, GroupKind, Repeat, Rule, Subfield, Test};
 use crate::wpl::read::is_blank;
@@ -15,20 +17,34 @@ use crate::wpl::shape;
 use crate::wpl::types::{KeyedType, Type};
 
 /// With the scanner's other limits, this keeps a line under the limit on names.
-const MOST_PARTS: usize = 4096;
+pub const MOST_PARTS: usize = 4096;
 
 pub struct RulePlan {
     /// The steps for the fields of each group.
     pub groups: Vec<Vec<Step>>,
+    pub straight: Option<Straight>,
+}
+
+/// A rule that can be swept: it has no choices, and every field has a sweeper and its own column.
+pub struct Straight {
+    /// The columns of its tags, then of its copy of the line.
+    pub annotations: Vec<ColumnId>,
+    /// Every column that it writes.
+    pub columns: Vec<ColumnId>,
 }
 
 pub struct Step {
     pub reader: Option<Reader>,
+    pub sweeper: Option<Sweeper>,
     pub column: ColumnId,
     /// The separator, if it is one byte.
     pub separator: Option<u8>,
-    /// The opener and the closer, if each is one byte.
-    pub format: Option<(u8, u8)>,
+    has_format: bool,
+    /// The format's opener, if it and the closer are one byte each.
+    pub opener: Option<u8>,
+    /// That separator and that closer, to search for. A `kvarr` has its own default.
+    pub separators: Splat,
+    pub closers: Splat,
     /// Whether the reader runs the field's pipes.
     pub has_pipes: bool,
     /// The steps of its piped group, or of its subfields.
@@ -63,12 +79,33 @@ impl<'a> Planner<'a> {
         self.repeated =
             shape::of_rule(rule).filter(|name| name.may_repeat).map(|name| name.name).collect();
         let steps = |group: &'a Group| group.fields.iter().map(|field| self.field(field)).collect();
-        Some(RulePlan { groups: rule.groups.iter().map(steps).collect() })
+        let groups: Vec<Vec<Step>> = rule.groups.iter().map(steps).collect();
+        Some(RulePlan { straight: self.straight(rule, &groups), groups })
+    }
+
+    fn straight(&self, rule: &Rule, groups: &[Vec<Step>]) -> Option<Straight> {
+        if !rule.steps.is_empty() || rule.groups.iter().any(|group| group.kind != GroupKind::Seq) {
+            return None;
+        }
+        let names =
+            rule.annotations.tags.iter().map(|(key, _)| key).chain(&rule.annotations.copy_raw);
+        let annotations: Vec<ColumnId> = names.map(|name| self.layout.id(name)).collect();
+        let mut columns = annotations.clone();
+        let mut pending: Vec<&Step> = groups.iter().flatten().collect();
+        while let Some(step) = pending.pop() {
+            step.sweeper?;
+            columns.push(step.column);
+            pending.extend(&step.inner);
+        }
+        columns.retain(|&column| column != ColumnId::NONE);
+        let distinct: HashSet<u32> = columns.iter().map(|column| column.0).collect();
+        (distinct.len() == columns.len()).then_some(Straight { annotations, columns })
     }
 
     fn field(&mut self, field: &'a Field) -> Step {
-        let frame = if field.format.is_some() { Frame::Format } else { Frame::Bare };
-        let step = Step { column: self.layout.id(&field.name), ..Step::interpreted(field) };
+        let frame = if field.format.is_some() { FORMAT } else { BARE };
+        let column = field.ty.kind().map_or(ColumnId::NONE, |_| self.layout.id(&field.name));
+        let step = Step { column, ..Step::interpreted(field) };
         if field.repeat != Repeat::Once {
             return step;
         }
@@ -82,16 +119,19 @@ impl<'a> Planner<'a> {
             let is_plain = |step: &Step| step.reader.is_some() && step.keyed.is_none();
             let is_quick =
                 group.kind == GroupKind::Seq && !inner.is_empty() && inner.iter().all(is_plain);
-            return Step {
-                reader: fields::reader(&field.ty, frame).filter(|_| is_quick),
-                inner,
-                ..step
-            };
+            let reader = fields::readers(&step, &field.ty, frame)
+                .filter(|_| is_quick)
+                .map(|(reader, _)| reader);
+            let sweeper = reader.and(fields::group_sweeper(&field.ty, frame));
+            return Step { reader, sweeper, column: ColumnId::NONE, inner, ..step };
         }
         let name = field.name.as_str();
         let is_quick =
             has_simple_pipes(field) && !self.wanted.contains(name) && !self.repeated.contains(name);
-        Step { reader: fields::reader(&field.ty, frame).filter(|_| is_quick), ..step }
+        let (reader, sweeper) =
+            fields::readers(&step, &field.ty, frame).filter(|_| is_quick).unzip();
+        let only_tests = field.pipes.iter().all(|pipe| pipe.action.innermost().test().is_some());
+        Step { reader, sweeper: sweeper.flatten().filter(|_| only_tests), ..step }
     }
 
     fn keyed(&mut self, ty: KeyedType, field: &'a Field, step: Step) -> Step {
@@ -114,6 +154,12 @@ impl<'a> Planner<'a> {
 }
 
 impl Step {
+    /// Whether single bytes delimit the field, as the lean readers and sweepers need.
+    #[inline]
+    pub fn is_usually_delimited(&self) -> bool {
+        self.separator.is_some() && (self.opener.is_some() || !self.has_format)
+    }
+
     fn interpreted(field: &Field) -> Self {
         let byte = |text: &str| if let [byte] = *text.as_bytes() { Some(byte) } else { None };
         let separator = match &field.separator {
@@ -126,9 +172,17 @@ impl Step {
             field.format.as_ref().and_then(|format| byte(&format.opener).zip(byte(&format.closer)));
         Self {
             reader: None,
+            sweeper: None,
+            has_format: field.format.is_some(),
             column: ColumnId::NONE,
             separator,
-            format: format.filter(|&(opener, _)| !is_blank(opener)),
+            opener: format.map(|(opener, _)| opener).filter(|&opener| !is_blank(opener)),
+            separators: Splat::new(if splits_at_commas(field) {
+                b','
+            } else {
+                separator.unwrap_or(0)
+            }),
+            closers: Splat::new(format.map_or(0, |(_, closer)| closer)),
             has_pipes: !field.pipes.is_empty(),
             inner: Vec::new(),
             keyed: None,
@@ -136,12 +190,15 @@ impl Step {
     }
 }
 
+pub fn splits_at_commas(field: &Field) -> bool {
+    matches!((&field.ty, &field.separator), (Type::Keyed(KeyedType::KvArray), Separator::Default))
+}
+
 fn subfield(Subfield { field, has_separator, .. }: &Subfield) -> Step {
     let is_quick = !has_separator && field.format.is_none() && has_simple_pipes(field);
-    Step {
-        reader: fields::reader(&field.ty, Frame::Whole).filter(|_| is_quick),
-        ..Step::interpreted(field)
-    }
+    let step = Step::interpreted(field);
+    let readers = fields::readers(&step, &field.ty, WHOLE).filter(|_| is_quick);
+    Step { reader: readers.map(|(reader, _)| reader), ..step }
 }
 
 /// Whether every pipe is a function of the field's own value that cannot lengthen it.

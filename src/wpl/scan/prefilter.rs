@@ -77,6 +77,12 @@ impl Prefilter {
         }
     }
 
+    /// The first rule to try on a line that starts with `byte`, where the byte alone tells.
+    pub fn first_candidate(&self, byte: u8) -> Option<usize> {
+        let rules = &self.by_first_byte[usize::from(byte) * self.words..][..self.words];
+        members(rules).next().filter(|_| !is_blank(byte) && !self.is_searched[usize::from(byte)])
+    }
+
     /// The rules that may match `line`.
     #[inline]
     pub fn candidates<'a>(&'a self, line: &str, search: &'a mut Search) -> &'a [u64] {

@@ -1,26 +1,25 @@
 //! Searches over 32 bytes at a time.
 //!
-//! Fields are short, so these are inlined and use only what every x86-64 processor has. They read
-//! past the end of a field or line, but never past the slice they are given.
+//! Fields are short, so these are inlined and use only what every x86-64 processor has.
 #![allow(unsafe_code)]
 
-/// `N` bytes from `at`, with zeros beyond the end.
-#[inline(always)]
-pub fn load<const N: usize>(bytes: &[u8], at: usize) -> [u8; N] {
-    #[cold]
-    fn padded<const N: usize>(bytes: &[u8], at: usize) -> [u8; N] {
-        std::array::from_fn(|index| bytes.get(at + index).copied().unwrap_or(0))
-    }
-    match bytes.get(at..at.wrapping_add(N)).and_then(<[u8]>::first_chunk) {
-        Some(chunk) => *chunk,
-        None => padded(bytes, at),
-    }
-}
+/// Parsing a line takes too long for the processor to see the input as a stream and fetch ahead.
+const PREFETCH_DISTANCE: usize = 4096;
 
 #[cfg(not(target_arch = "x86_64"))]
 use portable::Half;
 #[cfg(target_arch = "x86_64")]
 use sse2::Half;
+
+/// A byte to search for, spread over a vector ahead of time.
+#[repr(align(16))]
+pub struct Splat([u8; 16]);
+
+impl Splat {
+    pub const fn new(byte: u8) -> Self {
+        Self([byte; 16])
+    }
+}
 
 /// Its tests give a bit for each byte, the first byte's lowest.
 #[derive(Clone, Copy)]
@@ -30,14 +29,9 @@ impl Block {
     pub const WIDTH: usize = 32;
 
     #[inline(always)]
-    pub fn new(bytes: [u8; 32]) -> Self {
+    pub fn new(bytes: &[u8; 32]) -> Self {
         let (halves, _) = bytes.as_chunks();
         Self([Half::new(halves[0]), Half::new(halves[1])])
-    }
-
-    #[inline(always)]
-    pub fn at(bytes: &[u8], at: usize) -> Self {
-        Self::new(load(bytes, at))
     }
 
     #[inline(always)]
@@ -46,8 +40,8 @@ impl Block {
     }
 
     #[inline(always)]
-    pub fn equal_to(self, byte: u8) -> u32 {
-        self.bits(|half| half.equal(Half::splat(byte)))
+    pub fn equal_to(self, byte: &Splat) -> u32 {
+        self.bits(|half| half.equal(Half::new(byte.0)))
     }
 
     #[inline(always)]
@@ -73,36 +67,62 @@ impl Block {
     }
 }
 
-/// The first position from `at` that `test` marks, or one at or beyond `end`. The first step covers
-/// 64 bytes: a branch on the length of a field is one that the processor cannot predict.
+/// A bit for each of 64 bytes.
 #[inline(always)]
-pub fn find(bytes: &[u8], mut at: usize, end: usize, test: impl Fn(Block) -> u32) -> usize {
-    loop {
-        let window: [u8; 64] = load(bytes, at);
-        let (blocks, _) = window.as_chunks();
-        let marks =
-            u64::from(test(Block::new(blocks[0]))) | u64::from(test(Block::new(blocks[1]))) << 32;
-        at += marks.trailing_zeros() as usize;
-        if marks != 0 || at >= end {
-            return at;
-        }
-    }
+pub fn marks(window: &[u8; 64], test: impl Fn(Block) -> u32) -> u64 {
+    let (blocks, _) = window.as_chunks();
+    u64::from(test(Block::new(&blocks[0]))) | u64::from(test(Block::new(&blocks[1]))) << 32
 }
 
-/// The same for what is nearly always within 32 bytes.
+/// Asks for `bytes` to be brought into the cache.
 #[inline(always)]
-pub fn find_near(bytes: &[u8], at: usize, end: usize, test: impl Fn(Block) -> u32) -> usize {
-    match test(Block::at(bytes, at)) {
-        0 => find(bytes, at + Block::WIDTH, end, test),
-        marks => at + marks.trailing_zeros() as usize,
+pub fn prefetch(bytes: &[u8]) {
+    bytes.as_chunks::<64>().0.iter().for_each(|line| Half::prefetch(line.as_ptr()));
+}
+
+/// Finds the line feeds of as many lines as `feeds` holds, but stops before any line that is not
+/// UTF-8. Gives the number found, and the text up to and including the last.
+pub fn split_lines<'a>(bytes: &'a [u8], feeds: &mut [u32]) -> (usize, &'a str) {
+    let (mut count, mut seen) = (0, Half::splat(0));
+    'windows: for (start, window) in (0u32..).step_by(64).zip(bytes.as_chunks::<64>().0) {
+        seen = window.as_chunks().0.iter().fold(seen, |seen, &half| seen.or(Half::new(half)));
+        let mut marks = marks(window, |block| block.equal_to(&const { Splat::new(b'\n') }));
+        // The first is written whether or not it is there, which saves a branch a line.
+        loop {
+            let Some(feed) = feeds.get_mut(count) else { break 'windows };
+            *feed = start + marks.trailing_zeros();
+            count += usize::from(marks != 0);
+            marks &= marks.wrapping_sub(1);
+            if marks == 0 {
+                break;
+            }
+        }
     }
+    let lines =
+        |count: usize| &bytes[..count.checked_sub(1).map_or(0, |last| feeds[last] as usize + 1)];
+    if seen.high_bits() != 0
+        && let Err(error) = str::from_utf8(lines(count))
+    {
+        count = feeds[..count].partition_point(|&feed| (feed as usize) < error.valid_up_to());
+    }
+    // SAFETY: these bytes are ASCII or were checked above, and they end with a line feed.
+    (count, unsafe { str::from_utf8_unchecked(lines(count)) })
 }
 
 /// The length of the first line, without its line feed, and its text if it is UTF-8.
 #[inline(always)]
 pub fn first_line(bytes: &[u8]) -> (usize, Option<&str>) {
-    let ascii = find(bytes, 0, bytes.len(), Block::line_feeds_or_high_bytes).min(bytes.len());
-    if bytes.get(ascii).is_none_or(|&byte| byte == b'\n') {
+    let mut ascii = 0;
+    for window in bytes.as_chunks().0 {
+        Half::prefetch(window.as_ptr().wrapping_add(PREFETCH_DISTANCE));
+        let marks = marks(window, Block::line_feeds_or_high_bytes);
+        if marks != 0 {
+            ascii += marks.trailing_zeros() as usize;
+            break;
+        }
+        ascii += window.len();
+    }
+    if bytes.get(ascii) == Some(&b'\n') {
         // SAFETY: no byte before `ascii` has its high bit set.
         return (ascii, Some(unsafe { str::from_utf8_unchecked(&bytes[..ascii]) }));
     }
@@ -124,6 +144,12 @@ mod sse2 {
     pub struct Half(__m128i);
 
     impl Half {
+        #[inline(always)]
+        pub fn prefetch(address: *const u8) {
+            // SAFETY: every x86-64 processor has SSE, and a prefetch never faults.
+            unsafe { _mm_prefetch::<_MM_HINT_T0>(address.cast()) }
+        }
+
         #[inline(always)]
         pub fn new(bytes: [u8; 16]) -> Self {
             // SAFETY: any sixteen bytes are a vector.
@@ -175,6 +201,9 @@ mod portable {
     pub struct Half([u8; 16]);
 
     impl Half {
+        #[cfg(not(target_arch = "x86_64"))]
+        pub fn prefetch(_: *const u8) {}
+
         #[inline(always)]
         pub fn new(bytes: [u8; 16]) -> Self {
             Self(bytes)
@@ -231,7 +260,7 @@ mod tests {
         for byte in 0..=u8::MAX {
             let mut bytes = [b'x'; 32];
             bytes[usize::from(byte) % 32] = byte;
-            let (block, bit) = (Block::new(bytes), 1 << (byte % 32));
+            let (block, bit) = (Block::new(&bytes), 1 << (byte % 32));
             let when = |marked: bool| if marked { bit } else { 0 };
             assert_eq!(block.digits(), when(byte.is_ascii_digit()));
             assert_eq!(block.string_stops(), when(byte < b' ' || byte == b'"' || byte == b'\\'));
