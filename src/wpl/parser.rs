@@ -129,7 +129,7 @@ impl Parser {
 
     /// Parses whole lines; the last needs no line feed. `first_line` is the `_line` of the first.
     ///
-    /// A batch has at most 8,192 rows, and fewer where the lines bring many different keys. Which
+    /// A batch has at most 2,048 rows, and fewer where the lines bring many different keys. Which
     /// batch a line falls in never changes its values. Text columns point into `lines`, which a
     /// `Vec<u8>` becomes without a copy.
     pub fn parse<'a>(

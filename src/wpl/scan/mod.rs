@@ -12,6 +12,8 @@ mod plan;
 mod prefilter;
 mod simd;
 mod sweep;
+#[cfg(test)]
+mod tests;
 mod text;
 mod times;
 mod types;

@@ -108,8 +108,8 @@ fn text_points_into_the_input_and_batches_outlive_the_scratch() {
     let start = input.as_ptr();
     let first = parser.parse(input, 1, scratch).next().unwrap();
     assert_eq!(first.batch["text"].as_string_view().value(0).as_ptr(), start);
-    let more: Vec<_> = parser.parse("other 2\n".repeat(9000).into_bytes(), 2, scratch).collect();
-    assert_eq!(more.iter().map(|parsed| parsed.batch.num_rows()).collect::<Vec<_>>(), [8192, 808]);
+    let more: Vec<_> = parser.parse("other 2\n".repeat(3000).into_bytes(), 2, scratch).collect();
+    assert_eq!(more.iter().map(|parsed| parsed.batch.num_rows()).collect::<Vec<_>>(), [2048, 952]);
     assert_eq!(fates([first])[0].as_ref().unwrap()["n"], "1");
 }
 

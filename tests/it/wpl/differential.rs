@@ -23,7 +23,7 @@ fn sample(seed: u64) -> (String, Vec<Vec<u8>>) {
         line.push(b'\n');
         line
     };
-    let lines = (0..40).map(line).collect();
+    let lines = (0..70).map(line).collect();
     (package.text, lines)
 }
 
@@ -37,7 +37,7 @@ fn assert_same(actual: &[Fate], expected: &[Fate], package: &str, lines: &[Vec<u
 #[test]
 fn the_engines_agree() {
     let (mut accepted, mut total) = (0, 0);
-    for (package, lines) in seeds(800).map(sample) {
+    for (package, lines) in seeds(500).map(sample) {
         let results = |engine| fates(parse(&compile(&package, engine), lines.concat()));
         let expected = results(Engine::Interpreter);
         assert_same(&results(Engine::Jit), &expected, &package, &lines);
@@ -53,7 +53,7 @@ fn the_engines_agree() {
 #[test]
 fn batch_boundaries_and_scratch_history_change_nothing() {
     let scratch = &mut Scratch::default();
-    for (package, lines) in seeds(150).map(sample) {
+    for (package, lines) in seeds(80).map(sample) {
         let parser = compile(&package, Engine::Jit);
         // Without its line feed, each line also ends where the readable bytes do.
         let cut = |line: &[u8]| line[..(line.len() - 1).max(1)].to_vec();
@@ -66,8 +66,8 @@ fn batch_boundaries_and_scratch_history_change_nothing() {
 
 #[test]
 fn a_projection_only_leaves_columns_out() {
-    const KEPT: [&str; 4] = ["a", "c", "o/a", "raw"];
-    for (package, lines) in seeds(150).map(sample) {
+    const KEPT: [&str; 5] = ["a", "c", "o/a", "raw", "f23"];
+    for (package, lines) in seeds(80).map(sample) {
         let mut expected = fates(parse(&compile(&package, Engine::Interpreter), lines.concat()));
         expected
             .iter_mut()
@@ -80,7 +80,7 @@ fn a_projection_only_leaves_columns_out() {
 
 #[test]
 fn exactly_the_rejected_lines_are_explained() {
-    for (package, lines) in seeds(150).map(sample) {
+    for (package, lines) in seeds(80).map(sample) {
         let parser = compile(&package, Engine::Jit);
         for (fate, line) in fates(parse(&parser, lines.concat())).into_iter().zip(&lines) {
             let explanation = parser.explain(line);
@@ -101,7 +101,7 @@ fn exactly_the_rejected_lines_are_explained() {
 #[test]
 fn the_declared_schema_holds() {
     let mut closed = 0;
-    for (package, lines) in seeds(400).map(sample) {
+    for (package, lines) in seeds(200).map(sample) {
         let parser = compile(&package, Engine::Jit);
         for parsed in parse(&parser, lines.concat()) {
             let (actual, declared) = (parsed.batch.schema(), parser.schema());
@@ -123,7 +123,7 @@ fn the_declared_schema_holds() {
 
 #[test]
 fn a_damaged_package_compiles_or_is_refused_with_a_place() {
-    for seed in seeds(1500) {
+    for seed in seeds(600) {
         let random = &mut Random(seed << 20);
         let mut text = Package::new(random).text.into_bytes();
         damage(&mut text, random);

@@ -75,7 +75,9 @@ const LOOKUPS: &str =
     "take(a)|f_has(b)|f_chars_has(a, ok)|f_chars_has(o/a, größe)|f_digit_has(n, 0)";
 
 fn clock(random: &mut Random) -> String {
-    format!("{:02}:{:02}:{:02}", random.below(25), random.below(61), random.below(61))
+    // Times often share their hour, as in a real log.
+    let hour = if random.one_in(3) { random.below(25) } else { 14 };
+    format!("{hour:02}:{:02}:{:02}", random.below(61), random.below(61))
 }
 
 fn date(random: &mut Random) -> (&'static str, usize, usize) {
@@ -85,7 +87,7 @@ fn date(random: &mut Random) -> (&'static str, usize, usize) {
 
 fn value(ty: &str, random: &mut Random) -> String {
     const MONTHS: &str = "JanFebMarAprMayJunJulAugSepOctNovDec";
-    let (year, month, day) = date(random);
+    let (year, month, day) = if random.one_in(2) { ("2031", 3, 9) } else { date(random) };
     let month_name = &MONTHS[3 * month - 3..3 * month];
     match ty {
         "sn" => random.of("AB-12|7|x").into(),
@@ -258,7 +260,38 @@ fn field(
     }
 }
 
+/// A group of the kind that most real rules are: scalars in order, each under its own name.
+fn straight_group(random: &mut Random, depth: usize, out: &mut String) -> Group {
+    const TYPES: &str = "chars|chars|chars|_|sn|bool|digit|float|hex|ip|http/method|http/request|http/status|time|\
+        time_3339|time/clf|time/epoch|symbol(OK)|peek_symbol(O)";
+    let separator = random.one_in(3).then(|| random.pick(&SEPARATORS[..10]));
+    out.push('(');
+    let mut field = |_| {
+        let (ty, format) = (random.of(TYPES), random.one_in(3).then(|| random.pick(&FORMATS)));
+        *out += &format!("{ty}:f{}{}", out.len(), format.map_or("", |format| format.0));
+        if random.one_in(8) {
+            *out += &format!("|{}", random.of("chars_not_has(ok)|not(digit_range(0, 50))"));
+        }
+        let piped = (ty == "chars" && depth > 0 && random.one_in(3)).then(|| {
+            out.push('|');
+            straight_group(random, depth - 1, out)
+        });
+        out.push(',');
+        let (format, separator) = (
+            format.map(|(_, opener, closer)| (opener, closer)),
+            separator.map(|separator| separator.1),
+        );
+        Field { ty, keys: Vec::new(), format, separator, is_repeated: false, piped }
+    };
+    let fields = (0..depth + 1).map(&mut field).collect();
+    *out += &format!("){}", separator.map_or("", |separator| separator.0));
+    Group { kind: "", fields }
+}
+
 fn group(random: &mut Random, depth: usize, out: &mut String) -> Group {
+    if random.one_in(3) {
+        return straight_group(random, depth, out);
+    }
     let kind = random.of("||||||seq|alt|alt|opt|opt|some_of|not");
     let separator = random.one_in(4).then(|| random.pick(&SEPARATORS[..10]));
     *out += &format!("{kind}(");

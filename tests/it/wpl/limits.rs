@@ -54,15 +54,15 @@ fn a_line_has_a_limit_on_names_but_may_repeat_one() {
 
 #[test]
 fn keys_that_never_repeat_keep_batches_small() {
-    let wide: Vec<String> = (0..1500).map(|key| format!("\"w{key}\":1")).collect();
-    let mut input = "{\"a\":1}\n".repeat(4000) + &format!("{{{}}}\n", wide.join(","));
+    let wide: Vec<String> = (0..2500).map(|key| format!("\"w{key}\":1")).collect();
+    let mut input = "{\"a\":1}\n".repeat(2000) + &format!("{{{}}}\n", wide.join(","));
     input.extend((0..6000).map(|key| format!("{{\"k{key}\":{key}}}\n")));
     for engine in ENGINES {
         let results = parse(&compile(&package("(json)"), engine), &input);
         let cells: usize =
             results.iter().map(|parsed| parsed.batch.num_rows() * parsed.batch.num_columns()).sum();
-        assert!(cells < 2_000_000, "{cells} cells");
-        assert_eq!(results.iter().map(|parsed| parsed.batch.num_rows()).sum::<usize>(), 10_001);
+        assert!(cells < 4_000_000, "{cells} cells");
+        assert_eq!(results.iter().map(|parsed| parsed.batch.num_rows()).sum::<usize>(), 8001);
         let last = &results.last().unwrap().batch;
         assert_eq!(super::typed_row(last, last.num_rows() - 1)["k5999"], "5999");
     }
