@@ -7,6 +7,7 @@ mod console;
 mod eval;
 mod explain;
 mod failure;
+mod parse;
 mod read_ahead;
 mod report;
 mod rules;
@@ -42,6 +43,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Eval(eval::Eval),
+    Parse(parse::Parse),
     Check(check::Check),
     Explain(explain::Explain),
     Bench(bench::Bench),
@@ -56,6 +58,7 @@ impl Command {
     fn run(self, console: &Console) -> Outcome {
         match self {
             Self::Eval(command) => command.run(console),
+            Self::Parse(command) => command.run(console),
             Self::Check(command) => command.run(console),
             Self::Explain(command) => command.run(console),
             Self::Bench(command) => command.run(console),

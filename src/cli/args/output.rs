@@ -37,7 +37,7 @@ pub enum Format {
 }
 
 impl OutputArgs {
-    fn path(&self) -> Option<&Path> {
+    pub fn path(&self) -> Option<&Path> {
         self.output.as_deref().filter(|path| *path != "-")
     }
 

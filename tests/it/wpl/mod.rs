@@ -2,6 +2,8 @@
 
 mod behaviour;
 mod cases;
+#[cfg(feature = "cli")]
+mod command;
 mod differential;
 mod generate;
 mod limits;
