@@ -1,0 +1,204 @@
+//! Conversions between types, and columns of constants.
+
+use std::sync::Arc;
+
+use arrow_array::types::{Float64Type, Int64Type, TimestampMicrosecondType};
+use arrow_array::*;
+use arrow_buffer::{BooleanBuffer, Buffer, NullBuffer};
+
+use super::{Address, Cells, Column, Kind, Part, Rows, Text, build_text, scalar};
+use crate::diagnostic::Result;
+use crate::oml::syntax::tree::Constant;
+
+/// An array of a scalar type other than chars, from its values and the rows that have one.
+fn array_of<T: Native>(values: Vec<T>, nulls: Option<NullBuffer>) -> ArrayRef {
+    T::array(values, nulls.filter(|nulls| nulls.null_count() > 0))
+}
+
+trait Native: Copy {
+    const ZERO: Self;
+    fn array(values: Vec<Self>, nulls: Option<NullBuffer>) -> ArrayRef;
+}
+
+#[derive(Clone, Copy)]
+struct Micros(i64);
+
+impl Native for i64 {
+    const ZERO: Self = 0;
+    fn array(values: Vec<Self>, nulls: Option<NullBuffer>) -> ArrayRef {
+        Arc::new(PrimitiveArray::<Int64Type>::new(values.into(), nulls))
+    }
+}
+
+impl Native for f64 {
+    const ZERO: Self = 0.0;
+    fn array(values: Vec<Self>, nulls: Option<NullBuffer>) -> ArrayRef {
+        Arc::new(PrimitiveArray::<Float64Type>::new(values.into(), nulls))
+    }
+}
+
+impl Native for bool {
+    const ZERO: Self = false;
+    fn array(values: Vec<Self>, nulls: Option<NullBuffer>) -> ArrayRef {
+        Arc::new(BooleanArray::new(values.into(), nulls))
+    }
+}
+
+impl Native for Micros {
+    const ZERO: Self = Self(0);
+    fn array(values: Vec<Self>, nulls: Option<NullBuffer>) -> ArrayRef {
+        Arc::new(PrimitiveArray::<TimestampMicrosecondType>::new(
+            values.into_iter().map(|time| time.0).collect(),
+            nulls,
+        ))
+    }
+}
+
+impl Native for Address {
+    const ZERO: Self = [0; 17];
+    fn array(values: Vec<Self>, nulls: Option<NullBuffer>) -> ArrayRef {
+        Arc::new(FixedSizeBinaryArray::new(
+            size_of::<Self>() as i32,
+            Buffer::from_vec(values.into_flattened()),
+            nulls,
+        ))
+    }
+}
+
+/// Calls `value` for each row that `nulls` leaves; where it gives `None` the result is missing too.
+fn build<T: Native>(
+    len: usize,
+    nulls: Option<&NullBuffer>,
+    mut value: impl FnMut(usize) -> Option<T>,
+) -> ArrayRef {
+    let mut values = vec![T::ZERO; len];
+    let present = BooleanBuffer::collect_bool(len, |row| {
+        nulls.is_none_or(|nulls| nulls.is_valid(row))
+            && value(row).map(|value| values[row] = value).is_some()
+    });
+    array_of(values, Some(present.into()))
+}
+
+impl Part {
+    /// Digits computed from each row that has a value.
+    pub fn digits(&self, value: impl FnMut(usize) -> Option<i64>) -> Self {
+        Self::scalar(Kind::Digit, self.fixed, build(self.len(), self.nulls().as_ref(), value))
+    }
+
+    /// Chars written from each row that has a value; `write` returns false for missing.
+    pub fn written(
+        &self,
+        capacity: usize,
+        write: impl FnMut(usize, &mut Vec<u8>) -> bool,
+    ) -> Result<Self> {
+        Ok(Self::scalar(
+            Kind::Chars,
+            self.fixed,
+            build_text(self.len(), self.nulls(), capacity, write)?,
+        ))
+    }
+
+    /// The conversions that cannot fail: anything to chars, and digit to float. Other pairs stay as they are.
+    pub fn widened(self, to: Kind) -> Result<Self> {
+        if self.kind == to || (to != Kind::Chars && (self.kind, to) != (Kind::Digit, Kind::Float)) {
+            return Ok(self);
+        }
+        let cells = Cells::of(&self)?;
+        if let (Cells::Digit(digits), Kind::Float) = (&cells, to) {
+            let floats = array_of(digits.iter().map(|&digit| digit as f64).collect(), self.nulls());
+            return Ok(Self::scalar(to, self.fixed, floats));
+        }
+        self.written(cells.text_size_hint(self.len()), |row, out| {
+            cells.write_text(row, out);
+            true
+        })
+    }
+
+    fn converted(&self, to: Kind) -> Result<Self> {
+        if self.kind != Kind::Chars || to == Kind::Chars || !to.is_scalar() {
+            return self.clone().widened(to);
+        }
+        let (text, len, nulls) = (Text::of(self)?, self.len(), self.nulls());
+        let array = match to {
+            Kind::Digit => build(len, nulls.as_ref(), |row| scalar::parse_digit(text.get(row))),
+            Kind::Float => build(len, nulls.as_ref(), |row| scalar::parse_float(text.get(row))),
+            Kind::Bool => build(len, nulls.as_ref(), |row| scalar::parse_bool(text.get(row))),
+            Kind::Ip => build(len, nulls.as_ref(), |row| scalar::parse_ip(text.get(row))),
+            _ => build(len, nulls.as_ref(), |row| scalar::parse_time(text.get(row)).map(Micros)),
+        };
+        Ok(Self::scalar(to, self.fixed, array))
+    }
+
+    /// A scalar part's values in new buffers, zero under nulls.
+    pub(super) fn copied(&self) -> Result<ArrayRef> {
+        let (len, nulls) = (self.len(), self.nulls());
+        Ok(match Cells::of(self)? {
+            Cells::Digit(values) => build(len, nulls.as_ref(), |row| Some(values[row])),
+            Cells::Float(values) => build(len, nulls.as_ref(), |row| Some(values[row])),
+            Cells::Bool(values) => build(len, nulls.as_ref(), |row| Some(values.value(row))),
+            Cells::Ip(values) => build(len, nulls.as_ref(), |row| Some(*values.get(row))),
+            Cells::Time(values) => build(len, nulls.as_ref(), |row| Some(Micros(values[row]))),
+            text => build_text(len, nulls, text.text_size_hint(len), |row, out| {
+                text.write_text(row, out);
+                true
+            })?,
+        })
+    }
+}
+
+impl Column {
+    /// Applies a declared type. Also gives the number of values that did not convert and are now missing.
+    pub fn converted(self, to: Kind) -> Result<(Self, u64)> {
+        if self.parts.iter().all(|part| part.kind == to) {
+            return Ok((self, 0));
+        }
+        let missing = |part: &Part| part.nulls().map_or(0, |nulls| nulls.null_count());
+        let mut failures = 0;
+        let column = self.map(|part| {
+            let converted = part.converted(to)?;
+            failures += (missing(&converted) - missing(part)) as u64;
+            Ok(converted)
+        })?;
+        Ok((column, failures))
+    }
+
+    /// One row for each of `values`, with a fixed part for each type among them.
+    pub fn constants(values: &[Option<&Constant>]) -> Self {
+        let kinds = Kind::SCALARS
+            .into_iter()
+            .filter(|&kind| values.iter().flatten().any(|value| value.kind() == kind));
+        Self::from_parts(
+            values.len(),
+            kinds.map(|kind| Part::scalar(kind, true, pick(values, kind))).collect(),
+        )
+    }
+
+    /// `value` in each of `rows`.
+    pub fn repeated(value: &Constant, len: usize, rows: &Rows) -> Result<Self> {
+        Self::constants(&[Some(value)]).gather(&UInt32Array::new(vec![0; len].into(), rows.nulls()))
+    }
+}
+
+/// The constants of one type; the others are missing.
+fn pick(values: &[Option<&Constant>], kind: Kind) -> ArrayRef {
+    macro_rules! each {
+        ($variant:ident, $convert:expr) => {
+            |row: usize| {
+                if let Some(Constant::$variant(value)) = values[row] {
+                    Some($convert(value))
+                } else {
+                    None
+                }
+            }
+        };
+    }
+    let len = values.len();
+    match kind {
+        Kind::Digit => build(len, None, each!(Digit, i64::clone)),
+        Kind::Float => build(len, None, each!(Float, f64::clone)),
+        Kind::Bool => build(len, None, each!(Bool, bool::clone)),
+        Kind::Ip => build(len, None, each!(Ip, Address::clone)),
+        Kind::Time => build(len, None, each!(Time, |time: &i64| Micros(*time))),
+        _ => Arc::new((0..len).map(each!(Chars, String::as_str)).collect::<StringViewArray>()),
+    }
+}

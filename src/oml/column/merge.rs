@@ -1,0 +1,161 @@
+//! Bringing a column's parts together.
+
+use std::sync::Arc;
+
+use arrow_array::{Array, ArrayRef, UInt32Array, new_null_array};
+use arrow_buffer::NullBuffer;
+use hashbrown::HashMap;
+
+use super::{Column, Data, Kind, List, Object, Part, arrow_fault, nested};
+use crate::diagnostic::Result;
+
+/// What becomes of values of different types, at every level of nesting.
+#[derive(Clone, Copy, PartialEq)]
+enum Mixed {
+    Unify,
+    Keep,
+}
+
+impl Column {
+    /// Gives the column one type: digit with float is float, any other mix is chars. A part that is not
+    /// fixed is unified with the fixed ones, but has no effect on them or on its like.
+    pub fn settled(self) -> Result<Self> {
+        if self.origin.is_some() { Ok(self) } else { self.merged(Mixed::Unify) }
+    }
+
+    /// At most one part of each type; every value keeps its type.
+    pub fn compacted(self) -> Result<Self> {
+        self.merged(Mixed::Keep)
+    }
+
+    fn merged(self, mixed: Mixed) -> Result<Self> {
+        if self.parts.len() <= 1 {
+            return Ok(self);
+        }
+        let floor = self.fixed_kind().filter(|_| mixed == Mixed::Unify);
+        let mut groups: [Vec<Part>; Kind::ALL.len()] = Default::default();
+        for part in self.parts {
+            let kind = floor.map_or(part.kind, |floor| floor.unify(part.kind));
+            groups[kind as usize].push(part.widened(kind)?);
+        }
+        let groups = groups.into_iter().filter(|group| !group.is_empty());
+        Ok(Self::from_parts(
+            self.len,
+            groups.map(|group| combine(group, self.len, mixed)).collect::<Result<_>>()?,
+        ))
+    }
+
+    /// Row `i` of the result is row `picks[i].1` of `columns[picks[i].0]`.
+    pub(super) fn interleave(columns: &[Self], picks: &[(usize, usize)]) -> Result<Self> {
+        let columns =
+            columns.iter().map(|column| column.clone().compacted()).collect::<Result<Vec<_>>>()?;
+        let mut parts = Vec::new();
+        for kind in Kind::SCALARS {
+            let sources: Vec<_> = columns
+                .iter()
+                .map(|column| column.parts.iter().find(|part| part.kind == kind))
+                .collect();
+            if sources.iter().all(Option::is_none) {
+                continue;
+            }
+            let absent = new_null_array(&kind.data_type(), 1);
+            let arrays =
+                sources.iter().map(|part| part.map_or_else(|| Ok(absent.clone()), Part::canonical));
+            let in_range = |&(column, row): &(usize, usize)| {
+                (column, if sources[column].is_some() { row } else { 0 })
+            };
+            let array = interleave(
+                &arrays.collect::<Result<Vec<_>>>()?,
+                &picks.iter().map(in_range).collect::<Vec<_>>(),
+            )?;
+            parts.push(Part::scalar(kind, sources.iter().flatten().any(|part| part.fixed), array));
+        }
+        for (position, column) in columns.iter().enumerate() {
+            let nested = column.retain(|kind| !kind.is_scalar());
+            if !nested.parts.is_empty() {
+                let rows: UInt32Array = picks
+                    .iter()
+                    .map(|&(from, row)| (from == position).then_some(row as u32))
+                    .collect();
+                parts.extend(nested.gather(&rows)?.parts);
+            }
+        }
+        Ok(Self::from_parts(picks.len(), parts))
+    }
+}
+
+fn interleave(arrays: &[ArrayRef], picks: &[(usize, usize)]) -> Result<ArrayRef> {
+    let arrays: Vec<&dyn Array> = arrays.iter().map(AsRef::as_ref).collect();
+    arrow_select::interleave::interleave(&arrays, picks).map_err(arrow_fault)
+}
+
+/// One part from several of the same type.
+fn combine(mut group: Vec<Part>, len: usize, mixed: Mixed) -> Result<Part> {
+    if group.len() == 1 {
+        return Ok(group.remove(0));
+    }
+    let (kind, fixed) = (group[0].kind, group.iter().any(|part| part.fixed));
+    let nulls = || Some(NullBuffer::new(Column::from_parts(len, group.clone()).present()));
+    let data = match kind {
+        Kind::Array => Data::List(combine_lists(&group, nulls(), mixed)?),
+        Kind::Obj => {
+            Data::Object(Object { len, nulls: nulls(), members: combine_members(&group, mixed)? })
+        }
+        _ => Data::Scalar(combine_scalars(&group, len)?),
+    };
+    Ok(Part { kind, fixed, data })
+}
+
+/// For each row, the part that has its value, or the first.
+fn owners<'a>(group: impl IntoIterator<Item = &'a Part>, len: usize) -> Vec<(usize, usize)> {
+    let mut picks: Vec<_> = (0..len).map(|row| (0, row)).collect();
+    for (position, part) in group.into_iter().enumerate().skip(1) {
+        part.present().set_indices().for_each(|row| picks[row].0 = position);
+    }
+    picks
+}
+
+fn combine_scalars(group: &[Part], len: usize) -> Result<ArrayRef> {
+    // The layout is chosen before vacant parts are left out, so that it is the same in every batch.
+    let layout = group[0].stored()?.data_type();
+    let is_plain = !matches!(layout, arrow_schema::DataType::Dictionary(..));
+    let is_shared = is_plain
+        && group.iter().all(|part| part.stored().is_ok_and(|array| array.data_type() == layout));
+    let values = |part: &Part| if is_shared { part.stored().cloned() } else { part.canonical() };
+    match &group.iter().filter(|part| !part.is_vacant()).collect::<Vec<_>>()[..] {
+        [] => values(&group[0]),
+        [only] => values(only),
+        filled => {
+            let arrays = filled.iter().map(|part| values(part)).collect::<Result<Vec<_>>>()?;
+            interleave(&arrays, &owners(filled.iter().copied(), len))
+        }
+    }
+}
+
+fn combine_lists(group: &[Part], nulls: Option<NullBuffer>, mixed: Mixed) -> Result<List> {
+    let lists: Vec<&List> = group.iter().filter_map(Part::as_list).collect();
+    let mut picks = Vec::new();
+    let mut ends = vec![0];
+    for (owner, row) in owners(group, group[0].len()) {
+        picks.extend(lists[owner].range(row).map(|item| (owner, item)));
+        ends.push(nested::item_offset(picks.len())?);
+    }
+    let items: Vec<_> = lists.iter().map(|list| list.items.clone()).collect();
+    Ok(List::new(ends, nulls, Column::interleave(&items, &picks)?.merged(mixed)?))
+}
+
+fn combine_members(group: &[Part], mixed: Mixed) -> Result<Vec<(Arc<str>, Column)>> {
+    let mut members: Vec<(Arc<str>, Column)> = Vec::new();
+    let mut positions = HashMap::new();
+    for (part, object) in group.iter().filter_map(|part| Some((part, part.as_object()?))) {
+        let present = part.present();
+        for (name, member) in &object.members {
+            let position = *positions.entry(name).or_insert_with(|| {
+                members.push((name.clone(), Column::missing(object.len)));
+                members.len() - 1
+            });
+            members[position].1.join(member.masked(&present)?);
+        }
+    }
+    members.into_iter().map(|(name, member)| Ok((name, member.merged(mixed)?))).collect()
+}

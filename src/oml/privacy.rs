@@ -1,0 +1,91 @@
+//! The masks of a model's privacy section.
+
+use std::net::Ipv6Addr;
+
+use super::column::{Column, Kind, Text, scalar};
+use crate::diagnostic::Result;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Mask {
+    /// Keeps so many octets of IPv4, or groups of IPv6.
+    Address(usize),
+    /// Keeps so many characters at the start and at the end.
+    Keep(usize, usize),
+    Mail,
+    /// Keeps so many labels at the end.
+    Domain(usize),
+    Secret,
+}
+
+impl Mask {
+    pub const NAMES: &[(&str, Self)] = &[
+        ("privacy_ip", Self::Address(2)),
+        ("privacy_specify_ip", Self::Address(3)),
+        ("privacy_id_card", Self::Keep(6, 4)),
+        ("privacy_mobile", Self::Keep(3, 4)),
+        ("privacy_mail", Self::Mail),
+        ("privacy_domain", Self::Domain(2)),
+        ("privacy_specify_domain", Self::Domain(1)),
+        ("privacy_specify_name", Self::Keep(1, 0)),
+        ("privacy_specify_address", Self::Keep(6, 0)),
+        ("privacy_specify_company", Self::Keep(2, 2)),
+        ("privacy_keymsg", Self::Secret),
+    ];
+
+    /// Masks the text form of each value.
+    pub fn apply(self, column: &Column) -> Result<Column> {
+        let masked = column.map(|part| {
+            let part = part.clone().widened(Kind::Chars)?;
+            let text = Text::of(&part)?;
+            part.written(text.total_bytes(), |row, out| {
+                self.write(text.get(row), out);
+                true
+            })
+        });
+        masked?.compacted()
+    }
+
+    fn write(self, text: &str, out: &mut Vec<u8>) {
+        match self {
+            Self::Keep(first, last) => keep(text, first, last, out),
+            Self::Secret => out.extend_from_slice(b"******"),
+            Self::Mail => match text.rfind('@') {
+                Some(at) => {
+                    keep(&text[..at], 1, 0, out);
+                    out.extend_from_slice(&text.as_bytes()[at..]);
+                }
+                None => keep(text, 0, 0, out),
+            },
+            Self::Domain(kept) => {
+                let hidden = text.split('.').count().saturating_sub(kept);
+                (0..hidden).for_each(|_| out.extend_from_slice(b"*."));
+                out.extend_from_slice(text.splitn(hidden + 1, '.').last().unwrap_or("").as_bytes());
+            }
+            Self::Address(kept) => match scalar::parse_ip(text) {
+                Some([4, octets @ ..]) => {
+                    for &octet in &octets[..kept] {
+                        scalar::write_digit(octet.into(), out);
+                        out.push(b'.');
+                    }
+                    out.extend_from_slice(if kept == 2 { b"*.*" } else { b"*" });
+                }
+                Some([_, octets @ ..]) => {
+                    scalar::write_groups(&Ipv6Addr::from(octets).segments()[..kept], out);
+                    out.extend_from_slice(b":*");
+                }
+                None => keep(text, 0, 0, out),
+            },
+        }
+    }
+}
+
+/// Writes `*` for each character but the first and last few, or for all if there are no others.
+fn keep(text: &str, first: usize, last: usize, out: &mut Vec<u8>) {
+    let count = text.chars().count();
+    let (first, last) = if count > first + last { (first, last) } else { (0, 0) };
+    let head: usize = text.chars().take(first).map(char::len_utf8).sum();
+    let tail: usize = text.chars().rev().take(last).map(char::len_utf8).sum();
+    out.extend_from_slice(&text.as_bytes()[..head]);
+    out.resize(out.len() + count - first - last, b'*');
+    out.extend_from_slice(&text.as_bytes()[text.len() - tail..]);
+}

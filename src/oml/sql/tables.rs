@@ -1,0 +1,202 @@
+//! The tables that lookups read.
+
+use std::fmt;
+use std::io::Read;
+use std::path::Path;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use rusqlite::{Connection, OpenFlags};
+
+use crate::diagnostic::{Error, ErrorKind, Result};
+use crate::oml::column::Kind;
+
+/// Tables for a model's `select` statements: those of an SQLite file, CSV files loaded into memory,
+/// or both. Clones share them.
+#[derive(Clone)]
+pub struct Tables(Arc<Mutex<Database>>);
+
+pub(super) struct Database {
+    pub connection: Connection,
+    /// The names of the tables loaded from CSV. They are temporary tables, so a file is never written.
+    loaded: Vec<String>,
+}
+
+/// What a table or view offers a lookup.
+pub(super) struct Table {
+    pub name: String,
+    /// The name as SQL.
+    pub quoted: String,
+    pub is_loaded: bool,
+    /// With the type that each is declared to hold, if it is one of ours.
+    pub columns: Vec<(String, Option<Kind>)>,
+    /// The `ORDER BY` clause that gives table order; empty for a view.
+    pub order: String,
+}
+
+pub(super) fn quote(name: &str) -> String {
+    // SQLite takes an unknown name in double quotes for a string; in back quotes it is an error.
+    format!("`{}`", name.replace('`', "``"))
+}
+
+pub(super) fn sql_fault(action: impl fmt::Display, cause: &rusqlite::Error) -> Error {
+    Error::new(ErrorKind::Input, format!("{action}: {}", reason(cause)))
+}
+
+/// SQLite's own message, without the statement.
+pub(super) fn reason(cause: &rusqlite::Error) -> String {
+    match cause {
+        rusqlite::Error::SqlInputError { msg, .. } => msg.clone(),
+        other => other.to_string(),
+    }
+}
+
+impl Tables {
+    /// No tables yet.
+    pub fn new() -> Result<Self> {
+        Self::over(Connection::open_in_memory())
+            .map_err(|cause| sql_fault("cannot start SQLite", &cause))
+    }
+
+    /// The tables and views of an SQLite file, which is opened read-only.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        let action = format!("cannot read {}", path.as_ref().display());
+        // An absolute path is never taken for a URI or for `:memory:`.
+        let path = std::fs::canonicalize(path).map_err(|cause| Error::io(&action, &cause))?;
+        let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX;
+        Self::over(Connection::open_with_flags(path, flags))
+            .map_err(|cause| sql_fault(&action, &cause))
+    }
+
+    fn over(connection: rusqlite::Result<Connection>) -> rusqlite::Result<Self> {
+        let connection = connection?;
+        // Reading the schema is what shows that a file is no database.
+        connection.query_row("SELECT count(*) FROM sqlite_schema", [], |_| Ok(()))?;
+        connection.execute_batch(
+            "PRAGMA temp_store = MEMORY; PRAGMA trusted_schema = OFF; PRAGMA cache_size = -32768",
+        )?;
+        connection.set_prepared_statement_cache_capacity(256);
+        Ok(Self(Arc::new(Mutex::new(Database { connection, loaded: Vec::new() }))))
+    }
+
+    /// Loads CSV with a header row as the table `name`.
+    ///
+    /// A column holds digits if all its non-empty cells are integers, floats if all are numbers, and else
+    /// chars; a leading zero (`007`) makes it chars. An empty cell is NULL.
+    pub fn load_csv(&mut self, name: &str, csv: impl Read) -> Result<()> {
+        let mut database = self.lock();
+        if name.is_empty() || !name.chars().all(super::query::is_name_character) {
+            let message = format!("`{name}` cannot name a table: use letters, digits, `_` and `.`");
+            return Err(Error::new(ErrorKind::Usage, message));
+        }
+        if database.names().iter().any(|known| known.eq_ignore_ascii_case(name)) {
+            return Err(Error::new(
+                ErrorKind::Name,
+                format!("there already is a table named `{name}`"),
+            ));
+        }
+        super::csv::load(&database.connection, name, csv)?;
+        database.loaded.push(name.to_owned());
+        Ok(())
+    }
+
+    pub(super) fn lock(&self) -> MutexGuard<'_, Database> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl fmt::Debug for Tables {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_tuple("Tables").field(&self.lock().names()).finish()
+    }
+}
+
+impl Database {
+    pub fn names(&self) -> Vec<String> {
+        let query = "SELECT name FROM pragma_table_list WHERE name NOT LIKE 'sqlite\\_%' ESCAPE '\\' ORDER BY name";
+        let names = self
+            .connection
+            .prepare(query)
+            .and_then(|mut query| query.query_map([], |row| row.get(0))?.collect());
+        names.unwrap_or_default()
+    }
+
+    /// The table that a model calls `written`, which may start with `main.`.
+    pub fn table(&self, written: &str) -> rusqlite::Result<Option<Table>> {
+        let names = self.names();
+        let named = |wanted: &str| names.iter().find(|name| name.eq_ignore_ascii_case(wanted));
+        let Some(name) = named(written).or_else(|| named(written.strip_prefix("main.")?)) else {
+            return Ok(None);
+        };
+        let mut query = self
+            .connection
+            .prepare("SELECT name, type, pk FROM pragma_table_xinfo(?) WHERE hidden != 1")?;
+        let described =
+            query.query_map([name], |row| Ok((row.get(0)?, row.get(1)?, row.get(2)?)))?;
+        let mut described: Vec<(String, String, u32)> = described.collect::<Result<_, _>>()?;
+        let columns: Vec<_> = described
+            .iter()
+            .map(|(name, declared, _)| (name.clone(), declared_kind(declared)))
+            .collect();
+        let shape = "SELECT type = 'view', wr FROM pragma_table_list WHERE name = ?";
+        let (is_view, lacks_rowid) =
+            self.connection.query_row(shape, [name], |row| Ok((row.get(0)?, row.get(1)?)))?;
+        let keys: Vec<String> = match (is_view, lacks_rowid) {
+            (true, _) => Vec::new(),
+            (_, true) => {
+                described.sort_by_key(|(.., place)| *place);
+                described
+                    .iter()
+                    .filter(|(.., place)| *place > 0)
+                    .map(|(name, ..)| quote(name))
+                    .collect()
+            }
+            _ => {
+                let is_free = |alias: &&str| {
+                    !columns.iter().any(|(name, _)| name.eq_ignore_ascii_case(alias))
+                };
+                ["rowid", "_rowid_", "oid"]
+                    .into_iter()
+                    .find(is_free)
+                    .map(str::to_owned)
+                    .into_iter()
+                    .collect()
+            }
+        };
+        let order =
+            if keys.is_empty() { String::new() } else { format!("ORDER BY {}", keys.join(", ")) };
+        Ok(Some(Table {
+            name: name.clone(),
+            quoted: quote(name),
+            is_loaded: self.loaded.contains(name),
+            columns,
+            order,
+        }))
+    }
+}
+
+/// SQLite's rules of affinity.
+fn declared_kind(declared: &str) -> Option<Kind> {
+    let declared = declared.to_ascii_uppercase();
+    let affinities: [(&[&str], _); 4] = [
+        (&["INT"], Some(Kind::Digit)),
+        (&["CHAR", "CLOB", "TEXT"], Some(Kind::Chars)),
+        (&["BLOB"], None),
+        (&["REAL", "FLOA", "DOUB"], Some(Kind::Float)),
+    ];
+    affinities.into_iter().find(|(words, _)| words.iter().any(|word| declared.contains(word)))?.1
+}
+
+impl Table {
+    /// The column that a model calls `written`, which may start with the table's name.
+    pub fn column(&self, written: &str) -> Option<&(String, Option<Kind>)> {
+        let named =
+            |wanted: &str| self.columns.iter().find(|(name, _)| name.eq_ignore_ascii_case(wanted));
+        named(written).or_else(|| {
+            let (table, column) = written
+                .strip_prefix("main.")
+                .unwrap_or(written)
+                .split_at_checked(self.name.len())?;
+            named(column.strip_prefix('.')?).filter(|_| table.eq_ignore_ascii_case(&self.name))
+        })
+    }
+}

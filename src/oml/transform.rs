@@ -1,0 +1,397 @@
+//! Compiled models bound to an input: which rows each takes, and their outputs as one batch.
+
+use std::fmt;
+use std::sync::Arc;
+
+use arrow_array::cast::AsArray;
+use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions, UInt32Array, new_null_array};
+use arrow_buffer::BooleanBuffer;
+use arrow_schema::{DataType, Schema, SchemaRef};
+use hashbrown::HashMap;
+use jiff::tz::TimeZone;
+
+use super::column::{Column, Kind, Rows, Text, arrow_fault};
+use super::compile::{CompiledModel, Models, TransformBuilder};
+use super::record::{Field, Record};
+use super::run::Run;
+use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result};
+
+/// The columns that say where a parsed record came from. They are not source fields.
+pub(crate) const ORIGIN: [&str; 2] = ["_line", "_rule"];
+
+/// What is known of the input before it is read.
+pub(crate) struct Input {
+    /// The columns of every batch, with their types unless `is_open`.
+    pub schema: SchemaRef,
+    /// Whether batches may have other columns and types.
+    pub is_open: bool,
+    /// The names that `_rule` can hold, if the records come from a parser.
+    pub rules: Option<Vec<String>>,
+    /// Whether `_line` and `_rule` are passed on.
+    pub keeps_origin: bool,
+}
+
+impl Input {
+    pub fn closed(schema: &Schema) -> Self {
+        Self { schema: Arc::new(schema.clone()), is_open: false, rules: None, keeps_origin: false }
+    }
+}
+
+/// Compiled OML models. It can be shared between threads.
+pub struct Transform {
+    models: Models,
+    input: Input,
+    /// The type of each column whose type is settled.
+    settled: HashMap<String, DataType>,
+    zone: TimeZone,
+    routes: Vec<Route>,
+    /// From a rule's name to its position in `routes`.
+    route_of_rule: HashMap<String, u32>,
+    schema: SchemaRef,
+}
+
+/// Where some records go.
+struct Route {
+    /// `None` passes them on unchanged.
+    model: Option<usize>,
+    /// Its output for no rows, which stands in for it in a batch where it has none.
+    idle: Vec<Field>,
+}
+
+/// One transformed batch.
+#[derive(Clone, Debug)]
+pub struct Transformed {
+    batch: RecordBatch,
+    failures: Failures,
+}
+
+/// How many values of each target or member did not convert.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Failures(Vec<(Arc<str>, u64)>);
+
+impl Failures {
+    pub fn add(&mut self, name: &Arc<str>, count: u64) {
+        if count > 0 {
+            match self.0.iter_mut().find(|(known, _)| known == name) {
+                Some((_, total)) => *total += count,
+                None => self.0.push((name.clone(), count)),
+            }
+        }
+    }
+}
+
+impl Transformed {
+    /// A row for each row of the input, in order.
+    pub fn batch(&self) -> &RecordBatch {
+        &self.batch
+    }
+
+    /// The same, by value.
+    pub fn into_batch(self) -> RecordBatch {
+        self.batch
+    }
+
+    /// Each target or member with values that did not convert to its declared type, and how many.
+    pub fn failed_conversions(&self) -> impl Iterator<Item = (&str, u64)> {
+        self.failures.0.iter().map(|(name, count)| (&**name, *count))
+    }
+}
+
+/// Whether the types of a column's values show only in the data.
+fn varies(data_type: &DataType) -> bool {
+    match data_type {
+        DataType::Union(..) | DataType::UInt64 => true,
+        DataType::Struct(members) => members.iter().any(|member| varies(member.data_type())),
+        DataType::Dictionary(_, values) => varies(values),
+        DataType::List(item)
+        | DataType::LargeList(item)
+        | DataType::FixedSizeList(item, _)
+        | DataType::ListView(item)
+        | DataType::LargeListView(item)
+        | DataType::Map(item, _)
+        | DataType::RunEndEncoded(_, item) => varies(item.data_type()),
+        _ => false,
+    }
+}
+
+impl Transform {
+    /// Starts with no model and the default settings.
+    pub fn builder() -> TransformBuilder {
+        TransformBuilder::default()
+    }
+
+    pub(crate) fn bind(mut models: Models, input: Input) -> Result<Self> {
+        let mut routes: Vec<Route> = Vec::new();
+        let mut route_of_rule = HashMap::new();
+        for rule in input.rules.iter().flatten() {
+            let model = models.models.iter().position(|model| model.tree.takes(rule));
+            let route = routes.iter().position(|route| route.model == model).unwrap_or_else(|| {
+                routes.push(Route { model, idle: Vec::new() });
+                routes.len() - 1
+            });
+            route_of_rule.insert(rule.clone(), route as u32);
+        }
+        if routes.is_empty() {
+            routes.push(Route { model: Some(0), idle: Vec::new() });
+        }
+        let warnings = routing_warnings(&models, &routes, &input);
+        models.warnings.extend(warnings);
+        let fields = input.schema.fields().iter().rev();
+        let settled =
+            fields.map(|field| (field.name().clone(), field.data_type().clone())).collect();
+        let (zone, schema) = (models.clock.zone(), input.schema.clone());
+        let mut transform = Self { models, input, settled, zone, routes, route_of_rule, schema };
+
+        // Running the models over no rows settles every type.
+        let empty = RecordBatch::new_empty(transform.input.schema.clone());
+        let source = transform.source(&empty)?;
+        for route in 0..transform.routes.len() {
+            let (model, rows) =
+                (transform.routes[route].model, Rows::Some(BooleanBuffer::new_unset(0)));
+            transform.routes[route].idle =
+                transform.run(model, &source, &rows, 0, &mut Failures::default())?;
+        }
+        transform.schema = transform.apply(&empty)?.batch.schema();
+        Ok(transform)
+    }
+
+    /// The output's columns, as far as the models and the input's schema settle them.
+    pub fn schema(&self) -> SchemaRef {
+        self.schema.clone()
+    }
+
+    /// Whether every output batch has exactly that schema. A union in the input, or a database whose
+    /// cells need not have their column's type, can give a column other types in some batches.
+    pub fn has_fixed_schema(&self) -> bool {
+        !self.input.is_open
+            && !self.settled.values().any(varies)
+            && self
+                .models
+                .models
+                .iter()
+                .flat_map(CompiledModel::lookups)
+                .all(|lookup| lookup.has_fixed_types())
+    }
+
+    /// What compiling found to be suspect.
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.models.warnings
+    }
+
+    /// Forgets the remembered answers of lookups, as is needed once a database has changed.
+    pub fn clear_caches(&self) {
+        self.models
+            .models
+            .iter()
+            .flat_map(CompiledModel::lookups)
+            .for_each(|lookup| lookup.forget());
+    }
+
+    /// Transforms each row of `batch`, whose columns must be those that were compiled for.
+    pub fn apply(&self, batch: &RecordBatch) -> Result<Transformed> {
+        let (len, source) = (batch.num_rows(), self.source(batch)?);
+        if u32::try_from(len).is_err() {
+            return Err(Error::new(
+                ErrorKind::Limit,
+                format!("a batch has more than {} rows", u32::MAX),
+            ));
+        }
+        let mut failures = Failures::default();
+        let fields = match &self.routes[..] {
+            [only] => self.run(only.model, &source, &Rows::All, len, &mut failures)?,
+            _ => self.run_routes(batch, &source, &mut failures)?,
+        };
+        let is_private = self.models.masks
+            && self.models.models.iter().any(|model| !model.tree.masks.is_empty());
+        let origin = ORIGIN.iter().filter(|_| self.input.keeps_origin);
+        let mut columns: Vec<(&str, ArrayRef)> =
+            origin.filter_map(|name| Some((*name, batch.column_by_name(name)?.clone()))).collect();
+        let kept = columns.len();
+        for field in &fields {
+            // Buffers are shared with the input, and some formats write them whole.
+            let column = if is_private { &field.column.scrubbed()? } else { &field.column };
+            columns.push((&field.name, column.export(field.declared)?));
+        }
+        let is_replaced = |name: &str| fields.iter().any(|field| *field.name == *name);
+        let columns = columns
+            .into_iter()
+            .enumerate()
+            .filter(|(position, (name, _))| *position >= kept || !is_replaced(name));
+        let described = columns.map(|(_, (name, array))| {
+            (arrow_schema::Field::new(name, array.data_type().clone(), true), array)
+        });
+        let (fields, arrays): (Vec<_>, Vec<_>) = described.unzip();
+        let schema = Schema::new(fields);
+        let schema = if schema == *self.schema { self.schema.clone() } else { Arc::new(schema) };
+        let options = RecordBatchOptions::new().with_row_count(Some(len));
+        Ok(Transformed {
+            batch: RecordBatch::try_new_with_options(schema, arrays, &options)
+                .map_err(arrow_fault)?,
+            failures,
+        })
+    }
+
+    /// The source fields. Of two columns with one name, the first counts.
+    fn source(&self, batch: &RecordBatch) -> Result<SourceFields> {
+        let (mut fields, mut positions) = (Vec::new(), HashMap::new());
+        let mut settled = 0;
+        for (field, array) in batch.schema_ref().fields().iter().zip(batch.columns()) {
+            let name: Arc<str> = field.name().as_str().into();
+            if ORIGIN.contains(&&*name) || positions.contains_key(&name) {
+                continue;
+            }
+            let is_fixed = match self.settled.get(&*name) {
+                Some(expected) if expected == field.data_type() => true,
+                _ if self.input.is_open => false,
+                Some(expected) => {
+                    return Err(misfit(&name, format!("is {}, not {expected}", field.data_type())));
+                }
+                None => return Err(misfit(&name, "is new")),
+            };
+            settled += usize::from(is_fixed);
+            let mut column = Column::import(array, is_fixed, self.models.limits.nesting)?;
+            if let Some(expected) = self.settled.get(&*name).filter(|_| !is_fixed) {
+                // Its declared type counts in this batch as it does in the others.
+                column.join(Column::import(
+                    &new_null_array(expected, array.len()),
+                    true,
+                    self.models.limits.nesting,
+                )?);
+            }
+            positions.insert(name.clone(), fields.len());
+            fields.push(Field { name, column, declared: None });
+        }
+        if settled < self.settled.len() && !self.input.is_open {
+            let is_absent = |name: &&String| {
+                !positions.contains_key(name.as_str()) && !ORIGIN.contains(&name.as_str())
+            };
+            if let Some(absent) =
+                self.input.schema.fields().iter().map(|field| field.name()).find(is_absent)
+            {
+                return Err(misfit(absent, "is absent"));
+            }
+        }
+        Ok((fields, Arc::new(positions)))
+    }
+
+    fn run(
+        &self,
+        model: Option<usize>,
+        source: &SourceFields,
+        scope: &Rows,
+        len: usize,
+        failures: &mut Failures,
+    ) -> Result<Vec<Field>> {
+        let fields = source
+            .0
+            .iter()
+            .map(|field| Ok(Field { column: field.column.only(scope)?, ..field.clone() }));
+        let fields = fields.collect::<Result<_>>()?;
+        let Some(model) = model.map(|model| &self.models.models[model]) else { return Ok(fields) };
+        let record = Record::new(len, self.input.is_open, fields, source.1.clone());
+        let (now, limits) = (self.models.clock.now(), &self.models.limits);
+        let mut fields =
+            Run { record, len, scope, now, zone: &self.zone, limits, failures }.model(model)?;
+        for (name, mask) in model.tree.masks.iter().filter(|_| self.models.masks) {
+            for field in fields.iter_mut().filter(|field| *field.name == **name) {
+                (field.column, field.declared) = (mask.apply(&field.column)?, Some(Kind::Chars));
+            }
+        }
+        Ok(fields)
+    }
+
+    /// Runs each route over its own rows. Fields of one name share a column, and keep their types.
+    fn run_routes(
+        &self,
+        batch: &RecordBatch,
+        source: &SourceFields,
+        failures: &mut Failures,
+    ) -> Result<Vec<Field>> {
+        let (len, route_of_row) = (batch.num_rows(), self.route_rows(batch)?);
+        let no_rows = UInt32Array::new_null(len);
+        let (mut merged, mut positions) = (Vec::<Field>::new(), HashMap::new());
+        for (number, route) in (0..).zip(&self.routes) {
+            let rows = BooleanBuffer::collect_bool(len, |row| route_of_row[row] == number);
+            let fields = if rows.count_set_bits() > 0 {
+                self.run(route.model, source, &Rows::Some(rows), len, failures)?
+            } else {
+                let padded = route.idle.iter().map(|field| {
+                    Ok(Field { column: field.column.gather(&no_rows)?, ..field.clone() })
+                });
+                padded.collect::<Result<_>>()?
+            };
+            for field in fields {
+                match *positions.entry(field.name.clone()).or_insert(merged.len()) {
+                    new if new == merged.len() => merged.push(field),
+                    known => merged[known].column.join(field.column),
+                }
+            }
+        }
+        Ok(merged)
+    }
+
+    fn route_rows(&self, batch: &RecordBatch) -> Result<Vec<u32>> {
+        if batch.num_rows() == 0 {
+            return Ok(Vec::new());
+        }
+        let lost = || {
+            Error::new(
+                ErrorKind::Internal,
+                "a parsed record does not name one of the parser's rules",
+            )
+        };
+        let routes = |names: &ArrayRef| -> Result<Vec<u32>> {
+            let column = Column::import(names, true, 0)?;
+            let text = Text::of(column.parts().first().ok_or_else(lost)?)?;
+            (0..names.len())
+                .map(|row| self.route_of_rule.get(text.get(row)).copied().ok_or_else(lost))
+                .collect()
+        };
+        let names = batch.column_by_name(ORIGIN[1]).ok_or_else(lost)?;
+        let Some(dictionary) = names.as_any_dictionary_opt() else { return routes(names) };
+        let by_key = routes(dictionary.values())?;
+        Ok(dictionary.normalized_keys().into_iter().map(|key| by_key[key]).collect())
+    }
+}
+
+type SourceFields = (Vec<Field>, Arc<HashMap<Arc<str>, usize>>);
+
+fn misfit(column: &str, how: impl fmt::Display) -> Error {
+    Error::new(
+        ErrorKind::Input,
+        format!("the batch does not fit the models' schema: the column `{column}` {how}"),
+    )
+}
+
+fn routing_warnings(models: &Models, routes: &[Route], input: &Input) -> Vec<Diagnostic> {
+    let mut messages = Vec::new();
+    for (position, model) in models.models.iter().enumerate() {
+        if !routes.iter().any(|route| route.model == Some(position)) {
+            let reason = match &input.rules {
+                Some(rules) if !rules.iter().any(|rule| model.tree.takes(rule)) => {
+                    "its `rule :` fits no rule of the parser"
+                }
+                _ => "earlier models take all its records",
+            };
+            messages.push(format!("the model `{}` is never used: {reason}", model.tree.name));
+        }
+    }
+    let is_untaken = |rule: &&String| !models.models.iter().any(|model| model.tree.takes(rule));
+    for rule in input.rules.iter().flatten().filter(is_untaken).filter(|_| models.masks) {
+        messages.push(format!("no model takes the records of `{rule}`, so they pass unmasked"));
+    }
+    messages
+        .into_iter()
+        .map(|message| Diagnostic::new(ErrorKind::Usage, message).into_warning())
+        .collect()
+}
+
+impl fmt::Debug for Transform {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let names: Vec<_> = self.models.models.iter().map(|model| &model.tree.name).collect();
+        out.debug_struct("Transform")
+            .field("models", &names)
+            .field("schema", &self.schema)
+            .finish_non_exhaustive()
+    }
+}
