@@ -51,6 +51,9 @@ pub mod io;
 #[cfg(feature = "oml")]
 pub mod oml;
 
+#[cfg(feature = "oml")]
+mod pipeline;
+
 #[cfg(feature = "wpl")]
 pub mod wpl;
 
@@ -64,6 +67,8 @@ pub use engine::{FieldHandle, Record, Verdict};
 pub use host::{CallbackError, Extensions, Function, Operator, Type, Value};
 pub use kernels::InstructionSet;
 pub use optimize::Pass;
+#[cfg(feature = "oml")]
+pub use pipeline::{Counts, Pipeline, PipelineBuilder, Processed};
 pub use plan::{Strategy, Tuning};
 pub use schema::DeclaredSchema;
 pub use settings::{Aggregate, Engine, Limits, Missing, Mode, Order};

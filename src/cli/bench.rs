@@ -1,5 +1,7 @@
 //! `rulejit bench`
 
+mod stages;
+
 use std::hint::black_box;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
@@ -10,7 +12,7 @@ use clap::Args;
 use rulejit::io::ReaderBuilder;
 use rulejit::{Matches, Scratch};
 
-use crate::args::{CommonArgs, Destination, InputArgs, RuleArgs, ThreadArgs};
+use crate::args::{CommonArgs, Destination, InputArgs, RuleArgs, StageArgs, ThreadArgs};
 use crate::console::Console;
 use crate::failure::Outcome;
 use crate::read_ahead::for_each_batch;
@@ -20,7 +22,8 @@ const EXAMPLES: &str = "\
 Examples:
   rulejit bench fraud.rules payments.arrow
   rulejit bench fraud.rules payments.arrow --engine interpreter --runs 3
-  rulejit bench fraud.rules payments.arrow --batch-rows 1024 --json";
+  rulejit bench fraud.rules payments.arrow --batch-rows 1024 --json
+  rulejit bench access.wpl access.log --transform visits.oml";
 
 /// Time compiling, and whole passes over an input held in memory
 #[derive(Args)]
@@ -47,6 +50,8 @@ pub struct Bench {
     #[command(flatten)]
     compiling: RuleArgs,
     #[command(flatten)]
+    stages: StageArgs,
+    #[command(flatten)]
     reading: InputArgs,
     #[command(flatten)]
     threads: ThreadArgs,
@@ -61,8 +66,11 @@ struct Timings {
 }
 
 impl Bench {
-    pub fn run(self, console: &Console) -> Outcome {
-        let timings = self.time_rules(console)?;
+    pub fn run(mut self, console: &Console) -> Outcome {
+        let timings = match self.has_stages() {
+            true => self.time_stages(console)?,
+            false => self.time_rules(console)?,
+        };
         Destination::print(&if self.json { timings.to_json() } else { timings.to_prose() }, console)
     }
 

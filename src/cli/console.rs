@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 use std::io::{IsTerminal, Write};
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -24,6 +24,7 @@ struct Shared {
     row_warnings: AtomicUsize,
     /// The warnings of the batch read last, by row.
     of_input: Mutex<Vec<Warning>>,
+    withholds_input: AtomicBool,
 }
 
 enum Bar {
@@ -40,6 +41,7 @@ impl Console {
             bar: Mutex::new(bar),
             row_warnings: AtomicUsize::new(0),
             of_input: Mutex::default(),
+            withholds_input: AtomicBool::new(false),
         }))
     }
 
@@ -60,9 +62,18 @@ impl Console {
         }
     }
 
+    /// From now on, warnings of the input do not quote it.
+    pub fn withhold_input(&self) {
+        self.0.withholds_input.store(true, Ordering::Relaxed);
+    }
+
     pub fn warn_of_input(&self, warnings: &[Warning]) {
         for warning in warnings {
-            if warning.row.is_some() { self.warn_of_row(warning) } else { self.say(warning) }
+            let text = match self.0.withholds_input.load(Ordering::Relaxed) {
+                true => format!("warning: {}", withheld(warning.diagnostic.message())),
+                false => warning.to_string(),
+            };
+            if warning.row.is_some() { self.warn_of_row(text) } else { self.say(text) }
         }
         if let Ok(mut kept) = self.0.of_input.lock() {
             *kept = warnings.to_vec();
@@ -113,6 +124,16 @@ impl Console {
             ));
         }
     }
+}
+
+/// `message` without what it quotes. The quoted text may itself hold back quotes, so all between the
+/// first and the last goes.
+pub fn withheld(message: &str) -> String {
+    let text = match (message.split_once('`'), message.rsplit_once('`')) {
+        (Some((before, _)), Some((_, after))) => format!("{before}(withheld){after}"),
+        _ => message.to_owned(),
+    };
+    text.replace(char::is_control, " ")
 }
 
 fn style(template: &str) -> ProgressStyle {

@@ -1,14 +1,17 @@
 //! `rulejit eval`
 
+mod stages;
+
 use std::path::PathBuf;
 
 use clap::Args;
 
-use crate::args::{CommonArgs, InputArgs, OutputArgs, RuleArgs, ThreadArgs};
+use crate::args::{CommonArgs, InputArgs, OutputArgs, RuleArgs, StageArgs, ThreadArgs};
 use crate::console::Console;
 use crate::failure::Outcome;
 use crate::read_ahead::for_each_batch;
 use crate::report::{Report, Selection};
+use crate::stream::RejectArgs;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -16,6 +19,7 @@ Examples:
   rulejit eval fraud.rules payments.parquet --format summary
   rulejit eval fraud.rules payments.csv --filter --annotate -o suspect.csv
   rulejit eval risk.json payments.jsonl.gz --mode score --threshold 0.7
+  rulejit eval shop.rules shop.log --parse shop.wpl --transform shop.oml --annotate
   cat objects.yaml | rulejit eval targeting.rules - --tags shop.tags";
 
 /// Evaluate rules on every row of an input
@@ -31,11 +35,15 @@ pub struct Eval {
     #[command(flatten)]
     compiling: RuleArgs,
     #[command(flatten)]
+    stages: StageArgs,
+    #[command(flatten)]
     reading: InputArgs,
     #[command(flatten)]
     output: OutputArgs,
     #[command(flatten)]
     selection: Selection,
+    #[command(flatten)]
+    rejects: RejectArgs,
     #[command(flatten)]
     threads: ThreadArgs,
     #[command(flatten)]
@@ -45,6 +53,9 @@ pub struct Eval {
 impl Eval {
     pub fn run(self, console: &Console) -> Outcome {
         self.selection.check(&self.output, &self.compiling)?;
+        if self.stages.are_given() {
+            return self.run_with_stages(console);
+        }
         let rules = self.compiling.load(&self.rules, &self.common)?;
         let destination = self.output.open(console)?;
         let builder =

@@ -11,6 +11,8 @@ mod parse;
 mod read_ahead;
 mod report;
 mod rules;
+mod stream;
+mod transform;
 mod violations;
 
 use std::panic::{self, AssertUnwindSafe};
@@ -44,6 +46,7 @@ struct Cli {
 enum Command {
     Eval(eval::Eval),
     Parse(parse::Parse),
+    Transform(transform::Transform),
     Check(check::Check),
     Explain(explain::Explain),
     Bench(bench::Bench),
@@ -59,6 +62,7 @@ impl Command {
         match self {
             Self::Eval(command) => command.run(console),
             Self::Parse(command) => command.run(console),
+            Self::Transform(command) => command.run(console),
             Self::Check(command) => command.run(console),
             Self::Explain(command) => command.run(console),
             Self::Bench(command) => command.run(console),

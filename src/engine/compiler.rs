@@ -166,7 +166,7 @@ impl Compiler {
         rules.parse(&self.extensions, &self.limits, |parsed| Ok(check::columns_named(parsed.rules)))
     }
 
-    pub(super) fn declared(&self) -> Option<&DeclaredSchema> {
+    pub(crate) fn declared(&self) -> Option<&DeclaredSchema> {
         self.declared.as_ref()
     }
 

@@ -17,3 +17,9 @@ mod wpl;
 
 #[cfg(feature = "cli")]
 mod cli;
+
+#[cfg(feature = "oml")]
+mod oml;
+
+#[cfg(feature = "oml")]
+mod pipeline;

@@ -111,6 +111,22 @@ impl Report {
         Ok(())
     }
 
+    /// Reports `batch`, which a pipeline has evaluated.
+    pub fn add_evaluated(
+        &mut self,
+        batch: &RecordBatch,
+        matches: &Matches,
+        console: &Console,
+    ) -> Outcome {
+        violations::warn(matches.violations(), self.rows_seen, console);
+        self.rows_seen += batch.num_rows() as u64;
+        match &mut self.sink {
+            Sink::Rows(rows) => rows.add(batch, matches)?,
+            Sink::Summary(summary, _) => summary.add(matches),
+        }
+        Ok(())
+    }
+
     pub fn finish(self) -> Outcome {
         match self.sink {
             Sink::Rows(rows) => rows.finish(),

@@ -1,0 +1,125 @@
+//! The stages before the rules: a parser and models.
+
+use std::fs::File;
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use rulejit::oml::{Clock, Tables, Transform, TransformBuilder};
+use rulejit::wpl::Parser;
+use rulejit::{Pipeline, PipelineBuilder};
+
+use super::CommonArgs;
+use crate::failure::{Failure, Outcome};
+
+#[derive(Args)]
+#[command(next_help_heading = "Parsing and transforming")]
+pub struct StageArgs {
+    /// The input is a log: parse its lines with this package
+    #[arg(long, value_name = "FILE.wpl")]
+    parse: Option<PathBuf>,
+
+    /// Transform records with this model; if repeated, each takes the first whose `rule:` fits
+    #[arg(long, value_name = "FILE.oml")]
+    transform: Vec<PathBuf>,
+
+    /// Load a CSV file as a table for the models' lookups; may be repeated
+    #[arg(long, value_name = "NAME=FILE.csv", value_parser = named_file)]
+    table: Vec<(String, PathBuf)>,
+
+    /// An SQLite database for the models' lookups, opened read-only
+    #[arg(long, value_name = "FILE")]
+    db: Option<PathBuf>,
+
+    /// Apply the models' privacy sections, and quote no input in messages
+    #[arg(long)]
+    pub privacy: bool,
+
+    /// Fix the clock and, by its offset, the local zone: 2025-03-09T08:05:00+02:00
+    #[arg(long, value_name = "TIME", value_parser = clock)]
+    now: Option<Clock>,
+
+    /// Pass `_line` and `_rule` through the models
+    #[arg(long)]
+    origin: bool,
+}
+
+fn named_file(text: &str) -> Result<(String, PathBuf), &'static str> {
+    let (name, path) = text.split_once('=').ok_or("expected a table's name, `=` and a file")?;
+    Ok((name.to_owned(), path.into()))
+}
+
+fn clock(text: &str) -> Result<Clock, String> {
+    text.parse().map_err(|error: rulejit::Error| error.diagnostics()[0].message().to_owned())
+}
+
+impl StageArgs {
+    /// Puts `model` before those of `--transform`.
+    pub fn start_with_model(&mut self, model: &Path) {
+        self.transform.insert(0, model.to_owned());
+    }
+
+    /// Makes `package` the parser.
+    pub fn start_with_package(&mut self, package: &Path) -> Outcome {
+        match self.parse.replace(package.to_owned()) {
+            Some(_) => Err(Failure::Usage("there can be only one package".into())),
+            None => Ok(()),
+        }
+    }
+
+    pub fn parses(&self) -> bool {
+        self.parse.is_some()
+    }
+
+    pub fn transforms(&self) -> bool {
+        !self.transform.is_empty()
+    }
+
+    /// Whether any of these options is given.
+    pub fn are_given(&self) -> bool {
+        self.parses() || self.transforms() || self.has_model_options()
+    }
+
+    fn has_model_options(&self) -> bool {
+        !self.table.is_empty()
+            || self.db.is_some()
+            || self.privacy
+            || self.now.is_some()
+            || self.origin
+    }
+
+    /// Reads the package, the models and their tables.
+    pub fn load(&self, common: &CommonArgs) -> Outcome<PipelineBuilder> {
+        let mut pipeline = Pipeline::builder().keep_origin(self.origin);
+        if let Some(package) = &self.parse {
+            let settings = Parser::builder().engine(common.engine()).limits(common.limits());
+            pipeline = pipeline.parse(settings, common.read_source(package)?);
+        }
+        match self.transforms() {
+            true => Ok(pipeline.transform(self.models(common)?)),
+            false if self.has_model_options() => Err(Failure::Usage(
+                "--table, --db, --privacy, --now and --origin are for models: give --transform"
+                    .into(),
+            )),
+            false => Ok(pipeline),
+        }
+    }
+
+    fn models(&self, common: &CommonArgs) -> Outcome<TransformBuilder> {
+        let mut models = Transform::builder()
+            .engine(common.engine())
+            .limits(common.limits())
+            .privacy(self.privacy)
+            .clock(self.now.clone().unwrap_or_default())
+            .strict_sql(std::env::var_os("OML_SQL_STRICT").is_none_or(|value| value != "0"));
+        for path in &self.transform {
+            models = models.model(common.read_source(path)?);
+        }
+        let mut tables = self.db.as_ref().map_or_else(Tables::new, Tables::open)?;
+        for (name, path) in &self.table {
+            let unreadable =
+                |cause| Failure::Refused(format!("cannot read {}: {cause}", path.display()));
+            tables.load_csv(name, File::open(path).map_err(unreadable)?)?;
+        }
+        Ok(models.tables(tables))
+    }
+}

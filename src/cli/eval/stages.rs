@@ -1,0 +1,40 @@
+//! `rulejit eval` with `--parse` or `--transform`.
+
+use super::Eval;
+use crate::console::Console;
+use crate::failure::{Failure, Outcome};
+use crate::report::Report;
+use crate::stream::{Input, Stream};
+
+impl Eval {
+    pub(super) fn run_with_stages(self, console: &Console) -> Outcome {
+        let rules = self.compiling.load(&self.rules, &self.common)?;
+        let builder = self.stages.load(&self.common)?.evaluate(rules.compiler, rules.set);
+        let builder =
+            builder.keep_fields(self.selection.copies_input()).threads(self.threads.count());
+        let (destination, rejects) = (self.output.open(console)?, self.rejects.open()?);
+        let input = Input::open(
+            &self.input,
+            (&builder, &self.stages),
+            (&self.reading, &self.common),
+            console,
+        )?;
+        let stream = Stream::new(input, &builder, &self.stages, console)?;
+        let pipeline = &stream.pipeline;
+        let program = pipeline
+            .program()
+            .ok_or_else(|| Failure::Refused("the pipeline lost its rules".into()))?;
+        let schema = pipeline.has_fixed_schema().then(|| pipeline.schema());
+        let mut report =
+            Report::new(program, schema, self.selection, (&self.output, destination), 1)?;
+        let totals = stream.run(rejects, console, |processed| {
+            processed
+                .matches
+                .iter()
+                .try_for_each(|matches| report.add_evaluated(&processed.batch, matches, console))
+        })?;
+        report.finish()?;
+        totals.say(console);
+        Ok(())
+    }
+}

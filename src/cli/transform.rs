@@ -1,0 +1,76 @@
+//! `rulejit transform`
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use crate::args::{CommonArgs, Format, InputArgs, OutputArgs, StageArgs, ThreadArgs};
+use crate::console::Console;
+use crate::failure::Outcome;
+use crate::stream::{Input, RejectArgs, Stream};
+
+const EXAMPLES: &str = "\
+Examples:
+  rulejit transform visits.oml events.jsonl
+  rulejit transform visits.oml access.log --parse access.wpl -o visits.parquet
+  rulejit transform visits.oml events.csv --table hosts=hosts.csv --privacy
+
+With OML_SQL_STRICT=0 in the environment, a lookup may use functions and joins.";
+
+/// Rename, convert, look up and mask the fields of every record
+#[derive(Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Transform {
+    /// An OML model
+    model: PathBuf,
+
+    /// CSV, TSV, JSON, YAML, Parquet, Arrow or, with --parse, a log; - is standard input
+    input: PathBuf,
+
+    #[command(flatten)]
+    stages: StageArgs,
+    #[command(flatten)]
+    reading: InputArgs,
+    #[command(flatten)]
+    output: OutputArgs,
+    #[command(flatten)]
+    rejects: RejectArgs,
+    #[command(flatten)]
+    threads: ThreadArgs,
+    #[command(flatten)]
+    common: CommonArgs,
+}
+
+impl Transform {
+    pub fn run(mut self, console: &Console) -> Outcome {
+        self.stages.start_with_model(&self.model);
+        let builder = self.stages.load(&self.common)?.threads(self.threads.count());
+        let (destination, rejects) = (self.output.open(console)?, self.rejects.open()?);
+        let input = Input::open(
+            &self.input,
+            (&builder, &self.stages),
+            (&self.reading, &self.common),
+            console,
+        )?;
+        let stream = Stream::new(input, &builder, &self.stages, console)?;
+        if self.output.format() == Format::Summary {
+            let totals = stream.run(rejects, console, |_| Ok(()))?;
+            let (counts, failed) = (&totals.counts, totals.failed_conversions());
+            return destination.commit_line(&format!(
+                r#"{{"read":{},"rejected":{},"failed_conversions":{failed},"written":{}}}"#,
+                counts.read, counts.rejected, counts.written
+            ));
+        }
+        let schema = stream.pipeline.schema();
+        let is_fixed = stream.pipeline.has_fixed_schema();
+        let mut writer = self.output.writer(destination, is_fixed.then(|| schema.clone()))?;
+        let totals =
+            stream.run(rejects, console, |processed| Ok(writer.write(&processed.batch)?))?;
+        if totals.counts.written == 0 {
+            writer.write(&arrow_array::RecordBatch::new_empty(schema))?;
+        }
+        writer.finish()?.commit()?;
+        totals.say(console);
+        Ok(())
+    }
+}

@@ -1,0 +1,166 @@
+//! Choosing a pipeline's stages, and compiling each for the one before it.
+
+use arrow_schema::Schema;
+
+use super::Pipeline;
+use super::rules::{Columns, RuleStage};
+use crate::oml::{Input, Names, ORIGIN, Transform, TransformBuilder};
+use crate::wpl::{Parser, ParserBuilder};
+use crate::{Compiler, Error, ErrorKind, Result, RuleSet, Source};
+
+/// The stages and settings of a [`Pipeline`].
+#[derive(Clone, Default)]
+#[must_use]
+pub struct PipelineBuilder {
+    parser: Option<(ParserBuilder, Source)>,
+    transform: Option<TransformBuilder>,
+    rules: Option<(Compiler, RuleSet)>,
+    keeps_fields: bool,
+    keeps_origin: bool,
+    threads: usize,
+}
+
+impl PipelineBuilder {
+    /// Parses lines with the WPL `package`. The pipeline sets the parser's projection where it can.
+    pub fn parse(mut self, settings: ParserBuilder, package: impl Into<Source>) -> Self {
+        self.parser = Some((settings, package.into()));
+        self
+    }
+
+    /// Transforms records with OML models. After a parser, their `rule :` patterns choose among them.
+    pub fn transform(mut self, models: TransformBuilder) -> Self {
+        self.transform = Some(models);
+        self
+    }
+
+    /// Evaluates `rules` on the records.
+    pub fn evaluate(mut self, compiler: Compiler, rules: RuleSet) -> Self {
+        self.rules = Some((compiler, rules));
+        self
+    }
+
+    /// Whether the records must be complete even though rules follow. By default, parsed fields that
+    /// neither a model nor a rule names are then checked but not stored.
+    pub fn keep_fields(mut self, keeps: bool) -> Self {
+        self.keeps_fields = keeps;
+        self
+    }
+
+    /// Whether `_line` and `_rule` are passed through the models. By default they are only if a rule reads one.
+    pub fn keep_origin(mut self, keeps: bool) -> Self {
+        self.keeps_origin = keeps;
+        self
+    }
+
+    /// The threads that run the stages. With more than one, yet another reads the input.
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.threads = threads;
+        self
+    }
+
+    /// Without a parser: the columns of the input that matter, so that a reader can skip the others.
+    /// `None` if any could.
+    pub fn columns(&self) -> Result<Option<Vec<String>>> {
+        Ok(self.needed(&[])?.listed())
+    }
+
+    /// Compiles a pipeline that starts with a parser.
+    pub fn compile(&self) -> Result<Pipeline> {
+        let Some((settings, package)) = &self.parser else {
+            return Err(Error::new(
+                ErrorKind::Usage,
+                "a pipeline without a parser is compiled for a schema",
+            ));
+        };
+        let whole = settings.compile(package.clone())?;
+        let rules: Vec<String> = whole.rules().map(str::to_owned).collect();
+        let needed = self.needed(&rules)?;
+        let declared = whole.schema().fields().iter().map(|field| field.name());
+        let (stored, skipped): (Vec<String>, Vec<String>) = declared
+            .cloned()
+            .partition(|name| needed.contains(name) || ORIGIN.contains(&name.as_str()));
+        let projection = if whole.discovers_fields() {
+            needed.listed()
+        } else {
+            (!skipped.is_empty()).then_some(stored)
+        };
+        let (parser, skipped) = match projection {
+            Some(names) => (settings.clone().projection(names).compile(package.clone())?, skipped),
+            None => (whole, Vec::new()),
+        };
+        let (schema, is_open) = (parser.schema().clone(), parser.discovers_fields());
+        let keeps_origin = self.keeps_origin
+            || self.rule_columns()?.iter().any(|name| ORIGIN.contains(&name.as_str()));
+        let input = Input { schema, is_open, rules: Some(rules), keeps_origin };
+        self.assemble(Some(parser), input, skipped)
+    }
+
+    /// Compiles a pipeline without a parser, for batches of `schema`.
+    pub fn compile_for(&self, schema: &Schema) -> Result<Pipeline> {
+        if self.parser.is_some() {
+            return Err(Error::new(
+                ErrorKind::Usage,
+                "a pipeline with a parser takes its schema from the package",
+            ));
+        }
+        self.assemble(
+            None,
+            Input { keeps_origin: self.keeps_origin, ..Input::closed(schema) },
+            Vec::new(),
+        )
+    }
+
+    fn rule_columns(&self) -> Result<Vec<String>> {
+        self.rules.as_ref().map_or(Ok(Vec::new()), |(compiler, rules)| compiler.columns(rules))
+    }
+
+    /// The fields of the first stage that some later stage, or the caller, can see.
+    fn needed(&self, parser_rules: &[String]) -> Result<Names> {
+        // Tag rules name a field in any letter case.
+        let wanted = match &self.rules {
+            Some((_, rules)) if !self.keeps_fields && !rules.is_tag_rules() => {
+                Names::of(self.rule_columns()?)
+            }
+            _ => Names::all(),
+        };
+        self.transform
+            .as_ref()
+            .map_or(Ok(wanted.clone()), |models| models.needed(wanted, parser_rules))
+    }
+
+    /// The `skipped` fields serve only to be suggested in place of a typo in a rule.
+    fn assemble(
+        &self,
+        parser: Option<Parser>,
+        input: Input,
+        skipped: Vec<String>,
+    ) -> Result<Pipeline> {
+        let is_open = input.is_open;
+        let mut schema = input.schema.clone();
+        let transform = self
+            .transform
+            .as_ref()
+            .map(|models| Transform::bind(models.prepare()?, input))
+            .transpose()?;
+        let mut warnings = Vec::new();
+        if let Some(transform) = &transform {
+            schema = transform.schema();
+            warnings.extend_from_slice(transform.warnings());
+        }
+        let has_fixed_schema = transform.as_ref().map_or(!is_open, Transform::has_fixed_schema);
+        let columns = Columns { known: &schema, skipped, is_fixed: has_fixed_schema, is_open };
+        let compile =
+            |(compiler, rules): &(Compiler, RuleSet)| RuleStage::compile(compiler, rules, columns);
+        let rules = self.rules.as_ref().map(compile).transpose()?;
+        warnings.extend(rules.iter().flat_map(|rules| rules.program().warnings()).cloned());
+        Ok(Pipeline {
+            parser,
+            transform,
+            rules,
+            schema,
+            has_fixed_schema,
+            warnings,
+            threads: self.threads,
+        })
+    }
+}
