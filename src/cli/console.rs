@@ -100,6 +100,8 @@ impl Console {
             if let Some(total) = total.filter(|&total| bar.length() != Some(total)) {
                 bar.set_style(style("{wide_bar} {percent:>3}%, {eta} left"));
                 bar.set_length(total);
+                bar.set_position(done);
+                bar.reset_eta();
             }
             bar.set_position(done);
         }

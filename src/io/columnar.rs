@@ -90,9 +90,9 @@ fn decode<T>(name: &str, format: &str, step: impl FnOnce() -> Result<T, ArrowErr
     let cause = match catch_unwind(AssertUnwindSafe(step)) {
         Ok(Ok(value)) => return Ok(value),
         Ok(Err(cause)) => cause.to_string(),
-        Err(_) => "its contents contradict one another".to_owned(),
+        Err(_) => "the file is damaged".to_owned(),
     };
-    Err(Error::new(ErrorKind::Input, format!("{name} is damaged, or is not {format}: {cause}")))
+    Err(Error::new(ErrorKind::Input, format!("cannot read {name} as {format}: {cause}")))
 }
 
 struct StoredBatches {

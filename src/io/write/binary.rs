@@ -30,8 +30,8 @@ pub(super) struct BinaryWriter<W: Write + Send> {
 }
 
 enum FileFormat<W: Write + Send> {
-    Arrow(FileWriter<BufWriter<W>>),
-    Parquet(ArrowWriter<W>),
+    Arrow(Box<FileWriter<BufWriter<W>>>),
+    Parquet(Box<ArrowWriter<W>>),
 }
 
 impl<W: Write + Send> BinaryWriter<W> {
@@ -45,11 +45,13 @@ impl<W: Write + Send> BinaryWriter<W> {
         let file = if is_parquet {
             let properties =
                 WriterProperties::builder().set_compression(Compression::SNAPPY).build();
-            FileFormat::Parquet(
+            FileFormat::Parquet(Box::new(
                 ArrowWriter::try_new(sink, stored.clone(), Some(properties)).map_err(failed)?,
-            )
+            ))
         } else {
-            FileFormat::Arrow(FileWriter::try_new_buffered(sink, &stored).map_err(failed)?)
+            FileFormat::Arrow(Box::new(
+                FileWriter::try_new_buffered(sink, &stored).map_err(failed)?,
+            ))
         };
         Ok(Self { given, stored, file })
     }

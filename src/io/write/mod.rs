@@ -62,9 +62,7 @@ impl WriterBuilder {
                 csv::write_header(&schema, self.defuses_formulas, &mut text);
                 State::Text(sink, Lines::Csv(schema))
             }
-            (format, Some(schema)) => {
-                State::Binary(Box::new(BinaryWriter::new(format, schema, sink)?))
-            }
+            (format, Some(schema)) => State::Binary(BinaryWriter::new(format, schema, sink)?),
         };
         Ok(Writer { settings: self, state, text })
     }
@@ -90,7 +88,7 @@ pub struct Writer<W: Write + Send> {
 
 enum State<W: Write + Send> {
     Text(W, Lines),
-    Binary(Box<BinaryWriter<W>>),
+    Binary(BinaryWriter<W>),
     Spooling(W, Spool),
 }
 
