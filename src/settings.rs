@@ -100,7 +100,8 @@ impl Aggregate {
 pub struct Limits {
     /// Bytes in the text of one rule set, schema, package or model.
     pub source_bytes: usize,
-    /// Levels of brackets in a rule, and of lists and objects in a record.
+    /// Levels of brackets in a rule, and of lists and objects in a record. So that a thread's
+    /// stack suffices, more than 256 counts as 256, and in WPL more than 128 as 128.
     pub nesting: usize,
     /// Rules in one set.
     pub rules: usize,
@@ -108,10 +109,20 @@ pub struct Limits {
     pub schema_fields: usize,
     /// Bytes in one compiled regular expression.
     pub regex_bytes: usize,
+    /// Bytes in all the compiled regular expressions of one rule set, schema or package.
+    pub regex_total_bytes: usize,
     /// Bytes in one input record or log line.
     pub record_bytes: usize,
     /// Values that the aliases of one YAML file may expand to.
     pub yaml_alias_values: usize,
+}
+
+impl Limits {
+    /// These limits, with no more nesting than a stack of 2 MiB holds.
+    pub(crate) fn within_stack(self) -> Self {
+        const MOST_NESTING: usize = 256;
+        Self { nesting: self.nesting.min(MOST_NESTING), ..self }
+    }
 }
 
 impl Default for Limits {
@@ -122,6 +133,7 @@ impl Default for Limits {
             rules: 1_000_000,
             schema_fields: 20_000,
             regex_bytes: 10 << 20,
+            regex_total_bytes: 512 << 20,
             record_bytes: 16 << 20,
             yaml_alias_values: 1_000_000,
         }

@@ -114,6 +114,7 @@ impl<'a> Checker<'_, 'a> {
             Ok((ty, _)) if matches!(op, Op::Min | Op::Max) && !ty.is_number() => {
                 self.mismatch(format!("`min` and `max` need numbers, not {ty}"), span)
             }
+            Ok((ty, nodes)) if op != Op::If => self.grouped(op, ty, nodes),
             Ok((ty, nodes)) => {
                 self.node(op, ty, &condition.into_iter().chain(nodes).collect::<Vec<_>>())
             }

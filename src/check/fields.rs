@@ -8,9 +8,6 @@ use crate::diagnostic::{ErrorKind, Span};
 use crate::ir::Op;
 use crate::value::Ty;
 
-/// Looking for near misses reads every name, so only the first few faults get one.
-const MOST_SUGGESTIONS: usize = 50;
-
 impl<'a> Checker<'_, 'a> {
     pub(super) fn field(&mut self, steps: &[impl AsRef<str>], span: &Span) -> Operand<'a> {
         let steps: Vec<String> = steps.iter().map(|step| step.as_ref().to_owned()).collect();
@@ -72,7 +69,7 @@ impl<'a> Checker<'_, 'a> {
             false => format!("field `{name}` is not in the input, so it is always missing"),
         };
         let mut diagnostic = self.diagnostic(ErrorKind::Name, message, span);
-        if self.diagnostics.len() < MOST_SUGGESTIONS {
+        if self.suggests() {
             let paths = paths_in(self.options.schema.fields());
             let own_name = &self.rules[self.current].name;
             let rule_names = self.names.keys().copied().filter(|other| other != own_name);

@@ -12,6 +12,7 @@ mod operators;
 mod order;
 mod predicates;
 mod tags;
+mod width;
 
 use bumpalo::Bump;
 use hashbrown::HashMap;
@@ -23,7 +24,7 @@ use crate::ir::{Builder, Graph, MOST_HOST_DEPTH, Symbols};
 use crate::settings::{Limits, Missing};
 use crate::syntax::ast::{ParsedRule, Tree};
 use crate::syntax::tags::Vocabulary;
-use crate::value::Ty;
+use crate::value::{RegexBudget, Ty};
 use operand::Operand;
 pub use operators::Operators;
 pub(crate) use order::columns_named;
@@ -70,6 +71,7 @@ pub(crate) fn check<'a>(
         current: 0,
         operands: Vec::new(),
         interned: Interned::default(),
+        regex_budget: RegexBudget::new(options.limits),
     };
     for position in order {
         if let Some(body) = &rules[position].body {
@@ -89,6 +91,8 @@ struct Interned<'a> {
     networks: HashMap<Vec<ipnet::IpNet>, u32>,
     callees: HashMap<String, u32>,
     call_sites: u32,
+    /// For each tag, the columns that have its name in any letter case.
+    tag_columns: HashMap<String, Vec<usize>>,
 }
 
 struct Checker<'c, 'a> {
@@ -104,6 +108,7 @@ struct Checker<'c, 'a> {
     /// Of each expression of the current rule so far.
     operands: Vec<Operand<'a>>,
     interned: Interned<'a>,
+    regex_budget: RegexBudget,
 }
 
 impl<'c, 'a> Checker<'c, 'a> {
@@ -120,6 +125,7 @@ impl<'c, 'a> Checker<'c, 'a> {
             }
             self.operands.push(operand);
         }
+        self.check_list_widths(tree);
         let value = self.operand(tree.root());
         let value = self.narrowed(
             value,
@@ -133,6 +139,12 @@ impl<'c, 'a> Checker<'c, 'a> {
                 &tree[tree.root()].span,
             ),
         }
+    }
+
+    /// Only the first few faults get a suggestion, since looking for one reads every name.
+    fn suggests(&self) -> bool {
+        const MOST_SUGGESTIONS: usize = 50;
+        self.diagnostics.len() < MOST_SUGGESTIONS
     }
 
     fn diagnostic(&self, kind: ErrorKind, message: impl Into<String>, span: &Span) -> Diagnostic {

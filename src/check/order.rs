@@ -18,13 +18,13 @@ pub(super) fn rule_names<'r>(
     for (position, rule) in rules.iter().enumerate() {
         let first = &rules[*names.entry(&rule.name).or_insert(position)];
         if !std::ptr::eq(first, rule) {
-            let place = first.source.locate(&first.span);
+            let (line, _) = first.source.line_at(first.span.start);
             let diagnostic = Diagnostic::new(ErrorKind::Name, "two rules have this name")
                 .at(rule.source, rule.span.clone());
             errors.push(
                 diagnostic
                     .in_rule(&*rule.name)
-                    .with_help(format!("the first is at {}:{}", place.file, place.line)),
+                    .with_help(format!("the first is at {}:{line}", first.source.name())),
             );
         }
     }

@@ -1,7 +1,6 @@
 //! Comparisons and text tests. What these return is three-valued; the caller applies the policy.
 
 use ipnet::IpNet;
-use regex::RegexBuilder;
 
 use super::{Checker, Operand};
 use crate::diagnostic::{ErrorKind, Span};
@@ -135,28 +134,14 @@ impl<'a> Checker<'_, 'a> {
         if let Some(&known) = self.interned.regexes.get(pattern) {
             return Some(Op::Regex(known));
         }
-        let limit = self.options.limits.regex_bytes;
-        let (kind, message) = match RegexBuilder::new(pattern).size_limit(limit).build() {
+        let (kind, message) = match self.regex_budget.compile(pattern) {
             Ok(regex) => {
                 let position = self.symbols.regexes.len() as u32;
                 self.symbols.regexes.push(regex);
                 self.interned.regexes.insert(pattern.to_owned(), position);
                 return Some(Op::Regex(position));
             }
-            Err(regex::Error::CompiledTooBig(_)) => (
-                ErrorKind::Limit,
-                format!("this regex is over the regex size limit of {limit} bytes"),
-            ),
-            Err(error) => {
-                let error = error.to_string();
-                (
-                    ErrorKind::Syntax,
-                    format!(
-                        "bad regex: {}",
-                        error.lines().last().unwrap_or_default().trim_start_matches("error: ")
-                    ),
-                )
-            }
+            Err(refusal) => refusal,
         };
         self.error(self.diagnostic(kind, message, &tree[id].span));
         None

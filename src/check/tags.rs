@@ -21,10 +21,16 @@ impl<'a> Checker<'_, 'a> {
         self.check_declared(tag, &name, values, &texts);
         let set = self.builder.text_set(texts, false);
 
-        let columns = self.options.schema.fields().iter().map(|field| field.name().as_str());
-        let mut fields: Vec<_> = columns
-            .filter(|column| is_lower_case_of(&name, column))
-            .map(|column| self.field(&[column], &tag.span))
+        let columns = self.options.schema.fields();
+        if self.interned.tag_columns.is_empty() {
+            for (position, column) in columns.iter().enumerate() {
+                let tag = column.name().to_lowercase();
+                self.interned.tag_columns.entry(tag).or_default().push(position);
+            }
+        }
+        let positions = self.interned.tag_columns.get(&name).cloned().unwrap_or_default();
+        let mut fields: Vec<_> = (positions.into_iter())
+            .map(|position| self.field(&[columns[position].name()], &tag.span))
             .collect();
         if fields.is_empty() {
             fields.push(self.field(&name.split('.').collect::<Vec<_>>(), &tag.span));
@@ -65,7 +71,8 @@ impl<'a> Checker<'_, 'a> {
                 format!("tag `{}` is not declared", tag.text),
                 &tag.span,
             );
-            self.error(diagnostic.suggesting(name, vocabulary.keys().map(String::as_str)));
+            let known = self.suggests().then(|| vocabulary.keys().map(String::as_str));
+            self.error(diagnostic.suggesting(name, known.into_iter().flatten()));
             return;
         };
         for (value, text) in values.iter().zip(texts).filter(|(_, text)| !allowed.contains(**text))
@@ -75,15 +82,8 @@ impl<'a> Checker<'_, 'a> {
                 format!("`{}` is not a declared value of `{}`", value.text, tag.text),
                 &value.span,
             );
-            self.error(diagnostic.suggesting(text, allowed.iter().map(String::as_str)));
+            let known = self.suggests().then(|| allowed.iter().map(String::as_str));
+            self.error(diagnostic.suggesting(text, known.into_iter().flatten()));
         }
-    }
-}
-
-fn is_lower_case_of(lowered: &str, text: &str) -> bool {
-    if text.is_ascii() {
-        text.eq_ignore_ascii_case(lowered)
-    } else {
-        text.to_lowercase() == lowered
     }
 }

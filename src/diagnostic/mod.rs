@@ -76,8 +76,12 @@ impl Diagnostic {
         self
     }
 
-    pub(crate) fn in_rule(mut self, rule: impl Into<String>) -> Self {
-        self.0.rule = Some(rule.into());
+    pub(crate) fn in_rule(mut self, rule: impl AsRef<str>) -> Self {
+        // One rule can have any number of faults, each with its own copy of the name.
+        const LONGEST_NAME: usize = 1024;
+        let rule = rule.as_ref();
+        let (kept, cut) = rule.split_at(rule.floor_char_boundary(LONGEST_NAME));
+        self.0.rule = Some(if cut.is_empty() { kept.to_owned() } else { format!("{kept}...") });
         self
     }
 

@@ -2,9 +2,14 @@
 
 use std::fmt;
 
-use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
 
 use super::Diagnostic;
+
+/// Of a longer line only this much is copied, since each of its faults would copy it again.
+const LONGEST_LINE: usize = 4096;
+const BYTES_BEFORE_FAULT: usize = 40;
+const BYTES_FROM_FAULT: usize = 80;
 
 /// Keeps quoted user text from driving the terminal.
 fn printable(text: &str) -> String {
@@ -34,11 +39,20 @@ impl fmt::Display for Diagnostic {
         let mut group = Group::with_title(level.primary_title(printable(&title)));
         if let Some((source, span)) = &self.0.place {
             let place = source.locate(span);
-            let (_, line) = source.line_at(place.bytes.start);
-            let up_to = |end: usize| masked(&source.text()[line.start..end.min(line.end)]);
+            let (text, (_, mut line)) = (source.text(), source.line_at(place.bytes.start));
+            let mut path = Some(printable(place.file));
+            if line.len() > LONGEST_LINE {
+                let fault = place.bytes.start.min(line.end);
+                line = text
+                    .floor_char_boundary(fault.saturating_sub(BYTES_BEFORE_FAULT))
+                    .max(line.start)
+                    ..text.floor_char_boundary(fault + BYTES_FROM_FAULT).min(line.end);
+                let origin = Origin::path(path.take().unwrap_or_default());
+                group = group.element(origin.line(place.line).char_column(place.column));
+            }
+            let up_to = |end: usize| masked(&text[line.start..end.min(line.end)]);
             let carets = up_to(place.bytes.start).len()..up_to(place.bytes.end).len();
-            let snippet =
-                Snippet::source(up_to(line.end)).line_start(place.line).path(printable(place.file));
+            let snippet = Snippet::source(up_to(line.end)).line_start(place.line).path(path);
             group = group.element(snippet.annotation(AnnotationKind::Primary.span(carets)));
         }
         if let Some(help) = self.help() {

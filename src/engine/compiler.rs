@@ -111,7 +111,7 @@ impl Compiler {
 
     /// Caps on the rules.
     pub fn limits(self, limits: Limits) -> Self {
-        Self { limits, ..self }
+        Self { limits: limits.within_stack(), ..self }
     }
 
     /// The host's functions, operators and types.

@@ -146,10 +146,10 @@ impl RuleSet {
         self.check_size(limits)?;
         let (mut parsed, entries) = match &self.text {
             Some(Text::Named(source)) => {
-                (rules::parse_named(source, &dialect, &mut errors), Vec::new())
+                (rules::parse_named(source, &dialect, limits.rules, &mut errors), Vec::new())
             }
             Some(Text::Tags(source)) => {
-                (tags::parse_rules(source, limits.nesting, &mut errors), Vec::new())
+                (tags::parse_rules(source, limits.nesting, limits.rules, &mut errors), Vec::new())
             }
             Some(Text::Json(source)) => (Vec::new(), rule_list::parse_json(source, limits)?),
             Some(Text::Yaml(source)) => (Vec::new(), rule_list::parse_yaml(source, limits)?),
@@ -159,7 +159,7 @@ impl RuleSet {
         if count > limits.rules {
             return Err(Error::new(
                 ErrorKind::Limit,
-                format!("there are {count} rules, over the rule count limit of {}", limits.rules),
+                format!("there are more rules than the rule count limit of {}", limits.rules),
             ));
         }
         let listed: Vec<_> = (entries.into_iter())

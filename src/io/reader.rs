@@ -107,7 +107,7 @@ impl ReaderBuilder {
 
     /// The caps on record size, nesting and YAML aliases.
     pub fn limits(mut self, limits: Limits) -> Self {
-        self.0.limits = limits;
+        self.0.limits = limits.within_stack();
         self
     }
 

@@ -3,7 +3,7 @@
 use std::hash::BuildHasher;
 
 use bumpalo::Bump;
-use hashbrown::{DefaultHashBuilder, HashTable};
+use hashbrown::{DefaultHashBuilder, HashMap, HashTable};
 
 use super::{Graph, Node, NodeId, Op, Range, TextSet, Traits, complement, domain, use_counts};
 use crate::value::{Datum, Ty};
@@ -16,6 +16,8 @@ pub(crate) struct Builder<'a> {
     interned: HashTable<(NodeId, u64)>,
     hasher: DefaultHashBuilder,
     shares: bool,
+    /// Of large sets of ranges, which many rules may negate.
+    complements: HashMap<NodeId, NodeId>,
 }
 
 impl<'a> Builder<'a> {
@@ -28,6 +30,7 @@ impl<'a> Builder<'a> {
             interned: HashTable::new(),
             hasher: DefaultHashBuilder::default(),
             shares,
+            complements: HashMap::new(),
         }
     }
 
@@ -117,8 +120,15 @@ impl<'a> Builder<'a> {
         match op {
             Op::Constant(&Datum::Bool(truth)) => self.truth(!truth),
             Op::Not => args[0],
+            Op::InRanges { .. } if let Some(&known) = self.complements.get(&term) => known,
             Op::InRanges { ranges, on_missing } => {
-                self.in_ranges(args[0], &complement(ranges, domain(self[args[0]].ty)), !on_missing)
+                const MOST_TO_COPY: usize = 16;
+                let outside = complement(ranges, domain(self[args[0]].ty));
+                let opposite = self.in_ranges(args[0], &outside, !on_missing);
+                if ranges.len() > MOST_TO_COPY {
+                    self.complements.insert(term, opposite);
+                }
+                opposite
             }
             Op::InTexts { set, on_missing } => {
                 self.test(Op::InTexts { set: set.inverted(), on_missing: !on_missing }, args)

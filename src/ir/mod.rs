@@ -10,11 +10,9 @@ mod print;
 mod sets;
 mod verify;
 
-use regex::Regex;
-
 use crate::column::FieldRef;
 use crate::host::Function;
-use crate::value::{Datum, Networks, Ty};
+use crate::value::{Datum, Networks, Pattern, Ty};
 pub(crate) use builder::Builder;
 pub(crate) use clauses::{ClauseBudget, clauses_of};
 pub(crate) use depth::{MOST_HOST_DEPTH, anchors};
@@ -115,7 +113,7 @@ impl<'a> std::ops::Index<NodeId> for Graph<'a> {
 #[derive(Default)]
 pub(crate) struct Symbols {
     pub(crate) fields: Vec<FieldRef>,
-    pub(crate) regexes: Vec<Regex>,
+    pub(crate) regexes: Vec<Pattern>,
     pub(crate) networks: Vec<Networks>,
     pub(crate) callees: Vec<Callee>,
 }

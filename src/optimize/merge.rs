@@ -9,6 +9,25 @@ use crate::value::Datum;
 /// A larger node that others use too is not copied into this one; a chain would grow quadratically.
 const MOST_SHARED_TO_COPY: usize = 16;
 
+/// A larger set is not copied to take in far smaller ones, for the same reason.
+const MOST_TO_GROW: usize = 256;
+
+fn set_size(builder: &Builder<'_>, test: NodeId) -> Option<usize> {
+    match builder[test].op {
+        Op::InRanges { ranges, .. } => Some(ranges.len()),
+        Op::InTexts { set, .. } => Some(set.members.len()),
+        _ => None,
+    }
+}
+
+/// Takes out of `tests` the set that dwarfs the others, if one does.
+fn take_dominant(builder: &Builder<'_>, tests: &mut Vec<NodeId>) -> Option<NodeId> {
+    let sizes = tests.iter().map(|&test| set_size(builder, test).unwrap_or(0));
+    let (position, largest) = sizes.clone().enumerate().max_by_key(|&(_, size)| size)?;
+    let others = sizes.sum::<usize>() - largest;
+    (tests.len() > 1 && largest > MOST_TO_GROW.max(8 * others)).then(|| tests.remove(position))
+}
+
 pub(super) fn junction<'a>(
     builder: &mut Builder<'a>,
     op: Op<'a>,
@@ -55,11 +74,7 @@ fn merge_run<'a>(
     let mut group_of_value = HashMap::new();
     let mut seen = HashSet::with_capacity(terms.len());
     for &term in terms.iter().filter(|&&term| seen.insert(term)) {
-        let size = match builder[term].op {
-            Op::InRanges { ranges, .. } => Some(ranges.len()),
-            Op::InTexts { set, .. } => Some(set.members.len()),
-            _ => None,
-        };
+        let size = set_size(builder, term);
         let mut group = groups.len();
         if size.is_some_and(|size| size <= MOST_SHARED_TO_COPY || !is_shared(term)) {
             group = *group_of_value.entry(builder[term].args[0]).or_insert(group);
@@ -72,8 +87,11 @@ fn merge_run<'a>(
     {
         return vec![builder.truth(op == Op::Or)];
     }
-    let mut merged: Vec<_> =
-        groups.iter().map(|tests| merge_tests(builder, tests, op == Op::And)).collect();
+    let mut merged = Vec::with_capacity(groups.len());
+    for mut tests in groups {
+        merged.extend(take_dominant(builder, &mut tests));
+        merged.push(merge_tests(builder, &tests, op == Op::And));
+    }
     if builder.shares() {
         merged.sort_unstable();
     }

@@ -4,7 +4,6 @@ use std::cmp::Ordering;
 
 use bumpalo::Bump;
 use bumpalo::collections::Vec as ArenaVec;
-use regex::{Regex, RegexBuilder};
 
 use super::Kind;
 use super::ast::{Constant, ConstantKind, Member, Setting};
@@ -13,7 +12,7 @@ use crate::diagnostic::{ErrorKind, Span};
 use crate::host::{CustomType, Type, Value, formats};
 use crate::syntax::ast::Literal;
 use crate::syntax::time::parse_instant;
-use crate::value::{Comparison, Datum, Ty, order};
+use crate::value::{Comparison, Datum, Pattern, RegexBudget, Ty, order};
 
 pub(crate) struct Constraint {
     /// As written, or `type` for the check of a custom type.
@@ -27,7 +26,7 @@ pub(crate) enum Test {
     /// Of a text or a list.
     Length(Comparison, i64),
     /// Anchored at both ends.
-    Pattern(Regex),
+    Pattern(Pattern),
     Valid(CustomType),
     /// In the order of [`total_order`].
     OneOf(Vec<Value<'static>>),
@@ -189,7 +188,7 @@ fn test_of<'w>(
         }
         (Form::Length(..), _) => return Err(needs("a whole number, 0 or more", &value.span)),
         (Form::Pattern, Some(Literal::Str(pattern))) => {
-            let regex = whole_match(pattern, resolver.limits.regex_bytes);
+            let regex = whole_match(pattern, &mut resolver.regexes.borrow_mut());
             Test::Pattern(regex.map_err(|(kind, problem)| (kind, problem, &value.span))?)
         }
         (Form::Format, Some(Literal::Str(format))) if format == "url" => {
@@ -246,20 +245,14 @@ fn value_of(constant: &Constant<'_>, used: &Use) -> Option<Value<'static>> {
     }
 }
 
-fn whole_match(pattern: &str, limit: usize) -> Result<Regex, (ErrorKind, String)> {
-    let build = |pattern: &str| RegexBuilder::new(pattern).size_limit(limit).build();
+fn whole_match(pattern: &str, budget: &mut RegexBudget) -> Result<Pattern, (ErrorKind, String)> {
     // Alone first, or `a)(b` would pass. The line break ends a comment under the `x` flag.
-    let anchored = build(pattern).and_then(|_| {
-        build(&format!("\\A(?:{pattern})\\z")).or_else(|_| build(&format!("\\A(?:{pattern}\n)\\z")))
+    let anchored = budget.compile(pattern).and_then(|_| {
+        let plain = budget.compile(&format!("\\A(?:{pattern})\\z"));
+        plain.or_else(|_| budget.compile(&format!("\\A(?:{pattern}\n)\\z")))
     });
-    anchored.map_err(|error| match error {
-        regex::Error::CompiledTooBig(_) => {
-            (ErrorKind::Limit, format!("is over the regex size limit of {limit} bytes"))
-        }
-        error => {
-            let error = error.to_string();
-            let cause = error.lines().last().unwrap_or_default().trim_start_matches("error: ");
-            (ErrorKind::Syntax, format!("is a bad regex: {cause}"))
-        }
+    anchored.map_err(|(kind, why)| match kind {
+        ErrorKind::Syntax => (kind, format!("is a {why}")),
+        _ => (kind, format!("is refused: {why}")),
     })
 }

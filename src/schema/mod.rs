@@ -99,7 +99,7 @@ impl DeclaredSchema {
         extensions: &Extensions,
         limits: &Limits,
     ) -> Result<Self> {
-        let source = source.into();
+        let (source, limits) = (source.into(), &limits.clone().within_stack());
         source.check_size(limits.source_bytes)?;
         let mut errors = Vec::new();
         let entries = parse::parse(&source, limits.nesting, &mut errors);

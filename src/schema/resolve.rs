@@ -1,5 +1,6 @@
 //! Gives each name in a schema its meaning. Every entry is checked, used or not.
 
+use std::cell::RefCell;
 use std::sync::Arc;
 
 use hashbrown::HashMap;
@@ -11,6 +12,7 @@ use super::{Demands, Kind};
 use crate::diagnostic::{Diagnostic, ErrorKind, Source, Span};
 use crate::host::{CustomType, Extensions, Type};
 use crate::settings::Limits;
+use crate::value::RegexBudget;
 
 const SCALARS: [(&str, Kind); 6] = [
     ("Int", Kind::Int),
@@ -50,7 +52,7 @@ pub(super) struct Resolved {
 pub(super) struct Resolver<'r> {
     pub(super) source: &'r Source,
     pub(super) extensions: &'r Extensions,
-    pub(super) limits: &'r Limits,
+    pub(super) regexes: RefCell<RegexBudget>,
     pub(super) errors: &'r mut Vec<Diagnostic>,
     struct_positions: HashMap<&'r str, usize>,
 }
@@ -69,7 +71,8 @@ pub(super) fn resolve(
         .collect();
     let struct_positions =
         struct_names.iter().enumerate().rev().map(|(at, name)| (&*name.text, at)).collect();
-    let mut resolver = Resolver { source, extensions, limits, errors, struct_positions };
+    let regexes = RefCell::new(RegexBudget::new(limits));
+    let mut resolver = Resolver { source, extensions, regexes, errors, struct_positions };
     resolver.check_distinct(entries.iter().map(Entry::name));
 
     let (mut fields, mut structs, mut functions) = (Vec::new(), Vec::new(), Vec::new());

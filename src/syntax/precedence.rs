@@ -10,6 +10,9 @@ use super::{Dialect, Fault};
 use crate::diagnostic::Span;
 use crate::value::{Arithmetic, Comparison};
 
+/// What a stack of 2 MiB holds in a debug build.
+const MOST_DEPTH: usize = 516;
+
 /// The tree of `items`, which end at byte `end` of `text`.
 pub(super) fn shape<'s>(
     items: Vec<Item<'s>>,
@@ -100,7 +103,7 @@ impl<'s> Shaper<'s, '_> {
     fn expression(&mut self, run: &mut Run<'s>, least_power: u32) -> Result<ExprId, Fault> {
         // One level of brackets passes through here once for each level of precedence.
         self.depth += 1;
-        if self.depth > self.dialect.nesting.saturating_mul(4).saturating_add(4) {
+        if self.depth > (4 * self.dialect.nesting + 4).min(MOST_DEPTH) {
             return Err(Fault::nesting(self.dialect.nesting, run.place()));
         }
         let start = run.place().start;

@@ -127,7 +127,7 @@ fn finish_all(
 ) -> Result<Vec<Entry>> {
     if drafts.len() > limits.rules {
         let message = format!(
-            "{} has {} rules, over the rule limit of {}",
+            "{} has {} rules, over the rule count limit of {}",
             source.name(),
             drafts.len(),
             limits.rules

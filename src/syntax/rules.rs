@@ -17,25 +17,28 @@ lalrpop_util::lalrpop_mod!(
 type Spanned<'s> = (usize, Token<'s>, usize);
 
 /// Parses a file of named rules. A rule with a fault is kept without a body, so that its users
-/// are not blamed too.
+/// are not blamed too. It stops once it is past `most_rules`.
 pub(crate) fn parse_named<'s>(
     source: &'s Source,
     dialect: &Dialect<'_>,
+    most_rules: usize,
     errors: &mut Vec<Diagnostic>,
 ) -> Vec<ParsedRule<'s>> {
     let text = source.text();
     let mut lexer = Lexer::new(text, 0..text.len(), dialect, true).peekable();
     let mut rules = Vec::new();
-    while let Some(first) = lexer.next() {
+    while rules.len().max(errors.len()) <= most_rules
+        && let Some(first) = lexer.next()
+    {
         let name = match &first {
             Ok((_, Token::Rule, end)) => name_after(text, *end, lexer.peek()),
             Ok((start, ..)) => *start..*start,
             Err(fault) => fault.span.start..fault.span.start,
         };
-        let mut tokens = vec![first];
-        tokens.extend(std::iter::from_fn(|| {
-            lexer.next_if(|next| !matches!(next, Ok((_, Token::Rule, _))))
-        }));
+        let mut rest =
+            std::iter::from_fn(|| lexer.next_if(|next| !matches!(next, Ok((_, Token::Rule, _)))));
+        let tokens = balanced(std::iter::once(first).chain(&mut rest), dialect.nesting);
+        rest.for_each(drop);
         let mut rule = ParsedRule {
             name: text[name.clone()].into(),
             priority: None,
@@ -63,9 +66,7 @@ pub(crate) fn parse_expression<'s>(
 ) -> Result<Tree<'s>, Diagnostic> {
     let text = source.text();
     let parse = || {
-        let tokens: Vec<_> =
-            Lexer::new(text, span.clone(), dialect, false).collect::<Result<_, _>>()?;
-        check_brackets(&tokens, dialect.nesting)?;
+        let tokens = balanced(Lexer::new(text, span.clone(), dialect, false), dialect.nesting)?;
         let end = tokens.last().map_or(span.start, |last| last.2);
         let items = grammar::ExpressionParser::new()
             .parse(tokens)
@@ -77,18 +78,21 @@ pub(crate) fn parse_expression<'s>(
 
 /// What the author meant as the name, even where it is not a valid one.
 fn name_after(text: &str, keyword_end: usize, next: Option<&Result<Spanned<'_>, Fault>>) -> Span {
-    let start = match next {
+    // A bad name can run on through later rules, so the search for its end is bounded.
+    const MOST_EXCESS: usize = 256;
+    let (start, token_end) = match next {
         Some(Ok((_, Token::Rule, _))) | None => return keyword_end..keyword_end,
-        Some(Ok((start, ..))) => *start,
-        Some(Err(fault)) => fault.span.start,
+        Some(Ok((start, _, end))) => (*start, *end),
+        Some(Err(fault)) => (fault.span.start, fault.span.end),
     };
-    let length = text[start..].find(|next: char| next.is_whitespace() || "(:#".contains(next));
-    start..length.map_or(text.len(), |length| start + length)
+    let near = &text[start..text.floor_char_boundary(token_end + MOST_EXCESS)];
+    let length = near.find(|next: char| next.is_whitespace() || "(:#".contains(next));
+    start..start + length.unwrap_or(near.len())
 }
 
 fn parse_rule<'s>(
     rule: &ParsedRule<'s>,
-    tokens: Vec<Result<Spanned<'s>, Fault>>,
+    tokens: Result<Vec<Spanned<'s>>, Fault>,
     dialect: &Dialect<'_>,
 ) -> Result<(Option<u32>, Tree<'s>), Fault> {
     let text = rule.source.text();
@@ -99,8 +103,7 @@ fn parse_rule<'s>(
         let message = "a rule's name is ASCII letters, digits and `_`, with no digit first";
         return Err(Fault::syntax(message, rule.span.clone()));
     }
-    let tokens: Vec<_> = tokens.into_iter().collect::<Result<_, _>>()?;
-    check_brackets(&tokens, dialect.nesting)?;
+    let tokens = tokens?;
     let end = tokens.last().map_or(0, |last| last.2);
     let (header, items) =
         grammar::RuleParser::new().parse(tokens).map_err(|error| explain(error, text, end))?;
@@ -120,11 +123,16 @@ fn read_priority(Priority { keyword, number }: Priority, text: &str) -> Result<u
         .map_err(|_| Fault::expected("a priority from 0 to 4294967295", text, number))
 }
 
-/// Points at the bracket that lacks its partner, which the parser cannot, and bounds nesting.
-fn check_brackets(tokens: &[Spanned<'_>], nesting: usize) -> Result<(), Fault> {
-    let mut open = Vec::new();
-    for (start, token, end) in tokens {
-        let span = *start..*end;
+/// Collects tokens up to the first fault. It points at the bracket that lacks its partner, which
+/// the parser cannot, and bounds nesting.
+fn balanced<'s>(
+    tokens: impl Iterator<Item = Result<Spanned<'s>, Fault>>,
+    nesting: usize,
+) -> Result<Vec<Spanned<'s>>, Fault> {
+    let (mut open, mut kept) = (Vec::new(), Vec::new());
+    for next in tokens {
+        let (start, token, end) = next?;
+        let span = start..end;
         match token {
             Token::OpenParenthesis | Token::OpenBracket if open.len() >= nesting => {
                 return Err(Fault::nesting(nesting, span));
@@ -132,7 +140,7 @@ fn check_brackets(tokens: &[Spanned<'_>], nesting: usize) -> Result<(), Fault> {
             Token::OpenParenthesis => open.push((Token::CloseParenthesis, span)),
             Token::OpenBracket => open.push((Token::CloseBracket, span)),
             Token::CloseParenthesis | Token::CloseBracket => match open.pop() {
-                Some((closer, _)) if closer == *token => {}
+                Some((closer, _)) if closer == token => {}
                 Some(_) => {
                     return Err(Fault::syntax("this bracket is not of the kind last opened", span));
                 }
@@ -140,8 +148,10 @@ fn check_brackets(tokens: &[Spanned<'_>], nesting: usize) -> Result<(), Fault> {
             },
             _ => {}
         }
+        kept.push((start, token, end));
     }
-    open.pop().map_or(Ok(()), |(_, span)| Err(Fault::syntax("this bracket is never closed", span)))
+    open.pop()
+        .map_or(Ok(kept), |(_, span)| Err(Fault::syntax("this bracket is never closed", span)))
 }
 
 fn explain(

@@ -31,21 +31,32 @@ pub(crate) type Vocabulary = HashMap<String, HashSet<String>>;
 type Spanned<'s> = (usize, Token<'s>, usize);
 
 /// The tokens of each line that has any. In a declaration the first colon ends the tag's name.
-fn lines(text: &str, is_declaration: bool) -> impl Iterator<Item = Vec<Spanned<'_>>> {
+/// A line stops at the first bracket that is past `nesting`.
+fn lines(
+    text: &str,
+    is_declaration: bool,
+    nesting: usize,
+) -> impl Iterator<Item = Vec<Spanned<'_>>> {
     let mut line_start = 0;
     let tokens_of = move |line| {
-        let tokens = tokenise(line, line_start, is_declaration);
+        let tokens = tokenise(line, line_start, is_declaration, nesting);
         line_start += str::len(line);
         tokens
     };
     text.split_inclusive(['\n', '\r']).map(tokens_of).filter(|tokens| !tokens.is_empty())
 }
 
-fn tokenise(line: &str, line_start: usize, mut awaits_colon: bool) -> Vec<Spanned<'_>> {
+fn tokenise(
+    line: &str,
+    line_start: usize,
+    mut awaits_colon: bool,
+    nesting: usize,
+) -> Vec<Spanned<'_>> {
     let code = line.split('#').next().unwrap_or_default();
     let mut rest = code.trim_start();
-    let mut tokens = Vec::new();
-    while let Some(first) = rest.chars().next() {
+    let (mut tokens, mut depth) = (Vec::new(), 0_usize);
+    while let Some(first) = rest.chars().next().filter(|_| depth <= nesting) {
+        depth = (depth + usize::from(first == '(')).saturating_sub(usize::from(first == ')'));
         let is_mark =
             |character| "()=!&|,".contains(character) || (awaits_colon && character == ':');
         let (token, length) = if first == '-' && tokens.is_empty() {
@@ -97,10 +108,11 @@ fn check_nesting(tokens: &[Spanned<'_>], nesting: usize) -> Result<(), Fault> {
     Ok(())
 }
 
-/// Parses one rule a line, named `1`, `2` and so on.
+/// Parses one rule a line, named `1`, `2` and so on. It stops once it is past `most_rules`.
 pub(crate) fn parse_rules<'s>(
     source: &'s Source,
     nesting: usize,
+    most_rules: usize,
     errors: &mut Vec<Diagnostic>,
 ) -> Vec<ParsedRule<'s>> {
     let text = source.text();
@@ -115,7 +127,7 @@ pub(crate) fn parse_rules<'s>(
             parsed.map_err(|fault| errors.push(fault.at(source).in_rule(&name))).ok().map(|_| tree);
         ParsedRule { name: name.into(), priority: None, source, span, body }
     };
-    lines(text, false).enumerate().map(parse).collect()
+    lines(text, false, nesting).take(most_rules.saturating_add(1)).enumerate().map(parse).collect()
 }
 
 /// Parses lines such as `- Colour: Blue, Green`.
@@ -123,7 +135,7 @@ pub(crate) fn parse_vocabulary(source: &Source, errors: &mut Vec<Diagnostic>) ->
     let text = source.text();
     let parser = grammar::DeclarationParser::new();
     let mut vocabulary = Vocabulary::new();
-    for tokens in lines(text, true) {
+    for tokens in lines(text, true, 0) {
         let line = extent(&tokens);
         match parser.parse(&mut Tree::default(), tokens) {
             Ok((tag, values)) => {

@@ -46,6 +46,10 @@ struct LimitArgs {
     #[arg(long, value_name = "N", hide_short_help = true, default_value_t = Limits::default().regex_bytes)]
     max_regex_bytes: usize,
 
+    /// Bytes in all the compiled regular expressions of a file
+    #[arg(long, value_name = "N", hide_short_help = true, default_value_t = Limits::default().regex_total_bytes)]
+    max_regex_total_bytes: usize,
+
     /// Bytes in an input record or log line
     #[arg(long, value_name = "N", hide_short_help = true, default_value_t = Limits::default().record_bytes)]
     max_record_bytes: usize,
@@ -70,6 +74,7 @@ impl CommonArgs {
         limits.rules = self.limits.max_rules;
         limits.schema_fields = self.limits.max_schema_fields;
         limits.regex_bytes = self.limits.max_regex_bytes;
+        limits.regex_total_bytes = self.limits.max_regex_total_bytes;
         limits.record_bytes = self.limits.max_record_bytes;
         limits.yaml_alias_values = self.limits.max_yaml_alias_values;
         limits

@@ -4,6 +4,8 @@ mod needle;
 mod pattern;
 mod pipe;
 
+use std::cell::RefCell;
+
 use hashbrown::HashMap;
 
 use super::model::{
@@ -14,6 +16,7 @@ use super::read::separator::Separator;
 use super::syntax::{self, ast};
 use super::types::{KeyedType, SPELLINGS, TokenType, Type};
 use crate::diagnostic::Span;
+use crate::value::RegexBudget;
 use crate::{Diagnostic, Error, ErrorKind, Limits, Result, Source};
 
 /// Reading recurses once a level, so no setting may ask for more than a small stack holds.
@@ -31,11 +34,17 @@ pub fn package(
     source.check_size(limits.source_bytes)?;
     let nesting = limits.nesting.min(MOST_NESTING);
     let tree = syntax::parse(&source, nesting)?;
-    let mut checker =
-        Checker { source: &source, limits, host_steps, nesting, rule: None, faults: Vec::new() };
+    let mut checker = Checker {
+        source: &source,
+        regexes: RefCell::new(RegexBudget::new(limits)),
+        host_steps,
+        nesting,
+        rule: None,
+        faults: Vec::new(),
+    };
     if let Some(extra) = tree.rules.get(limits.rules) {
         let message = format!(
-            "the package has {} rules, over the rule limit of {}",
+            "the package has {} rules, over the rule count limit of {}",
             tree.rules.len(),
             limits.rules
         );
@@ -53,7 +62,7 @@ type Checked<T> = Result<T, Diagnostic>;
 
 struct Checker<'a> {
     source: &'a Source,
-    limits: &'a Limits,
+    regexes: RefCell<RegexBudget>,
     host_steps: &'a HashMap<String, HostStep>,
     nesting: usize,
     rule: Option<String>,

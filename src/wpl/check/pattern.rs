@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use regex_automata::meta::{Config, Regex};
+use regex_automata::meta::Config;
 
 use super::{Checked, Checker};
 use crate::ErrorKind;
@@ -35,14 +35,8 @@ impl Checker<'_> {
             return Ok(Separator::literal(&literal));
         }
         let compile = |regex: String| {
-            let config = Config::new().nfa_size_limit(Some(self.limits.regex_bytes));
-            Regex::builder().configure(config).build(&regex).map_err(|_| {
-                let message = format!(
-                    "the pattern is over the regex size limit of {} bytes",
-                    self.limits.regex_bytes
-                );
-                self.fault(ErrorKind::Limit, message, &pattern.span)
-            })
+            let built = self.regexes.borrow_mut().build(&regex, Config::new());
+            built.map_err(|(kind, message)| self.fault(kind, message, &pattern.span))
         };
         let after_token = taken.strip_prefix(&[Unit::AnyRun]).unwrap_or(&taken);
         let all = || taken.iter().chain(&kept);

@@ -2,6 +2,7 @@
 
 use super::{Checked, Checker};
 use crate::ErrorKind;
+use crate::value::Pattern;
 use crate::wpl::model::{Action, Function, Pipe, Test};
 use crate::wpl::read::{address, number, whole};
 use crate::wpl::syntax::ast::{self, Argument, Call, Text};
@@ -89,22 +90,9 @@ impl Checker<'_> {
         whole(address::address(text)).ok_or_else(fault)
     }
 
-    fn regex(&self, Text { text, span }: &Text) -> Checked<regex::Regex> {
-        regex::RegexBuilder::new(text).size_limit(self.limits.regex_bytes).build().map_err(
-            |error| match error {
-                regex::Error::CompiledTooBig(limit) => self.fault(
-                    ErrorKind::Limit,
-                    format!("the pattern is over the regex size limit of {limit} bytes"),
-                    span,
-                ),
-                _ => {
-                    let report = error.to_string();
-                    let cause =
-                        report.lines().last().unwrap_or_default().trim_start_matches("error: ");
-                    self.fault(ErrorKind::Syntax, format!("bad regular expression: {cause}"), span)
-                }
-            },
-        )
+    fn regex(&self, Text { text, span }: &Text) -> Checked<Pattern> {
+        let compiled = self.regexes.borrow_mut().compile(text);
+        compiled.map_err(|(kind, message)| self.fault(kind, message, span))
     }
 }
 
