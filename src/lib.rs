@@ -64,6 +64,7 @@ pub use diagnostic::{Diagnostic, Error, ErrorKind, Location, Result, Source, Vio
 pub use engine::{Compiler, Explanation, Matches, Output, Program, ProgramCache, Scratch};
 pub use engine::{Expr, Literal, Rule, RuleSet, call, field, list, lit, rule};
 pub use engine::{FieldHandle, Record, Verdict};
+pub use engine::{Hits, Reloadable, Version};
 pub use host::{CallbackError, Extensions, Function, Operator, Type, Value};
 pub use kernels::InstructionSet;
 pub use optimize::Pass;

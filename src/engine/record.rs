@@ -67,6 +67,7 @@ impl Program {
             .fields
             .iter()
             .enumerate()
+            .filter(|(_, field)| field.name.starts_with(path[0].name()))
             .filter_map(|(cell, field)| Some((cell, path_to(schema.fields(), &field.steps)?)));
         let target = match &read
             .filter(|(_, other)| other.starts_with(&path) || path.starts_with(other))
@@ -168,6 +169,10 @@ pub struct Record {
 }
 
 impl Record {
+    pub(super) fn is_of(&self, program: &Program) -> bool {
+        self.verdict.program.0.id == program.0.id
+    }
+
     /// Makes every field missing.
     #[inline]
     pub fn clear(&mut self) {
