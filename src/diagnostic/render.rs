@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
+use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 
 use super::Diagnostic;
 
@@ -37,27 +37,33 @@ impl fmt::Display for Diagnostic {
         };
         let level = if self.is_warning() { Level::WARNING } else { Level::ERROR };
         let mut group = Group::with_title(level.primary_title(printable(&title)));
+        let mut misplaced = None;
         if let Some((source, span)) = &self.0.place {
             let place = source.locate(span);
             let (text, (_, mut line)) = (source.text(), source.line_at(place.bytes.start));
-            let mut path = Some(printable(place.file));
             if line.len() > LONGEST_LINE {
                 let fault = place.bytes.start.min(line.end);
                 line = text
                     .floor_char_boundary(fault.saturating_sub(BYTES_BEFORE_FAULT))
                     .max(line.start)
                     ..text.floor_char_boundary(fault + BYTES_FROM_FAULT).min(line.end);
-                let origin = Origin::path(path.take().unwrap_or_default());
-                group = group.element(origin.line(place.line).char_column(place.column));
+                // The renderer counts columns from the start of the part that it is given.
+                let columns = [text[line.start..fault].chars().count() + 1, place.column];
+                misplaced = Some(columns.map(|column| format!(":{}:{column}\n", place.line)));
             }
             let up_to = |end: usize| masked(&text[line.start..end.min(line.end)]);
             let carets = up_to(place.bytes.start).len()..up_to(place.bytes.end).len();
-            let snippet = Snippet::source(up_to(line.end)).line_start(place.line).path(path);
+            let snippet =
+                Snippet::source(up_to(line.end)).line_start(place.line).path(printable(place.file));
             group = group.element(snippet.annotation(AnnotationKind::Primary.span(carets)));
         }
         if let Some(help) = self.help() {
             group = group.element(Level::HELP.message(printable(help)));
         }
-        out.write_str(&Renderer::plain().render(&[group]))
+        let shown = Renderer::plain().render(&[group]);
+        match misplaced {
+            Some([in_part, in_line]) => out.write_str(&shown.replacen(&in_part, &in_line, 1)),
+            None => out.write_str(&shown),
+        }
     }
 }

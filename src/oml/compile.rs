@@ -66,7 +66,7 @@ impl TransformBuilder {
 
     /// The caps on a model's size and nesting, and on the values that it builds.
     pub fn limits(mut self, limits: Limits) -> Self {
-        self.limits = limits;
+        self.limits = limits.within_stack();
         self
     }
 

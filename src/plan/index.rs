@@ -17,6 +17,10 @@ use crate::value::Datum;
 const MOST_PRODUCT: usize = 32;
 /// Nodes that one rule's expansion may visit among those that others share.
 const MOST_SHARED_VISITS: usize = 64;
+/// Each clause pays for the runs of codes in its tests, so a large test that many clauses share is
+/// left to scalar code.
+const MOST_RUNS_TO_REPEAT: usize = 64;
+const MOST_REPEATED_RUNS: usize = 1 << 18;
 const MOST_BIT_VECTOR_BYTES: usize = 32 << 20;
 
 struct Candidate {
@@ -150,16 +154,16 @@ impl Translation {
             bitmap_costs: Vec::new(),
             residuals: Vec::new(),
         };
-        let mut is_literal = vec![false; graph.len()];
+        let mut mentions = vec![0_usize; graph.len()];
         candidates
             .iter()
             .flat_map(|candidate| candidate.clauses.iter().flatten())
-            .for_each(|id| is_literal[id.index()] = true);
+            .for_each(|id| mentions[id.index()] += 1);
 
         let mut literals = vec![None; graph.len()];
         let (mut dimension_of, mut dimensions) =
             (HashMap::<Subject, usize>::new(), Vec::<Vec<(NodeId, SetTest<'_>)>>::new());
-        for (id, _) in graph.iter().filter(|(id, _)| is_literal[id.index()]) {
+        for (id, _) in graph.iter().filter(|(id, _)| mentions[id.index()] > 0) {
             let Some(test) = set_test(graph, symbols, id) else {
                 literals[id.index()] = Some(Literal::Residual(this.residuals.len()));
                 this.residuals.push(id);
@@ -176,6 +180,14 @@ impl Translation {
                 Use::Index,
             );
             for ((id, test), listed) in tests.iter().zip(coding.sets) {
+                let runs = listed.0.len();
+                if runs > MOST_RUNS_TO_REPEAT
+                    && runs * (mentions[id.index()] - 1) > MOST_REPEATED_RUNS
+                {
+                    literals[id.index()] = Some(Literal::Residual(this.residuals.len()));
+                    this.residuals.push(*id);
+                    continue;
+                }
                 let present =
                     if test.is_outside { listed.complement(1, coding.code_count) } else { listed };
                 let is_negated = test.is_negated && has_many_codes(&coding.coder);

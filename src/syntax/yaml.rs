@@ -106,11 +106,15 @@ impl<'a, I: Iterator<Item = char> + 'a> Trees<'a, I> {
             let (event, span) = step.map_err(|error| {
                 let at = error.marker();
                 let place = Place { line: at.line(), characters: at.index()..at.index() + 1 };
-                Fault {
-                    kind: ErrorKind::Syntax,
-                    message: format!("bad YAML: {}", error.info()),
-                    place,
-                }
+                let (kind, message) = match error.info() {
+                    // The scanner reads ahead through brackets, so it can get there first.
+                    "recursion limit exceeded" => (
+                        ErrorKind::Limit,
+                        "lists and objects go deeper than the nesting limit".to_owned(),
+                    ),
+                    cause => (ErrorKind::Syntax, format!("bad YAML: {cause}")),
+                };
+                Fault { kind, message, place }
             })?;
             match event {
                 Event::Nothing
