@@ -6,8 +6,19 @@ mod errors;
 mod extensions;
 mod library;
 mod pitfalls;
+mod reload;
 mod schema;
+mod service;
 mod support;
+
+#[cfg(target_os = "linux")]
+mod code_pages;
+#[cfg(target_os = "linux")]
+mod guard_pages;
+#[cfg(target_os = "linux")]
+mod isolated;
+#[cfg(target_os = "linux")]
+mod limits;
 
 #[cfg(feature = "io")]
 mod io;

@@ -2,7 +2,7 @@
 //!
 //! `RULEJIT_SEEDS=1000..9000` runs other seeds, or more.
 
-mod rules;
+pub mod rules;
 pub mod table;
 
 use std::sync::Arc;
@@ -17,7 +17,7 @@ use rulejit::*;
 use rules::Writer;
 use table::{Table, pick, table};
 
-const STRATEGIES: [Strategy; 6] = [
+pub const STRATEGIES: [Strategy; 6] = [
     Strategy::Fused,
     Strategy::Codes,
     Strategy::Automaton,
