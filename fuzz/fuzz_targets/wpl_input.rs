@@ -22,7 +22,7 @@ const BODIES: [&str; 16] = [
     "(proto_text)",
     "|decode/base64|(json)",
     "|unquote/unescape|(chars:a{;*=}, chars:b)",
-    "(email:a, url:b, domain:c, port:d, base64:e)",
+    "(sn:a, port:b, http/method:c, time/clf:d)",
     "(digit:n, chars:nested<(,)>|(kvarr), symbol(end))",
 ];
 
