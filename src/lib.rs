@@ -29,6 +29,7 @@
 //! For one request at a time see [`Record`], and for your own functions and operators see
 //! [`Extensions`].
 
+mod analysis;
 mod check;
 mod column;
 mod diagnostic;
@@ -59,9 +60,13 @@ pub mod wpl;
 
 pub use {arrow_array, arrow_schema};
 
+pub use analysis::diff::{Change, Changes, Sample};
+pub use analysis::findings::{Finding, FindingKind};
+pub use analysis::why::Why;
 pub use check::Operators;
 pub use diagnostic::{Diagnostic, Error, ErrorKind, Location, Result, Source, Violation};
 pub use engine::{Compiler, Explanation, Matches, Output, Program, ProgramCache, Scratch};
+pub use engine::{Diff, Explainer};
 pub use engine::{Expr, Literal, Rule, RuleSet, call, field, list, lit, rule};
 pub use engine::{FieldHandle, Record, Verdict};
 pub use engine::{Hits, Reloadable, Version};

@@ -20,14 +20,14 @@ use hashbrown::HashMap;
 use crate::column::FieldId;
 use crate::diagnostic::{Diagnostic, ErrorKind, Span};
 use crate::host::Extensions;
-use crate::ir::{Builder, Graph, MOST_HOST_DEPTH, Symbols};
+use crate::ir::{Builder, Graph, MOST_HOST_DEPTH, NodeId, Symbols};
 use crate::settings::{Limits, Missing};
 use crate::syntax::ast::{ParsedRule, Tree};
 use crate::syntax::tags::Vocabulary;
 use crate::value::{RegexBudget, Ty};
 use operand::Operand;
 pub use operators::Operators;
-pub(crate) use order::columns_named;
+pub(crate) use order::{columns_named, referent, rule_names};
 
 /// What becomes of a field that the schema lacks.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -56,31 +56,64 @@ pub(crate) fn check<'a>(
     arena: &'a Bump,
     diagnostics: &mut Vec<Diagnostic>,
 ) -> (Graph<'a>, Symbols) {
-    let names = order::rule_names(rules, diagnostics);
-    let order = order::dependencies_first(rules, &names, diagnostics);
-    let mut builder = Builder::new(arena, false);
-    let unknown = Operand::plain(builder.missing(Ty::Null), Ty::Null);
-    let mut checker = Checker {
-        builder,
-        symbols: Symbols::default(),
-        options,
-        diagnostics,
-        rules,
-        names,
-        values: vec![unknown; rules.len()],
-        current: 0,
-        operands: Vec::new(),
-        interned: Interned::default(),
-        regex_budget: RegexBudget::new(options.limits),
-    };
-    for position in order {
-        if let Some(body) = &rules[position].body {
-            checker.current = position;
-            checker.values[position] = checker.rule(body);
+    let (lowering, roots) = Lowering::new(arena).add(rules, options, diagnostics);
+    lowering.finish(&roots)
+}
+
+/// A graph under construction, which may take several rule sets for one schema.
+pub(crate) struct Lowering<'a> {
+    pub(crate) builder: Builder<'a>,
+    symbols: Symbols,
+    interned: Interned<'a>,
+}
+
+impl<'a> Lowering<'a> {
+    pub(crate) fn new(arena: &'a Bump) -> Self {
+        Self {
+            builder: Builder::new(arena, false),
+            symbols: Symbols::default(),
+            interned: Interned::default(),
         }
     }
-    let roots: Vec<_> = checker.values.iter().map(|value| value.node).collect();
-    (checker.builder.finish(&roots), checker.symbols)
+
+    /// Also gives the node of each of `rules`.
+    pub(crate) fn add(
+        mut self,
+        rules: &[ParsedRule<'_>],
+        options: &Options<'_>,
+        diagnostics: &mut Vec<Diagnostic>,
+    ) -> (Self, Vec<NodeId>) {
+        let names = order::rule_names(rules, diagnostics);
+        let order = order::dependencies_first(rules, &names, diagnostics);
+        let unknown = Operand::plain(self.builder.missing(Ty::Null), Ty::Null);
+        let mut checker = Checker {
+            builder: self.builder,
+            symbols: Symbols { expressions: vec![Vec::new(); rules.len()], ..self.symbols },
+            options,
+            diagnostics,
+            rules,
+            names,
+            values: vec![unknown; rules.len()],
+            current: 0,
+            operands: Vec::new(),
+            interned: self.interned,
+            regex_budget: RegexBudget::new(options.limits),
+        };
+        for position in order {
+            if let Some(body) = &rules[position].body {
+                checker.current = position;
+                checker.values[position] = checker.rule(body);
+                checker.symbols.expressions[position] =
+                    checker.operands.iter().map(|operand| operand.node).collect();
+            }
+        }
+        let Checker { builder, symbols, interned, values, .. } = checker;
+        (Self { builder, symbols, interned }, values.iter().map(|value| value.node).collect())
+    }
+
+    pub(crate) fn finish(self, roots: &[NodeId]) -> (Graph<'a>, Symbols) {
+        (self.builder.finish(roots), self.symbols)
+    }
 }
 
 /// The positions in [`Symbols`] of what has been met before.

@@ -10,7 +10,7 @@ type RuleNames<'r> = HashMap<&'r str, usize>;
 /// Cycles overlap, so listing all of them in full could take quadratic space.
 const MOST_CYCLES_REPORTED: usize = 20;
 
-pub(super) fn rule_names<'r>(
+pub(crate) fn rule_names<'r>(
     rules: &'r [ParsedRule<'_>],
     errors: &mut Vec<Diagnostic>,
 ) -> RuleNames<'r> {
@@ -33,7 +33,7 @@ pub(super) fn rule_names<'r>(
 
 /// The rule that `name` refers to inside rule `current`, or `None` for a field. A rule's own name
 /// is the field unless it stands as a condition.
-pub(super) fn referent(
+pub(crate) fn referent(
     name: &Name<'_>,
     is_condition: bool,
     current: usize,

@@ -3,18 +3,24 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use rulejit::{Diagnostic, Finding, FindingKind};
+use serde_json::{Value, json};
 
 use crate::args::{CommonArgs, Destination, InputArgs, RuleArgs};
 use crate::console::Console;
-use crate::failure::Outcome;
+use crate::failure::{Failure, Outcome};
+
+/// Further rules that were not fully checked are only counted.
+const SHOWN_UNCHECKED: usize = 5;
 
 const EXAMPLES: &str = "\
 Examples:
   rulejit check fraud.rules
   rulejit check fraud.rules payments.csv       also against this input's columns and types
-  rulejit check targeting.rules --tags shop.tags";
+  rulejit check targeting.rules --tags shop.tags
+  rulejit check fraud.rules --schema payment.schema --deny-warnings --json";
 
-/// Report the errors in rules without running them
+/// Report errors, and rules that never match, always match, repeat another or cannot win
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Check {
@@ -23,6 +29,14 @@ pub struct Check {
 
     /// Data that gives the fields their types; without it, any field fits any type
     input: Option<PathBuf>,
+
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+
+    /// Exit with status 1 after any warning or finding
+    #[arg(long)]
+    deny_warnings: bool,
 
     #[command(flatten)]
     compiling: RuleArgs,
@@ -34,6 +48,26 @@ pub struct Check {
 
 impl Check {
     pub fn run(self, console: &Console) -> Outcome {
+        let checked = self.check(console);
+        if let (true, Err(Failure::Library(error))) = (self.json, &checked) {
+            Destination::print(&json_of(error.diagnostics(), &[], &[]), console)?;
+        }
+        let (warnings, findings) = checked?;
+        let report = if self.json {
+            json_of(&[], &warnings, &findings)
+        } else {
+            self.text(warnings.len(), &findings)
+        };
+        Destination::print(&report, console)?;
+        if self.deny_warnings && !(warnings.is_empty() && findings.iter().all(is_unchecked)) {
+            return Err(Failure::Refused(
+                "there are warnings or findings, and --deny-warnings is set".into(),
+            ));
+        }
+        Ok(())
+    }
+
+    fn check(&self, console: &Console) -> Outcome<(Vec<Diagnostic>, Vec<Finding>)> {
         let rules = self.compiling.load(&self.rules, &self.common)?;
         let open = |input| {
             InputArgs::open(rules.narrow(self.reading.builder(&self.common))?, input, console)
@@ -50,11 +84,47 @@ impl Check {
         }
         let warnings = checked?;
         warnings.iter().for_each(|warning| console.say(warning));
-        let counted = match warnings.len() {
-            0 => String::new(),
-            1 => ", 1 warning".to_owned(),
-            count => format!(", {count} warnings"),
-        };
-        Destination::print(&format!("{}: no errors{counted}", self.rules.display()), console)
+        let findings = rules.compiler.findings(&rules.set, schema.as_ref())?;
+        Ok((warnings, findings))
     }
+
+    fn text(&self, warnings: usize, findings: &[Finding]) -> String {
+        let (unchecked, proved): (Vec<_>, Vec<_>) =
+            findings.iter().partition(|finding| is_unchecked(finding));
+        let shown = proved.iter().chain(unchecked.iter().take(SHOWN_UNCHECKED));
+        let mut text: String = shown.map(|finding| format!("{finding}\n\n")).collect();
+        text += &format!("{}: no errors", self.rules.display());
+        for (count, noun, rest) in [
+            (warnings, "warning", ""),
+            (proved.len(), "finding", ""),
+            (unchecked.len(), "rule", " not fully checked"),
+        ] {
+            if count > 0 {
+                text += &format!(", {count} {noun}{}{rest}", if count == 1 { "" } else { "s" });
+            }
+        }
+        text
+    }
+}
+
+fn is_unchecked(finding: &Finding) -> bool {
+    finding.kind() == FindingKind::GaveUp
+}
+
+fn json_of(errors: &[Diagnostic], warnings: &[Diagnostic], findings: &[Finding]) -> String {
+    let diagnostic = |diagnostic: &Diagnostic| {
+        let place = diagnostic.location();
+        json!({
+            "rule": diagnostic.rule(),
+            "message": diagnostic.message(),
+            "help": diagnostic.help(),
+            "file": place.as_ref().map(|place| place.file),
+            "line": place.as_ref().map(|place| place.line),
+            "column": place.as_ref().map(|place| place.column),
+        })
+    };
+    let [errors, warnings] =
+        [errors, warnings].map(|list| list.iter().map(diagnostic).collect::<Value>());
+    let findings: Value = findings.iter().map(Finding::to_json).collect();
+    json!({"errors": errors, "warnings": warnings, "findings": findings}).to_string()
 }

@@ -4,6 +4,7 @@ mod args;
 mod bench;
 mod check;
 mod console;
+mod diff;
 mod eval;
 mod explain;
 mod failure;
@@ -14,6 +15,7 @@ mod rules;
 mod stream;
 mod transform;
 mod violations;
+mod why;
 
 use std::panic::{self, AssertUnwindSafe};
 use std::process::ExitCode;
@@ -29,7 +31,8 @@ const EXAMPLES: &str = "\
 Examples:
   rulejit eval fraud.rules payments.csv                    each row's verdict
   rulejit eval fraud.rules payments.csv --format summary   how many rows each rule took
-  rulejit check fraud.rules                                find errors without running
+  rulejit check fraud.rules                                find errors and dead rules
+  rulejit why fraud.rules payments.csv --row 41            one row's tests and values
 
 `rulejit COMMAND --help` has each command's options and more examples.
 Exit status: 0 done, 1 a rule or an input was refused, 2 wrong usage.";
@@ -48,6 +51,8 @@ enum Command {
     Parse(parse::Parse),
     Transform(transform::Transform),
     Check(check::Check),
+    Why(why::Why),
+    Diff(diff::Diff),
     Explain(explain::Explain),
     Bench(bench::Bench),
     /// Print a shell's completion script
@@ -64,6 +69,8 @@ impl Command {
             Self::Parse(command) => command.run(console),
             Self::Transform(command) => command.run(console),
             Self::Check(command) => command.run(console),
+            Self::Why(command) => command.run(console),
+            Self::Diff(command) => command.run(console),
             Self::Explain(command) => command.run(console),
             Self::Bench(command) => command.run(console),
             Self::Completions { shell } => {

@@ -36,11 +36,22 @@ impl Rules {
     /// Compiles for the batches of `reader`, and prints the warnings.
     pub fn compile(&self, reader: &Reader, console: &Console) -> Outcome<Program> {
         let compiled = self.compiler.compile(&self.set, &self.schema(reader));
-        let program = compiled
+        self.reported(compiled, Program::warnings, reader, console)
+    }
+
+    /// Prints the `warnings` of what was `compiled` for `reader`, and the cells behind any mismatch.
+    pub fn reported<T>(
+        &self,
+        compiled: rulejit::Result<T>,
+        warnings: fn(&T) -> &[Diagnostic],
+        reader: &Reader,
+        console: &Console,
+    ) -> Outcome<T> {
+        let compiled = compiled
             .inspect_err(|error| self.explain_mismatches(error.diagnostics(), reader, console))?;
-        self.explain_mismatches(program.warnings(), reader, console);
-        program.warnings().iter().for_each(|warning| console.say(warning));
-        Ok(program)
+        self.explain_mismatches(warnings(&compiled), reader, console);
+        warnings(&compiled).iter().for_each(|warning| console.say(warning));
+        Ok(compiled)
     }
 
     /// For each column in a type mismatch, tells which cell made it text.

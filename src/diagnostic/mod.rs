@@ -187,6 +187,12 @@ impl Error {
         }
     }
 
+    /// This error's faults, then those of `other`.
+    pub(crate) fn joined(mut self, other: Self) -> Self {
+        self.diagnostics.extend(other.diagnostics);
+        self
+    }
+
     /// The kind of the first diagnostic.
     pub fn kind(&self) -> ErrorKind {
         self.diagnostics[0].kind()

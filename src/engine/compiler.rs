@@ -32,7 +32,7 @@ pub struct Compiler {
     is_loose: bool,
     denies_unknown_fields: bool,
     declared: Option<DeclaredSchema>,
-    is_input_loose: bool,
+    pub(super) is_input_loose: bool,
     engine: Engine,
     limits: Limits,
     extensions: Arc<Extensions>,
@@ -129,7 +129,7 @@ impl Compiler {
         self.program_of(self.checked(rules, schema, self.absent_field())?)
     }
 
-    fn program_of(&self, checked: Checked) -> Result<Program> {
+    pub(super) fn program_of(&self, checked: Checked) -> Result<Program> {
         let validator =
             |declared| Validator::new(declared, &checked.schema, self.is_input_loose, self);
         let validator = self.declared.as_ref().map(validator).transpose()?;
@@ -163,7 +163,7 @@ impl Compiler {
                 .map(|field| field.name().clone())
                 .collect());
         }
-        rules.parse(&self.extensions, &self.limits, |parsed| Ok(check::columns_named(parsed.rules)))
+        self.parse(rules, |parsed| Ok(check::columns_named(parsed.rules)))
     }
 
     pub(crate) fn declared(&self) -> Option<&DeclaredSchema> {
@@ -187,11 +187,43 @@ impl Compiler {
         self.limits.nesting
     }
 
-    fn absent_field(&self) -> AbsentField {
+    pub(super) fn absent_field(&self) -> AbsentField {
         if self.denies_unknown_fields { AbsentField::Refuse } else { AbsentField::Warn }
     }
 
-    fn checked(&self, rules: &RuleSet, schema: &Schema, absent: AbsentField) -> Result<Checked> {
+    pub(super) fn parse<T>(
+        &self,
+        rules: &RuleSet,
+        finish: impl FnOnce(Parsed<'_>) -> Result<T>,
+    ) -> Result<T> {
+        rules.parse(&self.extensions, &self.limits, finish)
+    }
+
+    pub(super) fn options<'o>(
+        &'o self,
+        rules: &RuleSet,
+        parsed: &Parsed<'o>,
+        schema: &'o Schema,
+        absent: AbsentField,
+    ) -> check::Options<'o> {
+        check::Options {
+            schema,
+            absent,
+            missing: self.missing.unwrap_or(rules.default_missing()),
+            is_loose: self.is_loose,
+            operators: self.operators,
+            extensions: &self.extensions,
+            vocabulary: parsed.vocabulary,
+            limits: &self.limits,
+        }
+    }
+
+    pub(super) fn checked(
+        &self,
+        rules: &RuleSet,
+        schema: &Schema,
+        absent: AbsentField,
+    ) -> Result<Checked> {
         if self.threshold.is_some_and(f64::is_nan) {
             return Err(Error::new(ErrorKind::Usage, "the threshold must be a number, not NaN"));
         }
@@ -199,17 +231,8 @@ impl Compiler {
             self.declared.as_ref().map(|declared| validate::schema_for(declared, schema));
         let (schema, absent) =
             declared.as_ref().map_or((schema, absent), |declared| (declared, AbsentField::Refuse));
-        rules.parse(&self.extensions, &self.limits, |mut parsed| {
-            let options = check::Options {
-                schema,
-                absent,
-                missing: self.missing.unwrap_or(rules.default_missing()),
-                is_loose: self.is_loose,
-                operators: self.operators,
-                extensions: &self.extensions,
-                vocabulary: parsed.vocabulary,
-                limits: &self.limits,
-            };
+        self.parse(rules, |mut parsed| {
+            let options = self.options(rules, &parsed, schema, absent);
             let mut diagnostics = std::mem::take(&mut parsed.errors);
             diagnostics.extend(
                 self.declared.iter().flat_map(|declared| declared.disagreements(&self.extensions)),
@@ -249,6 +272,7 @@ impl Compiler {
                     .iter()
                     .map(|&output| graph.borrow_dependent().roots[listed[output as usize]])
                     .collect(),
+                tried: order.iter().map(|&output| listed[output as usize]).collect(),
                 outputs: listed.iter().map(output).collect(),
                 order,
                 graph,

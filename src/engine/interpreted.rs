@@ -22,7 +22,7 @@ pub(super) fn run(
         let read = |field: FieldId| fields[field.0 as usize].read(row, &arena);
         let score = evaluate(
             checked,
-            interpreter.row(checked.source(), &checked.symbols, row, &read, &arena)?,
+            &mut interpreter.row(checked.source(), &checked.symbols, row, &read, &arena)?,
             &mut matching,
         )?;
         match checked.mode {
@@ -41,7 +41,7 @@ pub(super) fn run(
 /// Gives the row's score, and leaves in `matching` the matches that its mode reports.
 pub(super) fn evaluate(
     checked: &Checked,
-    mut row: Row<'_>,
+    row: &mut Row<'_>,
     matching: &mut Vec<u32>,
 ) -> Result<f64> {
     let aggregate = checked.scoring.aggregate;

@@ -16,6 +16,7 @@ mod reload;
 mod rule_set;
 mod scratch;
 mod steps;
+mod tools;
 mod validate;
 
 pub use cache::ProgramCache;
@@ -29,3 +30,4 @@ pub use record::{FieldHandle, Record, Verdict};
 pub use reload::{Reloadable, Version};
 pub use rule_set::{Rule, RuleSet};
 pub use scratch::Scratch;
+pub use tools::{Diff, Explainer};

@@ -85,6 +85,8 @@ pub(super) struct Checked {
     pub(super) order: Vec<u32>,
     /// The node of each in that order.
     pub(super) roots: Vec<NodeId>,
+    /// And its position among all the rules.
+    pub(super) tried: Vec<usize>,
     pub(super) mode: Mode,
     pub(super) scoring: Scoring,
     pub(super) schema: SchemaRef,

@@ -354,7 +354,7 @@ fn interpret(program: &Program, cells: &RecordCells, listed: &mut [u64]) -> Resu
     let read = |field: FieldId| cells.get(field.0 as usize);
     let score = interpreted::evaluate(
         checked,
-        interpreter.row(checked.source(), &checked.symbols, 0, &read, &arena)?,
+        &mut interpreter.row(checked.source(), &checked.symbols, 0, &read, &arena)?,
         &mut matching,
     )?;
     listed.fill(0);

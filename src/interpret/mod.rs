@@ -118,6 +118,26 @@ impl<'r> Row<'r> {
         Ok(value)
     }
 
+    /// The value of a remembered node, if what has been asked so far settles it.
+    pub(crate) fn known_value(&mut self, id: NodeId) -> Option<Datum<'r>> {
+        let is_total = self.graph.is_total(id);
+        let known = self.known(id)?;
+        known.value.or(match known.is {
+            [_, Some(true)] => Some(Datum::Bool(true)),
+            [Some(true), _] => Some(Datum::Bool(false)),
+            [Some(false), Some(false)] => Some(Datum::Missing),
+            [is_false, is_true] if is_total => {
+                is_true.or(is_false.map(|is_false| !is_false)).map(Datum::Bool)
+            }
+            _ => None,
+        })
+    }
+
+    /// Whether a remembered condition is true, if that has been asked.
+    pub(crate) fn known_truth(&mut self, id: NodeId) -> Option<bool> {
+        self.known(id)?.is[1]
+    }
+
     /// Whether the condition `id` is `wanted`, rather than its opposite or missing. Asking no more
     /// than that spares host calls which could not change the answer.
     fn is(&mut self, id: NodeId, wanted: bool) -> Result<bool> {

@@ -116,6 +116,8 @@ pub(crate) struct Symbols {
     pub(crate) regexes: Vec<Pattern>,
     pub(crate) networks: Vec<Networks>,
     pub(crate) callees: Vec<Callee>,
+    /// For each rule, the node in the unoptimised graph of each of its expressions.
+    pub(crate) expressions: Vec<Vec<NodeId>>,
 }
 
 /// A host function with its types settled.

@@ -127,6 +127,26 @@ impl TextTest {
     }
 }
 
+impl ExprKind<'_> {
+    /// From left to right.
+    pub(crate) fn operands(&self) -> Vec<ExprId> {
+        match *self {
+            Self::Literal(_) | Self::Name(_) | Self::Tag { .. } => Vec::new(),
+            Self::Not(value) | Self::Negate(value) | Self::IsNull { value, .. } => vec![value],
+            Self::Arithmetic(_, left, right)
+            | Self::Compare(_, left, right)
+            | Self::In { value: left, list: right, .. }
+            | Self::Text { value: left, pattern: right, .. } => vec![left, right],
+            Self::Between { value, low, high } => vec![value, low, high],
+            Self::List(ref all)
+            | Self::And(ref all)
+            | Self::Or(ref all)
+            | Self::Call { arguments: ref all, .. }
+            | Self::Custom { operands: ref all, .. } => all.clone(),
+        }
+    }
+}
+
 impl<'s> Tree<'s> {
     pub(crate) fn push(&mut self, kind: ExprKind<'s>, span: Span) -> ExprId {
         self.nodes.push(Expr { kind, span });

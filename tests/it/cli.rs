@@ -228,3 +228,31 @@ fn a_schema_refuses_or_warns_with_rows_counted_through_all_batches() {
     assert!(run.messages.contains(fault));
     assert_eq!(run.messages.matches("warning: ").count(), 2, "{}", run.messages);
 }
+
+#[test]
+fn check_why_and_diff_answer_as_text_and_as_json() {
+    let edited = format!("{RULES}rule odd: id > 1 AND kg > 1\nrule never: id > 2 AND id < 1\n");
+    let folder = Folder::new().with("b.rules", &edited).with("bad.rules", "rule a: 1 +");
+    let parsed = |text: &str| serde_json::from_str::<Value>(text).unwrap();
+
+    assert!(folder.output("check b.rules").ends_with("b.rules: no errors, 1 finding\n"));
+    assert_eq!(folder.run("check b.rules --deny-warnings").status, 1);
+    let finding = &parsed(&folder.output("check b.rules a.csv --json"))["findings"][0];
+    assert_eq!((&finding["kind"], &finding["line"]), (&json!("never_matches"), &json!(4)));
+    let refused = folder.run("check bad.rules --json");
+    assert_eq!((refused.status, &parsed(&refused.output)["errors"][0]["rule"]), (1, &json!("a")));
+
+    assert_eq!(
+        folder.output("why a.rules a.csv --row 2 --rule big"),
+        "row 2, matched: local\n\nrule big does not match\n  false    kg > 10    [kg is missing]\n"
+    );
+    let reports = folder.output("why a.rules a.csv --row 2,0 --json");
+    assert!(reports.lines().map(|line| parsed(line)["row"].clone()).eq([0, 2]));
+    assert!(folder.refusal("why a.rules a.csv --row 3").contains("no row 3: the input has 3"));
+
+    assert_eq!(
+        folder.output("diff a.rules b.rules a.csv"),
+        "1 of 3 rows changed\n\n1 row: (none) -> odd\n  row 1: kg = 3.0, town = \"=Lyon\", id = 2\n"
+    );
+    assert_eq!(parsed(&folder.output("diff a.rules a.rules a.csv --json"))["changed"], 0);
+}

@@ -1,6 +1,7 @@
 //! The integration tests, as one binary to save link time.
 
 mod allocations;
+mod analysis;
 mod differential;
 mod errors;
 mod extensions;

@@ -53,7 +53,7 @@ fn tuning(rng: &mut Rng) -> Tuning {
     tuning
 }
 
-fn settings(rng: &mut Rng) -> Compiler {
+pub fn settings(rng: &mut Rng) -> Compiler {
     let compiler = Compiler::new()
         .mode(pick(rng, &[Mode::All, Mode::All, Mode::First, Mode::Inverse, Mode::Score]))
         .missing(pick(rng, &[Missing::False, Missing::Unknown]))
@@ -63,7 +63,7 @@ fn settings(rng: &mut Rng) -> Compiler {
 }
 
 /// Host functions, and how many rows those that are not pure have been called for.
-fn host() -> (Extensions, Arc<AtomicUsize>) {
+pub fn host() -> (Extensions, Arc<AtomicUsize>) {
     let calls = Arc::new(AtomicUsize::new(0));
     let (by_value, by_block) = (calls.clone(), calls.clone());
     let counted = Function::new([Type::Float.optional()], Type::Float, move |values| {

@@ -1,0 +1,69 @@
+//! Users' values and text, cut to a size that a report can hold and safe to print.
+
+use serde_json::Value as Json;
+
+use crate::value::Datum;
+
+const MOST_TEXT_BYTES: usize = 200;
+const MOST_ELEMENTS: usize = 50;
+
+pub(super) fn shortened(text: &str) -> String {
+    let kept = &text[..text.floor_char_boundary(MOST_TEXT_BYTES)];
+    if kept.len() < text.len() { format!("{kept}...") } else { kept.to_owned() }
+}
+
+/// What JSON has no form for is text: times, NaN and the infinities.
+pub(crate) fn json_of(value: Datum<'_>) -> Json {
+    json_within(value, &mut { MOST_ELEMENTS })
+}
+
+fn json_within(value: Datum<'_>, room: &mut usize) -> Json {
+    let mut element = |value| {
+        *room = room.checked_sub(1)?;
+        Some(json_within(value, room))
+    };
+    match value {
+        Datum::Missing => Json::Null,
+        Datum::Bool(truth) => truth.into(),
+        Datum::Str(text) => shortened(text).into(),
+        Datum::List(items) => {
+            let mut shown: Vec<_> = items.iter().map_while(|&item| element(item)).collect();
+            shown.extend((shown.len() < items.len()).then(|| "...".into()));
+            shown.into()
+        }
+        Datum::Struct(members) => {
+            let shown = members
+                .iter()
+                .map_while(|&(name, member)| Some((shortened(name), element(member)?)));
+            let mut shown: Vec<_> = shown.collect();
+            shown.extend((shown.len() < members.len()).then(|| ("...".into(), "...".into())));
+            shown.into_iter().collect()
+        }
+        Datum::Int(_) | Datum::Decimal(..) | Datum::Float(_) | Datum::Time(_) => {
+            let text = value.to_string();
+            text.parse().map_or(text.into(), Json::Number)
+        }
+    }
+}
+
+/// `name = value, ...`
+pub(super) fn assignments<'v>(values: impl Iterator<Item = (&'v str, &'v Json)>) -> String {
+    let assignment = |(name, value): (&str, &Json)| match value {
+        Json::Null => format!("{name} is missing"),
+        _ => format!("{name} = {value}"),
+    };
+    printable(&values.map(assignment).collect::<Vec<_>>().join(", "))
+}
+
+/// Keeps `text` on one line, and from driving the terminal.
+pub(super) fn printable(text: &str) -> String {
+    let mut shown = String::with_capacity(text.len());
+    for character in text.chars() {
+        if character.is_control() {
+            shown.extend(character.escape_default())
+        } else {
+            shown.push(character)
+        }
+    }
+    shown
+}

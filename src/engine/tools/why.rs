@@ -1,0 +1,105 @@
+//! Explains single rows, on the interpreter.
+
+use arrow_array::RecordBatch;
+use arrow_schema::Schema;
+use bumpalo::Bump;
+
+use crate::analysis::why::{Outline, Why};
+use crate::column::{Binding, FieldId};
+use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result, Violation};
+use crate::engine::{Compiler, Program, RuleSet, Scratch, interpreted};
+use crate::interpret::Interpreter;
+use crate::settings::{Engine, Mode};
+
+/// Tells why rows get their verdicts.
+///
+/// ```
+/// use rulejit::arrow_array::record_batch;
+/// use rulejit::{Compiler, RuleSet};
+///
+/// let batch = record_batch!(("age", Int64, [34, 15]))?;
+/// let explainer = Compiler::new().why(&RuleSet::named("rule adult: age >= 18"), &batch.schema())?;
+/// assert!(explainer.row(&batch, 1)?.to_string().ends_with("false    age >= 18    [age = 15]"));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub struct Explainer {
+    program: Program,
+    outline: Outline,
+    /// Remembers every node that the outline shows.
+    interpreter: Interpreter,
+}
+
+impl Compiler {
+    /// Prepares to explain rows of `schema`.
+    pub fn why(&self, rules: &RuleSet, schema: &Schema) -> Result<Explainer> {
+        let program = self.clone().engine(Engine::Interpreter).compile(rules, schema)?;
+        let checked = &program.0.checked;
+        let outline =
+            self.parse(rules, |parsed| Ok(Outline::of(&checked.subject(parsed.rules))))?;
+        // The interpreter remembers what is used twice.
+        let roots = outline.nodes().repeat(2);
+        let interpreter = Interpreter::new(&checked.source().with_roots(&roots));
+        Ok(Explainer { program, outline, interpreter })
+    }
+}
+
+impl Explainer {
+    /// Shows only the rules with these names, and those that they refer to. By default it shows
+    /// every output, in the order they are tried.
+    pub fn only(mut self, names: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Self> {
+        let known = || self.outline.rules.iter().map(|rule| rule.name.as_str());
+        let position = |name: &str| {
+            known().position(|known| known == name).ok_or_else(|| {
+                Diagnostic::new(ErrorKind::Name, format!("there is no rule `{name}`"))
+                    .suggesting(name, known())
+            })
+        };
+        let chosen =
+            names.into_iter().map(|name| position(name.as_ref())).collect::<Result<_, _>>()?;
+        self.outline.show(chosen);
+        Ok(self)
+    }
+
+    /// What compiling found that was not an error.
+    pub fn warnings(&self) -> &[Diagnostic] {
+        self.program.warnings()
+    }
+
+    /// Explains one row of `batch`. Only that row is validated, and host functions are called just
+    /// as its verdict needs.
+    pub fn row(&self, batch: &RecordBatch, row: usize) -> Result<Why> {
+        if row >= batch.num_rows() {
+            let message = format!("there is no row {row} in a batch of {}", batch.num_rows());
+            return Err(Error::new(ErrorKind::Usage, message));
+        }
+        let renumbered = |violation: &Violation| Violation { row: Some(row), ..violation.clone() };
+        let alone = batch.slice(row, 1);
+        let (valid, violations) = (self.program.validated(&alone, &mut Scratch::new()))
+            .map_err(|error| error.violation().map(renumbered).map_or(error, Error::from))?;
+        let (alone, checked) = (valid.unwrap_or(alone), &self.program.0.checked);
+
+        let (arena, mut binding, mut listed) = (Bump::new(), Binding::default(), Vec::new());
+        binding.fit(&checked.symbols.fields, alone.schema_ref())?;
+        let fields = binding.bind(&alone, &arena);
+        let read = |field: FieldId| fields[field.0 as usize].read(0, &arena);
+        let mut state =
+            self.interpreter.row(checked.source(), &checked.symbols, row, &read, &arena)?;
+        let score = interpreted::evaluate(checked, &mut state, &mut listed)?;
+        let is_listed =
+            |output: u32| listed.binary_search(&output).is_ok() != (checked.mode == Mode::Inverse);
+        let outputs = checked.outputs.iter().zip(0..).filter(|&(_, output)| is_listed(output));
+        Ok(Why {
+            mode: checked.mode,
+            names: outputs.map(|(output, _)| output.name().to_owned()).collect(),
+            score: (checked.mode == Mode::Score).then_some(score),
+            violations: violations.iter().map(renumbered).collect(),
+            rules: self.outline.traces(checked.source(), &mut state)?,
+        })
+    }
+}
+
+impl std::fmt::Debug for Explainer {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.debug_tuple("Explainer").field(&self.program).finish()
+    }
+}

@@ -1,0 +1,5 @@
+//! The tools for rule authors.
+
+mod diff;
+mod findings;
+mod why;
