@@ -83,7 +83,9 @@ pub(crate) fn find(
         }
         candidates.push(Candidate { rule, literal, examples, is_output: is_output[rule], score });
     }
-    for (rule, outcome) in pairs::compare(&formula, &mut search, &candidates, mode == Mode::First) {
+    for (rule, outcome) in
+        pairs::compare(&formula, &mut search, &mut candidates, mode == Mode::First)
+    {
         if findings[rule].as_ref().is_none_or(|earlier| earlier.kind() == FindingKind::GaveUp) {
             findings[rule] = Some(match outcome {
                 Ok((kind, other)) => Finding::of_pair(kind, &rules[rule], &rules[other]),
@@ -102,12 +104,8 @@ const TOO_COMPLEX: &str = "gave up: it has too many alternatives to search";
 
 /// `None` if nothing matches.
 fn examples_of(search: &mut Search<'_>, literal: Literal) -> Result<Option<Examples>, GaveUp> {
-    let mut examples = Examples::default();
-    for (example, is_last) in examples.iter_mut().zip([false, true]) {
-        let Some(clause) = search.clause(literal, is_last)? else { return Ok(None) };
-        example.extend(clause.iter().map(|(variable, set)| (*variable, set.end(is_last))));
-    }
-    Ok(Some(examples))
+    let Some(first) = search.example(&[literal], false)? else { return Ok(None) };
+    Ok(search.example(&[literal], true)?.map(|last| [first, last]))
 }
 
 /// Gives up on each rule that rests on a field of unknown type, or on a mismatch. The checker made

@@ -4,15 +4,16 @@
 //! pairs of rules without a search.
 
 use super::formula::{Formula, Literal, Term};
+use super::search::Example;
 use super::set::{Point, Set};
 
 /// Each rule has two examples, in neighbouring bits.
 pub(super) const RULES_A_BLOCK: usize = 32;
 const EVEN_BITS: u64 = 0x5555_5555_5555_5555;
 
-/// The variables that a rule's clause names. In its first example every variable is at the low end
-/// of what the clause allows, and in its second at the high end.
-pub(super) type Examples = [Vec<(usize, Point)>; 2];
+/// Rows that a rule matches. The variables that they do not name are at their low end in the first,
+/// and at their high end in the second.
+pub(super) type Examples = [Example; 2];
 
 pub(super) struct Probe<'f> {
     formula: &'f Formula,

@@ -4,7 +4,7 @@
 //! of sixty ORs costs little.
 
 use super::formula::{Formula, Literal, Term};
-use super::set::Set;
+use super::set::{Point, Set};
 
 /// The steps for one question. What easy questions leave over pays for hard ones, so that the total
 /// stays linear in their number.
@@ -18,8 +18,8 @@ const MOST_CHOICES: usize = 256;
 /// The search ran out of steps.
 pub(super) struct GaveUp;
 
-/// What some variables must be.
-pub(super) type Clause = Vec<(usize, Set)>;
+/// Values for the variables that a clause names.
+pub(super) type Example = Vec<(usize, Point)>;
 
 pub(super) struct Search<'f> {
     formula: &'f Formula,
@@ -62,20 +62,21 @@ impl<'f> Search<'f> {
         is_possible
     }
 
-    /// The first clause of `literal` that can hold, or the last.
-    pub(super) fn clause(
+    /// A row for which all of `literals` hold: from the low end of their first clause that can, or
+    /// from the high end of their last.
+    pub(super) fn example(
         &mut self,
-        literal: Literal,
+        literals: &[Literal],
         is_last: bool,
-    ) -> Result<Option<Clause>, GaveUp> {
-        let is_possible = self.run(&[literal], is_last);
-        let left = |undo: &Undo| match *undo {
-            Undo::Narrowed(variable, None) => Some((variable, self.narrowed[variable].take()?)),
+    ) -> Result<Option<Example>, GaveUp> {
+        let is_possible = self.run(literals, is_last);
+        let chosen = |undo: &Undo| match *undo {
+            Undo::Narrowed(variable, None) => Some((variable, self.left_of(variable).end(is_last))),
             _ => None,
         };
-        let clause = self.undo.iter().filter_map(left).collect();
+        let example = self.undo.iter().filter_map(chosen).collect();
         self.undo_to(0);
-        Ok(is_possible?.then_some(clause))
+        Ok(is_possible?.then_some(example))
     }
 
     fn run(&mut self, literals: &[Literal], is_backwards: bool) -> Result<bool, GaveUp> {

@@ -99,6 +99,13 @@ fn large_rule_sets_are_checked_in_full() {
         rules + "rule inside (priority 1): x == 9000 AND kind == 'k0' rule again (priority 1): r77";
     assert_eq!(listing(&Compiler::new(), &rules), ["inside Shadowed r8505", "again Duplicate r77"]);
 
+    // These agree at both ends of their values.
+    let alike = |n: usize| format!("rule r{n} (priority 0): x IN [0, {}, 9999]\n", 1 + n % 499);
+    assert_eq!(
+        listing(&Compiler::new(), &(0..500).map(alike).collect::<String>()),
+        ["r499 Duplicate r0"]
+    );
+
     let ors: Vec<_> = (0..60).map(|n| format!("(a{n} > 0 OR b{n} > 0)")).collect();
     let rules = format!(
         "rule a (priority 0): {} rule b (priority 1): c > 0 AND {}",
