@@ -248,3 +248,27 @@ fn threads_share_a_parser() {
         }
     });
 }
+
+#[test]
+fn lines_cost_no_allocations() {
+    for (body, line) in [
+        ("(ip:a, chars\"|(_, digit:n), time:t)", "::1 \"x 1\" 2031-03-09 14:05:59\n"),
+        (
+            "(json(ip@a, opt(digit)@b, array@l))",
+            "{\"a\":\"::1\",\"b\":\"\\u00e9\",\"l\":[1],\"o\":{\"k\":[2]}}\n",
+        ),
+        ("some_of(kv(digit@n)), (auto{;\\s}, *_|not(regex_match(x)))", "n=1 k=v 2.5; a b\n"),
+    ] {
+        for engine in ENGINES {
+            let (parser, scratch) = (compile(&package(body), engine), &mut Scratch::default());
+            let [few, many] = [100, 600].map(|lines| {
+                let input = arrow_buffer::Buffer::from(line.repeat(lines).into_bytes());
+                crate::allocations::when_steady(|| {
+                    let parsed = parser.parse(input.clone(), 1, scratch).next().unwrap();
+                    assert_eq!(parsed.batch.num_rows(), lines);
+                })
+            });
+            assert!(many <= few + 10, "{body} on {engine:?}: {few}, then {many}");
+        }
+    }
+}

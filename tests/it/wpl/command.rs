@@ -111,3 +111,13 @@ fn the_manual_shows_what_the_example_prints() {
         "{explanation}"
     );
 }
+
+#[test]
+fn the_example_goes_from_a_log_to_verdicts() {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("examples/logs");
+    let (_, output, messages) = run(&folder, "eval verdicts.rules access.log --parse access.wpl");
+    let verdict =
+        |row| serde_json::from_str::<serde_json::Value>(row).unwrap()["matched"][0].clone();
+    let verdicts: Vec<_> = output.lines().map(verdict).collect();
+    assert_eq!(verdicts, ["allow", "block", "challenge", "allow", "page_on_call"], "{messages}");
+}
