@@ -50,12 +50,14 @@ fn answers(program: &Program) -> Vec<Answer> {
     XS.into_iter().enumerate().map(answer).collect()
 }
 
-/// `holds` tells from `x` whether the last output matches.
-fn check(modes: &'static [Mode], text: String, holds: fn(i64) -> bool) {
+/// Tells from `x` whether the last output matches.
+type Holds = fn(i64) -> bool;
+
+fn check(modes: &'static [Mode], text: String, holds: Holds) {
     check_all(modes, vec![(text, holds)]);
 }
 
-fn check_all(modes: &'static [Mode], cases: Vec<(String, fn(i64) -> bool)>) {
+fn check_all(modes: &'static [Mode], cases: Vec<(String, Holds)>) {
     let scale = (terms() as u64).div_ceil(10_000);
     capped(512 * scale, 120 * scale, move || {
         let mut limits = Limits::default();
