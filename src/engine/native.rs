@@ -8,7 +8,7 @@ use super::steps::{BlockMemory, IndexMemory, Rows, Workspace, read_mask};
 use crate::diagnostic::Result;
 use crate::jit::{BatchCode, Outcome, Registers, RowRunner};
 use crate::kernels::score::{self, Contribution};
-use crate::kernels::{Block, NO_RULE, RowLists, bits};
+use crate::kernels::{Block, NO_RULE, RowLists, bits, prefetch_after};
 use crate::plan::{self, Index, IndexKind, Output, Plan, Weight};
 use crate::settings::Mode;
 
@@ -91,6 +91,14 @@ struct Gather<'g, 'r> {
 impl Gather<'_, '_> {
     fn all(&mut self, part: &mut Part<'_>) {
         for (position, output) in self.plan.outputs.iter().enumerate() {
+            // Each bitmap gets only a few lines a block, too few for the hardware to foresee.
+            if let Some(later) = Some(position + 2).filter(|&later| later < self.plan.outputs.len())
+            {
+                prefetch_after(
+                    &part.bitmaps.get(later)[self.offset / 64..][..self.block.words()],
+                    0,
+                );
+            }
             read_mask(
                 &self.memory.registers,
                 output.mask,
@@ -118,11 +126,13 @@ impl Gather<'_, '_> {
 
     fn list(&mut self, index: &Index, lists: &mut RowLists<'_>) {
         self.encode(index);
-        let IndexMemory { coded, found, .. } = &mut self.memory.index;
+        let IndexMemory { coded, inverted, .. } = &mut self.memory.index;
         let mut passes = |test, row| self.runner.run(test, self.block.start + row) == Outcome::True;
         match &index.kind {
             IndexKind::BitVector(index) => index.all(self.block, coded, lists),
-            IndexKind::Inverted(index) => index.all(self.block, coded, found, lists, &mut passes),
+            IndexKind::Inverted(index) => {
+                index.all(self.block, coded, inverted, lists, &mut passes)
+            }
         }
     }
 

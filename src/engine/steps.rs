@@ -3,8 +3,8 @@
 use crate::diagnostic::Result;
 use crate::jit::{BatchCode, Outcome, Registers, RowRunner, RowScratch};
 use crate::kernels::{
-    Block, CodeTest, CodedBlock, CoderScratch, Codes, MOST_BLOCK_ROWS, SubstringScratch,
-    TextBuffer, bits,
+    Block, CodeTest, CodedBlock, CoderScratch, Codes, InvertedScratch, MOST_BLOCK_ROWS,
+    SubstringScratch, TextBuffer, bits,
 };
 use crate::plan::{ChainTest, Mask, Plan, RowTask, Step};
 
@@ -31,7 +31,7 @@ pub(super) struct BlockMemory {
 pub(super) struct IndexMemory {
     pub(super) coders: Vec<CoderScratch>,
     pub(super) coded: Vec<CodedBlock>,
-    pub(super) found: Vec<u32>,
+    pub(super) inverted: InvertedScratch,
     /// A block's lists, where they are not the result itself.
     pub(super) ends: Vec<i64>,
     pub(super) rules: Vec<u32>,

@@ -14,7 +14,7 @@ use super::{Code, CodeBuilder, Listing, combine, lanes};
 use crate::column::{BoundField, FieldId, Primitive, Values};
 use crate::diagnostic::Result;
 use crate::ir::{Graph, Symbols};
-use crate::kernels::Block;
+use crate::kernels::{BYTES_AHEAD, Block, prefetch};
 use crate::plan::{Plan, Register, Step};
 use crate::value::Ty;
 
@@ -22,6 +22,9 @@ type LanesFunction =
     unsafe extern "C" fn(registers: *mut u64, numbers: *mut f64, inputs: *const usize, rows: usize);
 type CombineFunction = unsafe extern "C" fn(registers: *mut u64, bytes: usize);
 type ScalarFunction = unsafe extern "C" fn(context: &mut Context<'_>, row: usize) -> u32;
+
+/// Cranelift has no prefetch instruction, so the fused loop returns this often for its caller to issue some.
+const ROWS_A_CALL: usize = 64;
 
 /// Address space to reserve: generous, since untouched pages cost nothing.
 const CODE_BYTES_A_NODE: usize = 2048;
@@ -227,13 +230,26 @@ fn run_lanes(
     };
     let whole = block.rows - block.rows % ROWS_A_TURN;
     let (bitmaps, numbers) = (registers.bitmaps.as_mut_ptr(), registers.numbers.as_mut_ptr());
-    if whole > 0 {
-        registers.inputs.clear();
-        registers
-            .inputs
-            .extend(inputs.iter().map(|input| bytes_of(input).as_ptr().expose_provenance()));
-        // SAFETY: each input has `whole` values of its width, and the registers have the plan's shape.
-        unsafe { function(bitmaps, numbers, registers.inputs.as_ptr(), whole) };
+    registers.inputs.clear();
+    registers
+        .inputs
+        .extend(inputs.iter().map(|input| bytes_of(input).as_ptr().expose_provenance()));
+    for done in (0..whole).step_by(ROWS_A_CALL) {
+        // SAFETY: each input has these rows at its width, and the registers have the plan's shape.
+        unsafe {
+            function(
+                bitmaps.wrapping_byte_add(done / 8),
+                numbers.wrapping_add(done),
+                registers.inputs.as_ptr(),
+                ROWS_A_CALL.min(whole - done),
+            )
+        };
+        for (address, (_, stored)) in registers.inputs.iter_mut().zip(inputs) {
+            *address += ROWS_A_CALL * stored.bytes();
+            (0..stored.bytes()).for_each(|line| {
+                prefetch(std::ptr::without_provenance::<u8>(*address), BYTES_AHEAD + 64 * line)
+            });
+        }
     }
     if whole < block.rows {
         registers.tails.resize(inputs.len().max(registers.tails.len()), [0; 8 * ROWS_A_TURN]);

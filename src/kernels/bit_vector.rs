@@ -9,6 +9,7 @@ use super::{Block, Clause, CodedBlock, NO_RULE, RowLists, bits};
 struct Line([u64; 8]);
 
 const CLAUSES_A_LINE: usize = 512;
+const ROWS_AT_ONCE: usize = 32;
 
 pub(crate) struct BitVectorIndex {
     /// For each group of 512 clauses, a line for each code of each dimension in turn.
@@ -51,45 +52,54 @@ impl BitVectorIndex {
         }
     }
 
+    /// Writes the clauses of `group` that each row from `first_row` on matches.
     #[inline(always)]
-    fn survivors(&self, group: &[Line], coded: &[CodedBlock], row: usize) -> Line {
-        let mut alive = Line([u64::MAX; 8]);
-        for (first, dimension) in self.first_lines.iter().zip(coded) {
-            let line = &group[first + dimension.codes[row] as usize];
-            alive = Line(std::array::from_fn(|word| alive.0[word] & line.0[word]));
+    fn sift(&self, group: &[Line], coded: &[CodedBlock], first_row: usize, survivors: &mut [Line]) {
+        survivors.fill(Line([u64::MAX; 8]));
+        for (&first, dimension) in self.first_lines.iter().zip(coded) {
+            let lines = &group[first..];
+            for (alive, &code) in survivors.iter_mut().zip(&dimension.codes[first_row..]) {
+                let (mut kept, line) = (*alive, lines[code as usize]);
+                kept.0.iter_mut().zip(line.0).for_each(|(kept, word)| *kept &= word);
+                *alive = kept;
+            }
         }
-        alive
+    }
+
+    fn groups(&self) -> impl Iterator<Item = (&[Line], &[u32])> {
+        self.lines.chunks_exact(self.lines_a_group).zip(self.rules.chunks(CLAUSES_A_LINE))
     }
 
     /// Writes the first rule that each row matches.
     pub(crate) fn first(&self, block: &Block<'_>, coded: &[CodedBlock], first: &mut [u32]) {
+        first.fill(NO_RULE);
         block.simd.run(
             #[inline(always)]
-            || {
-                for (row, winner) in first.iter_mut().enumerate() {
-                    let mut clause = usize::MAX;
-                    for (position, group) in self.lines.chunks_exact(self.lines_a_group).enumerate()
+            |simd| {
+                let mut survivors = [Line::default(); ROWS_AT_ONCE];
+                for (group, rules) in self.groups() {
+                    for (part, winners) in first
+                        .chunks_mut(ROWS_AT_ONCE)
+                        .enumerate()
+                        .filter(|(_, winners)| winners.contains(&NO_RULE))
                     {
-                        let alive = self.survivors(group, coded, row);
-                        let word = bits::pack(&alive.0, |word| word != 0).trailing_zeros() as usize;
-                        let found = position * CLAUSES_A_LINE
-                            + word * 64
-                            + alive.0[word % 8].trailing_zeros() as usize;
-                        clause = clause.min(std::hint::select_unpredictable(
-                            word < 8,
-                            found,
-                            usize::MAX,
-                        ));
-                        // Leaving early is a branch that mispredicts, so it is tried only now and then.
-                        if position % 4 == 3 && clause != usize::MAX {
-                            break;
+                        self.sift(
+                            group,
+                            coded,
+                            part * ROWS_AT_ONCE,
+                            &mut survivors[..winners.len()],
+                        );
+                        for (winner, alive) in winners.iter_mut().zip(&survivors) {
+                            let word = simd.nonzero_words(&alive.0).trailing_zeros() as usize;
+                            let clause = word * 64 + alive.0[word % 8].trailing_zeros() as usize;
+                            let rule = std::hint::select_unpredictable(
+                                word < 8,
+                                rules[clause.min(rules.len() - 1)],
+                                NO_RULE,
+                            );
+                            *winner = rule.min(*winner);
                         }
                     }
-                    *winner = std::hint::select_unpredictable(
-                        clause == usize::MAX,
-                        NO_RULE,
-                        self.rules[clause.min(self.rules.len() - 1)],
-                    );
                 }
             },
         );
@@ -98,18 +108,15 @@ impl BitVectorIndex {
     pub(crate) fn all(&self, block: &Block<'_>, coded: &[CodedBlock], lists: &mut RowLists<'_>) {
         block.simd.run(
             #[inline(always)]
-            || {
+            |simd| {
                 for (row, end) in lists.ends.iter_mut().enumerate() {
                     let mut last = NO_RULE;
-                    for (group, rules) in self
-                        .lines
-                        .chunks_exact(self.lines_a_group)
-                        .zip(self.rules.chunks(CLAUSES_A_LINE))
-                    {
-                        let alive = self.survivors(group, coded, row);
-                        for word in bits::ones(bits::pack(&alive.0, |word| word != 0)) {
-                            for rule in bits::ones(alive.0[word]).map(|bit| rules[word * 64 + bit])
-                            {
+                    for (group, rules) in self.groups() {
+                        let mut survivors = [Line::default()];
+                        self.sift(group, coded, row, &mut survivors);
+                        let [Line(alive)] = survivors;
+                        for word in bits::ones(simd.nonzero_words(&alive).into()) {
+                            for rule in bits::ones(alive[word]).map(|bit| rules[word * 64 + bit]) {
                                 if std::mem::replace(&mut last, rule) != rule {
                                     lists.rules.push(rule);
                                 }

@@ -85,7 +85,7 @@ impl Codes {
             (self.wide[..block.words()].as_flattened(), self.narrow.as_flattened_mut());
         block.simd.run(
             #[inline(always)]
-            || narrow.iter_mut().zip(wide).for_each(|(byte, &code)| *byte = code as u8),
+            |_| narrow.iter_mut().zip(wide).for_each(|(byte, &code)| *byte = code as u8),
         );
     }
 }

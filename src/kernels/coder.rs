@@ -3,8 +3,10 @@
 //! Codes start at 1; 0 stands for a missing value where the caller asks for that.
 
 use super::text_block::{TextBuffer, TextRequest, TextSource};
-use super::{Block, MOST_BLOCK_ROWS, RankTable, TextTable, Window, bits};
-use crate::column::{Column, FieldId, Numbers, Values, with_numbers};
+use super::{
+    BYTES_AHEAD, Block, MOST_BLOCK_ROWS, RankTable, TextTable, Window, bits, prefetch_after,
+};
+use crate::column::{Column, FieldId, Values, with_numbers};
 use crate::ir::float_key;
 use crate::value::{Datum, text};
 
@@ -144,7 +146,13 @@ impl Coder {
                     is_lowered: coder.source.is_lowered,
                     simd: block.simd,
                 };
-                coder.table.encode(buffer.read(column, &request), coder.window, need, codes);
+                coder.table.encode(
+                    block.simd,
+                    buffer.read(column, &request),
+                    coder.window,
+                    need,
+                    codes,
+                );
             }
             Self::Tags(_) => {}
         }
@@ -190,29 +198,22 @@ keyed!(f64 => |value| float_key(value));
 
 impl NumberCoder {
     fn encode(&self, block: &Block<'_>, column: &Column<'_>, codes: &mut [u32]) {
-        const ROWS_AT_ONCE: usize = 256;
+        const ROWS_AT_ONCE: usize = 64;
         let mut buffer = [0; ROWS_AT_ONCE];
-        for (part, codes) in codes.chunks_mut(ROWS_AT_ONCE).enumerate() {
-            let start = block.start + part * ROWS_AT_ONCE;
-            let (rows, keys) = (start..start + codes.len(), &mut buffer[..codes.len()]);
-            block.simd.run(
-                #[inline(always)]
-                || {
-                    let keys = match column.values {
-                        Values::Numbers(Numbers::I64(values)) => &values[rows],
-                        Values::Numbers(numbers) => {
-                            with_numbers!(numbers, values => keys.iter_mut().zip(&values[rows]).for_each(|(key, value)| *key = value.key()));
-                            keys
-                        }
-                        _ => {
-                            keys_through_dictionary(column, start, keys);
-                            keys
-                        }
-                    };
+        block.simd.run(
+            #[inline(always)]
+            |_| {
+                for (part, codes) in codes.chunks_mut(ROWS_AT_ONCE).enumerate() {
+                    let start = block.start + part * ROWS_AT_ONCE;
+                    let keys = &mut buffer[..codes.len()];
+                    match column.values {
+                        Values::Numbers(numbers) => with_numbers!(numbers, values => read_keys(&values[start..][..keys.len()], keys)),
+                        _ => keys_through_dictionary(column, start, keys),
+                    }
                     self.encode_keys(keys, codes);
-                },
-            );
-        }
+                }
+            },
+        );
     }
 
     #[inline(always)]
@@ -230,6 +231,12 @@ impl NumberCoder {
             }
         }
     }
+}
+
+#[inline(always)]
+fn read_keys(values: &[impl Keyed], keys: &mut [i64]) {
+    prefetch_after(values, BYTES_AHEAD);
+    keys.iter_mut().zip(values).for_each(|(key, value)| *key = value.key());
 }
 
 fn keys_through_dictionary(column: &Column<'_>, start: usize, keys: &mut [i64]) {

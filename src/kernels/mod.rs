@@ -1,5 +1,6 @@
 //! Precompiled routines that work on one block of rows.
 
+mod automaton;
 mod bit_vector;
 pub(crate) mod bits;
 mod code_tests;
@@ -10,19 +11,21 @@ pub(crate) mod score;
 mod simd;
 mod substrings;
 mod text_block;
+mod text_key;
 mod text_table;
 
 use crate::column::{BoundField, FieldId};
 pub(crate) use bit_vector::BitVectorIndex;
 pub(crate) use code_tests::{CodeSet, CodeTest, Codes};
 pub(crate) use coder::{CodedBlock, Coder, CoderScratch, NumberCoder, TagCoder, TextCoder};
-pub(crate) use inverted::{Check, Clause, InvertedIndex};
+pub(crate) use inverted::{Check, Clause, InvertedIndex, InvertedScratch};
 pub(crate) use rank::RankTable;
 pub use simd::InstructionSet;
-pub(crate) use simd::Simd;
+pub(crate) use simd::{BYTES_AHEAD, Simd, prefetch, prefetch_after};
 pub(crate) use substrings::{SubstringScratch, Substrings};
 pub(crate) use text_block::{TextBuffer, TextSource};
-pub(crate) use text_table::{TextTable, Window};
+pub(crate) use text_key::Window;
+pub(crate) use text_table::TextTable;
 
 /// The most rows in a block. Smaller blocks are chosen where registers are many.
 pub(crate) const MOST_BLOCK_ROWS: usize = 4096;

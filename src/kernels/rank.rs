@@ -56,18 +56,19 @@ impl RankTable {
     #[inline(always)]
     pub(crate) fn rank_all(&self, keys: &[i64], ranks: &mut [u32]) {
         let (directory, bounds) = (&self.directory[..], &self.bounds[..]);
-        for (rank, &key) in ranks.iter_mut().zip(keys) {
-            *rank = directory[(key.max(self.lowest).min(self.highest).wrapping_sub(self.lowest)
-                as u64
-                >> self.shift) as usize];
+        let (lowest, highest, shift) = (self.lowest, self.highest, self.shift);
+        for (bucket, &key) in ranks.iter_mut().zip(keys) {
+            *bucket = (key.max(lowest).min(highest).wrapping_sub(lowest) as u64 >> shift) as u32;
         }
+        ranks.iter_mut().for_each(|rank| *rank = directory[*rank as usize]);
         for halving in (0..self.halvings).rev() {
             for (rank, &key) in ranks.iter_mut().zip(keys) {
                 *rank += u32::from(bounds[*rank as usize + (1 << halving) - 1] <= key) << halving;
             }
         }
         // The greatest key also passes the padding.
-        ranks.iter_mut().for_each(|rank| *rank = self.count.min(*rank));
+        let count = self.count;
+        ranks.iter_mut().for_each(|rank| *rank = count.min(*rank));
     }
 }
 

@@ -56,7 +56,7 @@ pub(crate) fn aggregate<'a>(
 ) {
     simd.run(
         #[inline(always)]
-        || {
+        |_| {
             for (word, scores) in scores.chunks_mut(64).enumerate() {
                 let contributions = (0..count).map(|output| contribution(output, word));
                 // Naming each aggregate keeps the choice out of the vectorised loop.

@@ -3,14 +3,12 @@
 //! The search runs straight across row boundaries, which keeps its loop free of unpredictable
 //! branches, and then drops the matches that straddle one.
 
-use aho_corasick::automaton::{Automaton, StateID};
-use aho_corasick::dfa::DFA;
-use aho_corasick::{Anchored, StartKind};
 use arrow_buffer::ArrowNativeType;
 use memchr::memmem::Finder;
 
+use super::automaton::Automaton;
 use super::text_block::{Packed, TextBlock, TextBuffer, TextRequest, TextSource};
-use super::{Block, MOST_BLOCK_ROWS};
+use super::{Block, MOST_BLOCK_ROWS, Simd};
 use crate::column::{Column, Values};
 
 pub(crate) struct Substrings {
@@ -20,7 +18,7 @@ pub(crate) struct Substrings {
 
 enum Searcher {
     Each(Vec<Finder<'static>>),
-    Together { automaton: Box<DFA>, start: StateID },
+    Together(Box<Automaton>),
 }
 
 /// Which patterns each entry of a dictionary holds.
@@ -35,26 +33,13 @@ pub(crate) struct SubstringScratch {
 /// Up to this many, a vectorised search for each pattern beats one automaton.
 const MOST_SEPARATE_PATTERNS: usize = 3;
 
-/// Each step of an automaton waits for the last, so several stretches of text are walked in turn.
-const STRETCHES: usize = 8;
-
 impl Substrings {
     /// An automaton has up to a state for each byte of its patterns; more are split over several.
     pub(crate) const MOST_PATTERN_BYTES: usize = 1 << 14;
 
     /// `patterns` are distinct and not empty.
     pub(crate) fn new(source: TextSource, patterns: &[&str]) -> Self {
-        let together = || {
-            let automaton = DFA::builder()
-                .prefilter(false)
-                .start_kind(StartKind::Unanchored)
-                .build(patterns)
-                .ok()?;
-            Some(Searcher::Together {
-                start: automaton.start_state(Anchored::No).ok()?,
-                automaton: Box::new(automaton),
-            })
-        };
+        let together = || Automaton::new(patterns).map(Box::new).map(Searcher::Together);
         let each = || {
             Searcher::Each(
                 patterns.iter().map(|pattern| Finder::new(pattern).into_owned()).collect(),
@@ -140,16 +125,17 @@ impl Substrings {
         };
         if need.is_none() {
             match buffer.read(column, &request) {
-                TextBlock::Small(texts) => return self.search_packed(texts, found),
-                TextBlock::Large(texts) => return self.search_packed(texts, found),
+                TextBlock::Small(texts) => return self.search_packed(block.simd, texts, found),
+                TextBlock::Large(texts) => return self.search_packed(block.simd, texts, found),
                 TextBlock::Views(_) => {}
             }
         }
-        self.search_packed(buffer.copy(column, &request), found);
+        self.search_packed(block.simd, buffer.copy(column, &request), found);
     }
 
     fn search_packed<Offset: ArrowNativeType>(
         &self,
+        simd: Simd,
         texts: Packed<'_, Offset>,
         found: &mut dyn FnMut(usize, usize),
     ) {
@@ -158,18 +144,9 @@ impl Substrings {
                 .iter()
                 .enumerate()
                 .for_each(|(pattern, finder)| find_one(finder, texts, |row| found(row, pattern))),
-            Searcher::Together { automaton, start } => find_all(automaton, *start, texts, found),
+            Searcher::Together(automaton) => automaton.find_all(simd, texts, found),
         }
     }
-}
-
-/// The row from `row` on that holds byte `position`.
-#[inline(always)]
-fn row_of<Offset: ArrowNativeType>(offsets: &[Offset], mut row: usize, position: usize) -> usize {
-    while offsets[row + 1].as_usize() <= position {
-        row += 1;
-    }
-    row
 }
 
 fn find_one<Offset: ArrowNativeType>(
@@ -181,55 +158,11 @@ fn find_one<Offset: ArrowNativeType>(
     let (mut from, mut row) = (span.start, 0);
     while let Some(distance) = finder.find(&texts.data[from..span.end]) {
         let position = from + distance;
-        row = row_of(texts.offsets, row, position);
+        row = texts.row_of(row, position);
         // The first match that starts in a row ends in it if any does.
         from = texts.offsets[row + 1].as_usize();
         if position + finder.needle().len() <= from {
             found(row);
-        }
-    }
-}
-
-fn find_all<Offset: ArrowNativeType>(
-    automaton: &DFA,
-    start: StateID,
-    texts: Packed<'_, Offset>,
-    found: &mut dyn FnMut(usize, usize),
-) {
-    let row_count = texts.offsets.len() - 1;
-    let first_row = |stretch: usize| row_count * stretch / STRETCHES;
-    let first_byte = |stretch: usize| texts.offsets[first_row(stretch)].as_usize();
-    let mut rows: [usize; STRETCHES] = std::array::from_fn(first_row);
-    let mut report = |stretch: usize, distance: usize, state: StateID| {
-        let position = first_byte(stretch) + distance;
-        rows[stretch] = row_of(texts.offsets, rows[stretch], position);
-        let bytes_in_row = position + 1 - texts.offsets[rows[stretch]].as_usize();
-        let patterns =
-            (0..automaton.match_len(state)).map(|index| automaton.match_pattern(state, index));
-        patterns
-            .filter(|&pattern| automaton.pattern_len(pattern) <= bytes_in_row)
-            .for_each(|pattern| found(rows[stretch], pattern.as_usize()));
-    };
-
-    let stretches: [&[u8]; STRETCHES] =
-        std::array::from_fn(|stretch| &texts.data[first_byte(stretch)..first_byte(stretch + 1)]);
-    let shortest = stretches.iter().map(|stretch| stretch.len()).min().unwrap_or(0);
-    let heads = stretches.map(|stretch| &stretch[..shortest]);
-    let mut states = [start; STRETCHES];
-    for distance in 0..shortest {
-        for (stretch, (state, head)) in states.iter_mut().zip(heads).enumerate() {
-            *state = automaton.next_state(Anchored::No, *state, head[distance]);
-            if automaton.is_special(*state) && automaton.is_match(*state) {
-                report(stretch, distance, *state);
-            }
-        }
-    }
-    for (stretch, (mut state, bytes)) in states.into_iter().zip(stretches).enumerate() {
-        for (distance, &byte) in bytes.iter().enumerate().skip(shortest) {
-            state = automaton.next_state(Anchored::No, state, byte);
-            if automaton.is_match(state) {
-                report(stretch, distance, state);
-            }
         }
     }
 }

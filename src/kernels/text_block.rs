@@ -6,6 +6,7 @@ use arrow_array::{Array, StringViewArray};
 use arrow_buffer::{ArrowNativeType, Buffer};
 use bumpalo::Bump;
 
+use super::simd::prefetch;
 use super::{Simd, bits};
 use crate::column::{Column, FieldId, Values};
 use crate::value::text;
@@ -21,6 +22,9 @@ pub(crate) struct TextSource {
 pub(super) trait TextRows: Copy {
     /// A buffer, and the start and length of the text in it. Bytes after the text may be read.
     fn locate(&self, row: usize) -> (&[u8], usize, usize);
+
+    /// Asks for what `locate` will read.
+    fn prefetch(&self, row: usize);
 }
 
 /// Texts end to end in one buffer.
@@ -32,6 +36,11 @@ pub(super) struct Packed<'a, Offset> {
 
 impl<Offset: ArrowNativeType> TextRows for Packed<'_, Offset> {
     #[inline(always)]
+    fn prefetch(&self, row: usize) {
+        prefetch(self.offsets.as_ptr(), row * size_of::<Offset>());
+    }
+
+    #[inline(always)]
     fn locate(&self, row: usize) -> (&[u8], usize, usize) {
         let start = self.offsets[row].as_usize();
         (self.data, start, self.offsets[row + 1].as_usize() - start)
@@ -39,6 +48,22 @@ impl<Offset: ArrowNativeType> TextRows for Packed<'_, Offset> {
 }
 
 impl<'a, Offset: ArrowNativeType> Packed<'a, Offset> {
+    /// The row from `row` on that holds byte `position`.
+    #[inline(always)]
+    pub(super) fn row_of(&self, mut row: usize, position: usize) -> usize {
+        const ROWS_AT_ONCE: usize = 8;
+        let is_before = |end: &Offset| end.as_usize() <= position;
+        // Counting several at once spares a branch that would mispredict.
+        while let Some(ends) = self.offsets[row + 1..].first_chunk::<ROWS_AT_ONCE>() {
+            let passed = ends.iter().filter(|end| is_before(end)).count();
+            row += passed;
+            if passed < ROWS_AT_ONCE {
+                return row;
+            }
+        }
+        row + self.offsets[row + 1..].iter().take_while(|end| is_before(end)).count()
+    }
+
     pub(super) fn span(&self) -> Range<usize> {
         self.offsets[0].as_usize()..self.offsets[self.offsets.len() - 1].as_usize()
     }
@@ -60,6 +85,11 @@ impl<'a> Views<'a> {
 }
 
 impl TextRows for Views<'_> {
+    #[inline(always)]
+    fn prefetch(&self, row: usize) {
+        prefetch(self.views.as_ptr(), 16 * row);
+    }
+
     #[inline(always)]
     fn locate(&self, row: usize) -> (&[u8], usize, usize) {
         const MOST_INLINE_BYTES: usize = 12;
@@ -114,22 +144,22 @@ impl TextBuffer {
         column: &Column<'a>,
         request: &TextRequest<'_>,
     ) -> TextBlock<'a> {
-        let is_usable = |bytes: &[u8]| {
-            !request.is_lowered || (request.need.is_none() && is_lower_ascii(bytes, request.simd))
+        let is_usable = |bytes: &dyn Fn() -> &'a [u8]| {
+            !request.is_lowered || (request.need.is_none() && is_lower_ascii(bytes(), request.simd))
         };
         let ends = request.rows.start..=request.rows.end;
         match column.values {
             Values::Text(array) => {
                 let packed =
                     Packed { offsets: &array.value_offsets()[ends], data: array.value_data() };
-                if is_usable(&packed.data[packed.span()]) {
+                if is_usable(&|| &packed.data[packed.span()]) {
                     return TextBlock::Small(packed);
                 }
             }
             Values::LargeText(array) => {
                 let packed =
                     Packed { offsets: &array.value_offsets()[ends], data: array.value_data() };
-                if is_usable(&packed.data[packed.span()]) {
+                if is_usable(&|| &packed.data[packed.span()]) {
                     return TextBlock::Large(packed);
                 }
             }
@@ -198,7 +228,7 @@ impl TextBuffer {
 fn is_lower_ascii(bytes: &[u8], simd: Simd) -> bool {
     simd.run(
         #[inline(always)]
-        || {
+        |_| {
             bytes.iter().fold(true, |is_lower, byte| {
                 is_lower & byte.is_ascii() & !byte.is_ascii_uppercase()
             })

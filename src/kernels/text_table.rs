@@ -1,44 +1,39 @@
 //! Maps a text to its code with one probe and no branch on the outcome.
 //!
-//! A text of up to 32 bytes is a few words and a length. A perfect hash of those picks the only
-//! slot that could hold it. Longer constants are in an ordinary map.
+//! A perfect hash of a text's [`Key`] picks the only slot that could hold it. Constants of more
+//! than 32 bytes are in an ordinary map.
 
 use hashbrown::HashMap;
 
-use super::bits;
+#[cfg(target_arch = "x86_64")]
+use super::simd::FewTexts;
+use super::simd::{BYTES_AHEAD, prefetch};
 use super::text_block::{TextBlock, TextRows};
+use super::text_key::{Key, Seeds, Window};
+use super::{MOST_BLOCK_ROWS, Simd, bits};
 
-/// The part of each text that is looked up.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Window {
-    Whole,
-    Prefix(usize),
-    Suffix(usize),
-}
+pub(crate) struct TextTable(Tier);
 
-impl Window {
-    #[inline(always)]
-    fn of(self, start: usize, length: usize) -> (usize, usize) {
-        match self {
-            Self::Whole => (start, length),
-            Self::Prefix(bytes) => (start, length.min(bytes)),
-            Self::Suffix(bytes) => (start + length.saturating_sub(bytes), length.min(bytes)),
-        }
-    }
-}
-
-pub(crate) struct TextTable {
-    short: Tier,
-    long: HashMap<Box<[u8]>, u32>,
-}
-
+/// By the words that the longest constant needs.
 enum Tier {
-    One(Perfect<1>),
-    Two(Perfect<2>),
-    Four(Perfect<4>),
+    One(Table<1>),
+    Two(Table<2>),
+    Three(Table<3>),
+    Four(Table<4>),
 }
 
-const MOST_SHORT_BYTES: usize = 32;
+macro_rules! with_table {
+    ($tier:expr, $table:ident => $body:expr) => {
+        match $tier {
+            Tier::One($table) => $body,
+            Tier::Two($table) => $body,
+            Tier::Three($table) => $body,
+            Tier::Four($table) => $body,
+        }
+    };
+}
+
+const MOST_KEY_BYTES: usize = 32;
 
 impl TextTable {
     /// The code of a text that is not listed. Code 0 is kept for a missing value.
@@ -46,154 +41,33 @@ impl TextTable {
 
     /// `entries` are distinct texts with their codes.
     pub(crate) fn new(entries: &[(&str, u32)]) -> Self {
-        let (short, long): (Vec<_>, Vec<_>) = entries
-            .iter()
-            .map(|&(text, code)| (text.as_bytes(), code))
-            .partition(|(text, _)| text.len() <= MOST_SHORT_BYTES);
-        let short = match entries.iter().map(|(text, _)| text.len()).max().unwrap_or(0) {
-            ..=8 => Tier::One(Perfect::new(&short)),
-            9..=16 => Tier::Two(Perfect::new(&short)),
-            _ => Tier::Four(Perfect::new(&short)),
-        };
-        Self { short, long: long.into_iter().map(|(text, code)| (text.into(), code)).collect() }
+        Self(match entries.iter().map(|(text, _)| text.len()).max().unwrap_or(0) {
+            ..=8 => Tier::One(Table::new(entries)),
+            9..=16 => Tier::Two(Table::new(entries)),
+            17..=24 => Tier::Three(Table::new(entries)),
+            _ => Tier::Four(Table::new(entries)),
+        })
     }
 
     #[inline]
     pub(crate) fn code(&self, text: &[u8]) -> u32 {
-        match &self.short {
-            Tier::One(table) => self.code_at(table, text, 0, text.len()),
-            Tier::Two(table) => self.code_at(table, text, 0, text.len()),
-            Tier::Four(table) => self.code_at(table, text, 0, text.len()),
-        }
-    }
-
-    #[inline(always)]
-    fn code_at<const WORDS: usize>(
-        &self,
-        table: &Perfect<WORDS>,
-        buffer: &[u8],
-        start: usize,
-        length: usize,
-    ) -> u32 {
-        if WORDS == 4 && length > MOST_SHORT_BYTES {
-            return self.long.get(&buffer[start..start + length]).copied().unwrap_or(Self::OTHER);
-        }
-        table.code(&Key::read(buffer, start, length))
+        with_table!(&self.0, table => table.code(text, 0, text.len()))
     }
 
     /// Writes the code of each needed row.
     pub(super) fn encode(
         &self,
+        simd: Simd,
         texts: TextBlock<'_>,
         window: Window,
         need: Option<&[u64]>,
         codes: &mut [u32],
     ) {
-        match texts {
-            TextBlock::Small(rows) => self.encode_layout(rows, window, need, codes),
-            TextBlock::Large(rows) => self.encode_layout(rows, window, need, codes),
-            TextBlock::Views(rows) => self.encode_layout(rows, window, need, codes),
-        }
-    }
-
-    fn encode_layout(
-        &self,
-        texts: impl TextRows,
-        window: Window,
-        need: Option<&[u64]>,
-        codes: &mut [u32],
-    ) {
-        match &self.short {
-            Tier::One(table) => self.encode_rows(table, texts, window, need, codes),
-            Tier::Two(table) => self.encode_rows(table, texts, window, need, codes),
-            Tier::Four(table) => self.encode_rows(table, texts, window, need, codes),
-        }
-    }
-
-    #[inline(never)]
-    fn encode_rows<const WORDS: usize>(
-        &self,
-        table: &Perfect<WORDS>,
-        texts: impl TextRows,
-        window: Window,
-        need: Option<&[u64]>,
-        codes: &mut [u32],
-    ) {
-        let code_of = |row, window: Window| {
-            let (buffer, start, length) = texts.locate(row);
-            let (start, length) = window.of(start, length);
-            self.code_at(table, buffer, start, length)
-        };
-        match (need, window) {
-            (Some(need), _) => bits::for_each(need, |row| codes[row] = code_of(row, window)),
-            (None, Window::Whole) => codes
-                .iter_mut()
-                .enumerate()
-                .for_each(|(row, code)| *code = code_of(row, Window::Whole)),
-            (None, _) => {
-                codes.iter_mut().enumerate().for_each(|(row, code)| *code = code_of(row, window))
-            }
-        }
-    }
-}
-
-/// Equal only for equal texts, provided that one of them fits the words.
-#[derive(Clone, Copy)]
-struct Key<const WORDS: usize> {
-    words: [u64; WORDS],
-    length: usize,
-}
-
-/// For each length up to 8, the bits of that many bytes.
-const BYTE_MASKS: [u64; 9] = {
-    let mut masks = [u64::MAX; 9];
-    let mut length = 0;
-    while length < 8 {
-        masks[length] = (1 << (8 * length)) - 1;
-        length += 1;
-    }
-    masks
-};
-
-impl<const WORDS: usize> Key<WORDS> {
-    /// Later words overlap earlier ones rather than pass the end of the text.
-    #[inline(always)]
-    fn read(buffer: &[u8], start: usize, length: usize) -> Self {
-        let last = length.saturating_sub(8);
-        let Some(readable) = buffer.get(start..start + last + 8) else {
-            return Self { words: [short_word(&buffer[start..start + length]); WORDS], length };
-        };
-        let mask = BYTE_MASKS[length.min(8)];
-        let word = |at: usize| {
-            readable[at..].first_chunk().map_or(0, |bytes| u64::from_le_bytes(*bytes)) & mask
-        };
-        Self { words: std::array::from_fn(|position| word((8 * position).min(last))), length }
-    }
-
-    #[inline(always)]
-    fn hash(&self, seeds: &[u64; 5]) -> u64 {
-        let spread = |word: u64, seed: u64| {
-            let product = u128::from(word) * u128::from(seed);
-            product as u64 ^ (product >> 64) as u64
-        };
-        let words = self.words.iter().zip(seeds).map(|(&word, &seed)| spread(word, seed));
-        words.fold((self.length as u64).wrapping_mul(seeds[4]), u64::wrapping_add)
-    }
-}
-
-/// Fewer than 8 bytes as a word, without reading past them.
-#[inline(always)]
-fn short_word(bytes: &[u8]) -> u64 {
-    let length = bytes.len();
-    match (bytes.first_chunk(), bytes.last_chunk()) {
-        (Some(&first), Some(&last)) => {
-            u64::from(u32::from_le_bytes(first))
-                | u64::from(u32::from_le_bytes(last)) << (8 * (length - 4))
-        }
-        _ if length == 0 => 0,
-        _ => [0, length / 2, length - 1]
-            .iter()
-            .fold(0, |word, &at| word | u64::from(bytes[at]) << (8 * at)),
+        with_table!(&self.0, table => match texts {
+            TextBlock::Small(rows) => table.encode(simd, texts, rows, window, need, codes),
+            TextBlock::Large(rows) => table.encode(simd, texts, rows, window, need, codes),
+            TextBlock::Views(rows) => table.encode(simd, texts, rows, window, need, codes),
+        })
     }
 }
 
@@ -205,43 +79,63 @@ struct Slot<const WORDS: usize> {
 }
 
 /// Hash and displace: the hash's top bits pick a bucket, whose displacement moves its keys to free slots.
-struct Perfect<const WORDS: usize> {
-    seeds: [u64; 5],
+struct Table<const WORDS: usize> {
+    seeds: [u64; WORDS],
     bucket_shift: u32,
     displacements: Vec<u32>,
     slots: Vec<Slot<WORDS>>,
+    long: HashMap<Box<[u8]>, u32>,
+    #[cfg(target_arch = "x86_64")]
+    few: Option<Box<FewTexts<WORDS>>>,
 }
 
-impl<const WORDS: usize> Perfect<WORDS> {
-    fn new(entries: &[(&[u8], u32)]) -> Self {
+#[inline(always)]
+fn hash<const WORDS: usize>(key: &Key<WORDS>, seeds: &[u64; WORDS]) -> u64 {
+    let spread = |(&word, &seed): (&u64, &u64)| {
+        let product = u128::from(word) * u128::from(seed);
+        product as u64 ^ (product >> 64) as u64
+    };
+    key.words
+        .iter()
+        .zip(seeds)
+        .map(spread)
+        .fold((key.length as u64).wrapping_mul(seeds[0].swap_bytes()), u64::wrapping_add)
+}
+
+impl<const WORDS: usize> Table<WORDS> {
+    fn new(entries: &[(&str, u32)]) -> Self {
+        let (short, long): (Vec<_>, Vec<_>) = entries
+            .iter()
+            .map(|&(text, code)| (text.as_bytes(), code))
+            .partition(|(text, _)| text.len() <= MOST_KEY_BYTES);
         let keys: Vec<_> =
-            entries.iter().map(|&(text, code)| (Key::read(text, 0, text.len()), code)).collect();
-        let mut state = 0_u64;
-        let mut next_seed = || {
-            state = state.wrapping_add(0x9E37_79B9_7F4A_7C15);
-            (state ^ state >> 29).wrapping_mul(0xBF58_476D_1CE4_E5B9).rotate_left(23) | 1
-        };
+            short.iter().map(|&(text, code)| (Key::read(text, 0, text.len()), code)).collect();
+        let mut seeds = Seeds::default();
         // About two attempts in three succeed.
-        loop {
-            if let Some(table) = Self::attempt(&keys, std::array::from_fn(|_| next_seed())) {
-                return table;
+        let table = loop {
+            if let Some(table) = Self::attempt(&keys, seeds.draw()) {
+                break table;
             }
+        };
+        Self {
+            #[cfg(target_arch = "x86_64")]
+            few: long.is_empty().then(|| FewTexts::new(&keys)).flatten().map(Box::new),
+            long: long.into_iter().map(|(text, code)| (text.into(), code)).collect(),
+            ..table
         }
     }
 
-    fn attempt(keys: &[(Key<WORDS>, u32)], seeds: [u64; 5]) -> Option<Self> {
+    fn attempt(keys: &[(Key<WORDS>, u32)], seeds: [u64; WORDS]) -> Option<Self> {
         let bucket_count = keys.len().next_power_of_two().max(2);
         let bucket_shift = 64 - bucket_count.ilog2();
-        let empty = Slot { words: [0; WORDS], length: u32::MAX, code: TextTable::OTHER };
-        let mut table = Self {
-            seeds,
-            bucket_shift,
-            displacements: vec![0; bucket_count],
-            slots: vec![empty; 2 * bucket_count],
-        };
-        let slot_mask = table.slots.len() - 1;
+        let mut displacements = vec![0; bucket_count];
+        let mut slots = vec![
+            Slot { words: [0; WORDS], length: u32::MAX, code: TextTable::OTHER };
+            2 * bucket_count
+        ];
+        let slot_mask = slots.len() - 1;
 
-        let mut hashed: Vec<_> = keys.iter().map(|entry| (entry.0.hash(&seeds), entry)).collect();
+        let mut hashed: Vec<_> = keys.iter().map(|entry| (hash(&entry.0, &seeds), entry)).collect();
         hashed.sort_unstable_by_key(|&(hash, _)| (hash >> bucket_shift, hash as usize & slot_mask));
         let mut buckets: Vec<_> =
             hashed.chunk_by(|a, b| a.0 >> bucket_shift == b.0 >> bucket_shift).collect();
@@ -252,31 +146,110 @@ impl<const WORDS: usize> Perfect<WORDS> {
             }
             let place = |hash: u64, displacement: usize| (hash as usize ^ displacement) & slot_mask;
             let is_free = |&displacement: &usize| {
-                bucket
-                    .iter()
-                    .all(|&(hash, _)| table.slots[place(hash, displacement)].length == u32::MAX)
+                bucket.iter().all(|&(hash, _)| slots[place(hash, displacement)].length == u32::MAX)
             };
             let displacement = (0..=slot_mask).find(is_free)?;
-            table.displacements[(bucket[0].0 >> bucket_shift) as usize] = displacement as u32;
+            displacements[(bucket[0].0 >> bucket_shift) as usize] = displacement as u32;
             for &(hash, &(Key { words, length }, code)) in bucket {
-                table.slots[place(hash, displacement)] =
-                    Slot { words, length: length as u32, code };
+                slots[place(hash, displacement)] = Slot { words, length: length as u32, code };
             }
         }
-        Some(table)
+        Some(Self {
+            seeds,
+            bucket_shift,
+            displacements,
+            slots,
+            long: HashMap::new(),
+            #[cfg(target_arch = "x86_64")]
+            few: None,
+        })
     }
 
     #[inline(always)]
-    fn code(&self, key: &Key<WORDS>) -> u32 {
-        let hash = key.hash(&self.seeds);
+    fn code(&self, buffer: &[u8], start: usize, length: usize) -> u32 {
+        if 8 * WORDS == MOST_KEY_BYTES && length > MOST_KEY_BYTES {
+            return self
+                .long
+                .get(&buffer[start..start + length])
+                .copied()
+                .unwrap_or(TextTable::OTHER);
+        }
+        let key = Key::read(buffer, start, length);
+        let hash = hash(&key, &self.seeds);
         let displacement = self.displacements[(hash >> self.bucket_shift) as usize];
         let slot = &self.slots[(hash as usize ^ displacement as usize) & (self.slots.len() - 1)];
         let difference = slot
             .words
             .iter()
             .zip(key.words)
-            .fold((slot.length as usize ^ key.length) as u64, |bits, (a, b)| bits | a ^ b);
+            .fold((slot.length as usize ^ length) as u64, |bits, (a, b)| bits | a ^ b);
         std::hint::select_unpredictable(difference == 0, slot.code, TextTable::OTHER)
+    }
+
+    #[inline(always)]
+    fn code_of_row(&self, rows: &impl TextRows, row: usize, window: Window) -> u32 {
+        let (buffer, start, length) = rows.locate(row);
+        let (start, length) = window.of(start, length);
+        self.code(buffer, start, length)
+    }
+
+    /// `rows` is what `texts` holds.
+    #[inline(never)]
+    fn encode(
+        &self,
+        simd: Simd,
+        texts: TextBlock<'_>,
+        rows: impl TextRows,
+        window: Window,
+        need: Option<&[u64]>,
+        codes: &mut [u32],
+    ) {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(few) = self.few.as_ref().filter(|_| FewTexts::<WORDS>::runs_on(simd))
+            && need.is_none_or(|need| 10 * bits::count(need) > codes.len())
+        {
+            return few
+                .encode(simd, texts, window, codes, &|row| self.code_of_row(&rows, row, window));
+        }
+        #[cfg(not(target_arch = "x86_64"))]
+        let _ = (simd, texts);
+        match (need, window) {
+            (Some(need), _) => self.encode_some(rows, window, need, codes),
+            (None, Window::Whole) => self.encode_all(rows, Window::Whole, codes),
+            (None, _) => self.encode_all(rows, window, codes),
+        }
+    }
+
+    #[inline(always)]
+    fn encode_all(&self, rows: impl TextRows, window: Window, codes: &mut [u32]) {
+        for (row, code) in codes.iter_mut().enumerate() {
+            let (buffer, start, length) = rows.locate(row);
+            prefetch(buffer.as_ptr(), start + BYTES_AHEAD);
+            let (start, length) = window.of(start, length);
+            *code = self.code(buffer, start, length);
+        }
+    }
+
+    /// Scattered rows each miss the cache twice, so all are asked for before any is used.
+    fn encode_some(&self, rows: impl TextRows, window: Window, need: &[u64], codes: &mut [u32]) {
+        const ROWS_AT_ONCE: usize = 1024;
+        const _: () = assert!(MOST_BLOCK_ROWS <= 1 << 16);
+        let mut chosen = [0_u16; ROWS_AT_ONCE];
+        for (part, need) in need.chunks(ROWS_AT_ONCE / 64).enumerate() {
+            let mut count = 0;
+            bits::for_each(need, |row| {
+                rows.prefetch(part * ROWS_AT_ONCE + row);
+                chosen[count] = (part * ROWS_AT_ONCE + row) as u16;
+                count += 1;
+            });
+            for &row in &chosen[..count] {
+                let (buffer, start, length) = rows.locate(row.into());
+                prefetch(buffer.as_ptr(), window.of(start, length).0);
+            }
+            for &row in &chosen[..count] {
+                codes[usize::from(row)] = self.code_of_row(&rows, row.into(), window);
+            }
+        }
     }
 }
 

@@ -1,6 +1,7 @@
 //! The cost model, in nanoseconds a row. The figures are rough; only their ratios matter.
 
 use super::coding::{bounds_of, clamped_code_count};
+use super::shape::affix_test;
 use crate::ir::{Graph, NodeId, Op, Range, domain};
 use crate::kernels::CodeTest;
 
@@ -67,6 +68,10 @@ pub(super) fn selectivity(graph: &Graph<'_>, id: NodeId) -> f64 {
         Op::InTexts { set, .. } | Op::Meets(set) => {
             let listed = (0.1 * set.members.len() as f64).clamp(0.05, 0.5);
             if set.is_inverted { 1.0 - listed } else { listed }
+        }
+        Op::Is(truth) if let Some((.., part, _)) = affix_test(graph, id) => {
+            let found = 0.4_f64.powi(part.len().min(6) as i32);
+            if truth { found } else { 1.0 - found }
         }
         Op::Is(truth)
             if matches!(graph[node.args[0]].op, Op::Affix(_) | Op::Like(_) | Op::Regex(_)) =>

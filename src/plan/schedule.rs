@@ -17,7 +17,7 @@ use crate::value::Ty;
 const MOST_GATES_A_STEP: usize = 256;
 
 /// Column-wide work that more rows than this are expected to need is run on all of them.
-const MOST_GUARDED_SHARE: f64 = 0.5;
+const MOST_GUARDED_SHARE: f64 = 0.4;
 
 /// A root as a condition with two weights: a Bool, a constant, or an `if` between constants.
 pub(super) fn weighted(graph: &Graph<'_>, root: NodeId) -> Option<(Option<NodeId>, f64, f64)> {
@@ -53,11 +53,26 @@ pub(super) fn schedule(mut atoms: Atoms<'_, '_>, rules: &[u32], mode: Mode) -> P
     atoms.plan_conditions(&conditions.collect::<Vec<_>>());
     let planned: Vec<_> = roots.iter().map(|&root| plan_root(&mut atoms, root)).collect();
 
+    let is_search: Vec<bool> =
+        atoms.works.iter().map(|work| matches!(work, Work::Substrings { .. })).collect();
     // A guard before a host call is not the rule's answer, so it cannot stand in for one.
     let has_host_calls = roots.iter().any(|&root| graph.calls_host(root));
-    let (order, stages) = stage_works(&atoms);
     let terms: Vec<_> = planned.iter().map(|planned| planned.0).collect();
-    let wiring = atoms.logic.wire(&terms, &stages, mode == Mode::First && !has_host_calls);
+    let mut wire = |is_early: &[bool]| {
+        let (order, stages) = stage_works(&atoms, is_early);
+        (atoms.logic.wire(&terms, &stages, mode == Mode::First && !has_host_calls), order, stages)
+    };
+    let (mut wiring, mut order, mut stages) = wire(&[]);
+    // A search that most rows need even when it runs last may as well run first, and guard the rest.
+    let is_early: Vec<bool> = wiring
+        .needs
+        .iter()
+        .zip(is_search)
+        .map(|(need, is_search)| is_search && need.share > MOST_GUARDED_SHARE)
+        .collect();
+    if is_early.contains(&true) {
+        (wiring, order, stages) = wire(&is_early);
+    }
 
     let lane_roots = std::mem::take(&mut atoms.lane_roots);
     let mut steps = std::mem::take(&mut atoms.loads);
@@ -146,10 +161,11 @@ fn is_column_wide(work: &Option<Work<'_>>) -> bool {
 }
 
 /// The works in the order they run, and the stage of each.
-fn stage_works(atoms: &Atoms<'_, '_>) -> (Vec<usize>, Vec<usize>) {
+fn stage_works(atoms: &Atoms<'_, '_>, is_early: &[bool]) -> (Vec<usize>, Vec<usize>) {
     #[derive(Clone, Copy, PartialEq, PartialOrd)]
     enum Class {
         Cheap,
+        Early,
         // Deeper work first: it completes the terms that can then guard shallower work.
         Texts {
             shallowness: std::cmp::Reverse<usize>,
@@ -164,8 +180,9 @@ fn stage_works(atoms: &Atoms<'_, '_>) -> (Vec<usize>, Vec<usize>) {
     }
     let placing = atoms.logic.placing(atoms.works.len());
     let dearness = |cost: f64| Class::Row { dearness: (cost as u32).max(1).ilog(4) };
-    let classes: Vec<_> = (atoms.works.iter().zip(placing))
-        .map(|(work, (depth, selectivity))| match work {
+    let classes: Vec<_> = (atoms.works.iter().zip(placing).enumerate())
+        .map(|(position, (work, (depth, selectivity)))| match work {
+            _ if is_early.get(position) == Some(&true) => Class::Early,
             Work::Codes { subject: Subject::Numbers(_), .. } => Class::Cheap,
             Work::Codes { .. } => {
                 Class::Texts { shallowness: std::cmp::Reverse(depth), selectivity }
