@@ -89,7 +89,7 @@ impl Automaton {
         found: &mut dyn FnMut(usize, usize),
     ) {
         prefetch_after(texts.offsets, 0);
-let span = texts.span();
+        let span = texts.span();
         let first_row = |stretch| {
             texts.offsets.partition_point(|start| {
                 start.as_usize() < span.start + span.len() * stretch / STRETCHES

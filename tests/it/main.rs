@@ -10,6 +10,7 @@ mod pitfalls;
 mod reload;
 mod schema;
 mod service;
+mod steady;
 mod support;
 
 #[cfg(target_os = "linux")]

@@ -101,10 +101,20 @@ impl<const WORDS: usize> FewTexts<WORDS> {
         let (groups, rest) = codes.as_chunks_mut::<8>();
         rest.iter_mut().zip(8 * groups.len()..).for_each(|(code, row)| *code = code_of(row));
         match texts {
-            TextBlock::Small(texts) => self.encode_packed(texts, |offsets| _mm512_cvtepu32_epi64(load(offsets)), window, groups, code_of),
-            TextBlock::Large(texts) => self.encode_packed(texts, |offsets| load(offsets), window, groups, code_of),
+            TextBlock::Small(texts) => self.encode_packed(
+                texts,
+                |offsets| _mm512_cvtepu32_epi64(load(offsets)),
+                window,
+                groups,
+                code_of,
+            ),
+            TextBlock::Large(texts) => {
+                self.encode_packed(texts, |offsets| load(offsets), window, groups, code_of)
+            }
             TextBlock::Views(texts) => {
-                for (group, (codes, views)) in groups.iter_mut().zip(texts.views.as_flattened().as_chunks().0).enumerate() {
+                for (group, (codes, views)) in
+                    groups.iter_mut().zip(texts.views.as_flattened().as_chunks().0).enumerate()
+                {
                     store(self.of_views(views, window), group, codes, code_of);
                 }
             }
@@ -124,20 +134,33 @@ impl<const WORDS: usize> FewTexts<WORDS> {
         for (group, (codes, (starts, ends))) in groups.iter_mut().zip(bounds).enumerate() {
             let (first, length) = (starts[0].as_usize(), ends[7].as_usize() - starts[0].as_usize());
             let (starts, lengths) = (widen(starts), _mm512_sub_epi64(widen(ends), widen(starts)));
-            let spans = windowed(Spans { starts: _mm512_sub_epi64(starts, _mm512_set1_epi64(first as i64)), lengths }, window);
+            let spans = windowed(
+                Spans {
+                    starts: _mm512_sub_epi64(starts, _mm512_set1_epi64(first as i64)),
+                    lengths,
+                },
+                window,
+            );
             let rest = &data[first..];
             prefetch(ends, BYTES_AHEAD);
             prefetch(rest.as_ptr(), BYTES_AHEAD);
             let words = match rest.first_chunk::<128>() {
                 Some(near) if length <= 128 => {
                     let halves = near.as_chunks::<64>().0;
-                    Some(words_of(spans, |starts| permuted(load(&halves[0]), load(&halves[1]), starts)))
+                    Some(words_of(spans, |starts| {
+                        permuted(load(&halves[0]), load(&halves[1]), starts)
+                    }))
                 }
                 _ if length + 8 <= rest.len() => {
                     prefetch_after(&rest[..length.min(512)], BYTES_AHEAD);
                     let last = _mm512_set1_epi64(length as i64);
                     // SAFETY: each word starts at least 8 bytes before the end of `rest`.
-                    Some(words_of(spans, |starts| unsafe { _mm512_i64gather_epi64::<1>(_mm512_min_epu64(starts, last), rest.as_ptr().cast()) }))
+                    Some(words_of(spans, |starts| unsafe {
+                        _mm512_i64gather_epi64::<1>(
+                            _mm512_min_epu64(starts, last),
+                            rest.as_ptr().cast(),
+                        )
+                    }))
                 }
                 _ => None,
             };
@@ -176,7 +199,6 @@ impl<const WORDS: usize> FewTexts<WORDS> {
         }
     }
 
-    
     #[inline]
     #[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl,avx512vbmi")]
     fn look_up(&self, words: [__m512i; WORDS], lengths: __m512i) -> __m256i {
@@ -236,7 +258,12 @@ fn windowed(Spans { starts, lengths }: Spans, window: Window) -> Spans {
 
 /// Writes the codes that were `found`, or else asks for each.
 #[inline(always)]
-fn store(found: Option<__m256i>, group: usize, codes: &mut [u32; 8], code_of: &dyn Fn(usize) -> u32) {
+fn store(
+    found: Option<__m256i>,
+    group: usize,
+    codes: &mut [u32; 8],
+    code_of: &dyn Fn(usize) -> u32,
+) {
     match found {
         // SAFETY: both are 32 bytes that may hold any bits.
         Some(found) => *codes = unsafe { std::mem::transmute::<__m256i, [u32; 8]>(found) },
@@ -247,7 +274,10 @@ fn store(found: Option<__m256i>, group: usize, codes: &mut [u32; 8], code_of: &d
 /// The words of each text's key. `words_at` gives 8 bytes from each of the positions it is passed.
 #[inline]
 #[target_feature(enable = "avx512f")]
-fn words_of<const WORDS: usize>(Spans { starts, lengths }: Spans, words_at: impl Fn(__m512i) -> __m512i) -> [__m512i; WORDS] {
+fn words_of<const WORDS: usize>(
+    Spans { starts, lengths }: Spans,
+    words_at: impl Fn(__m512i) -> __m512i,
+) -> [__m512i; WORDS] {
     let eight = _mm512_set1_epi64(8);
     let beyond_text = _mm512_sllv_epi64(_mm512_set1_epi64(-1), _mm512_slli_epi64::<3>(lengths));
     let last = _mm512_sub_epi64(_mm512_max_epu64(lengths, eight), eight);

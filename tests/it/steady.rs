@@ -1,0 +1,89 @@
+//! Steady evaluation allocates nothing, and its scratch memory does not follow the row count.
+
+use fastrand::Rng;
+use rulejit::*;
+
+use crate::allocations::{bytes_of, when_steady};
+use crate::differential::STRATEGIES;
+use crate::differential::table::table;
+
+/// Something for every strategy, on every layout of text.
+const RULES: &str = "
+    rule numbers: i64 - j64 > 2 AND f32 < 3 OR u8 IN [1, 5, 9] AND decimal > 0.05 AND coded != 2
+    rule sets: text IN ['a', 'abc'] AND view != 'b' AND lower(word) starts_with 'a' OR large ends_with 'c'
+    rule patterns: view LIKE '%bc%' OR view LIKE '%cd%m' OR view LIKE '%de%' OR view LIKE '%né%' OR word ILIKE '%B%'
+    rule dear: upper(pair.s) matches '^A' AND len(large) > 2 AND in_cidr(text, '10.0.0.0/8')
+    rule lists: 'a' IN labels OR i8 IN counts
+    rule number: if(numbers, f64 * 2, half(i32))";
+
+fn program(mode: Mode, tuning: Tuning, schema: &arrow_schema::Schema) -> Program {
+    let mut extensions = Extensions::new();
+    let half = Function::new([Type::Int], Type::Int, |values| {
+        Ok(values[0].as_int().map(|number| number / 2).into())
+    });
+    extensions.function("half", half).unwrap();
+    let compiler = Compiler::new()
+        .engine(Engine::Jit)
+        .mode(mode)
+        .threshold(1.0)
+        .tuning(tuning)
+        .extensions(extensions);
+    compiler.compile(&RuleSet::named(RULES), schema).unwrap()
+}
+
+#[test]
+fn batches_allocate_nothing_in_any_mode_or_strategy() {
+    let batch = table(&mut Rng::with_seed(1), 5000).batch;
+    for mode in [Mode::All, Mode::First, Mode::Inverse, Mode::Score] {
+        for tuning in STRATEGIES.map(|strategy| Tuning::new().force(strategy)) {
+            let program = program(mode, tuning.clone(), &batch.schema());
+            let (mut scratch, mut matches) = (Scratch::new(), Matches::new());
+            assert_eq!(
+                when_steady(|| program.evaluate_into(&batch, &mut scratch, &mut matches).unwrap()),
+                0,
+                "{mode:?} {tuning:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn records_allocate_nothing() {
+    let table = table(&mut Rng::with_seed(2), 40);
+    for mode in [Mode::All, Mode::First, Mode::Score] {
+        let program = program(mode, Tuning::new(), &table.batch.schema());
+        // Cloning a list or a struct would allocate here, in the caller.
+        let scalars = program
+            .schema()
+            .fields()
+            .iter()
+            .zip(&table.values)
+            .filter(|(field, _)| !field.data_type().is_nested());
+        let columns: Vec<_> =
+            scalars.map(|(field, values)| (program.field(field.name()).unwrap(), values)).collect();
+        let mut record = program.record().unwrap();
+        let evaluate_all = || {
+            for row in 0..table.batch.num_rows() {
+                columns
+                    .iter()
+                    .for_each(|(field, values)| record.set(field, values[row].clone()).unwrap());
+                record.evaluate().unwrap();
+            }
+        };
+        assert_eq!(when_steady(evaluate_all), 0, "{mode:?}");
+    }
+}
+
+#[test]
+fn scratch_memory_is_the_same_for_ten_times_the_rows() {
+    let part = table(&mut Rng::with_seed(3), 4096).batch;
+    let scratch_bytes = |copies| {
+        let batch =
+            arrow_select::concat::concat_batches(&part.schema(), vec![&part; copies]).unwrap();
+        let program = program(Mode::First, Tuning::new(), &batch.schema());
+        let mut matches = program.evaluate(&batch).unwrap();
+        bytes_of(|| program.evaluate_into(&batch, &mut Scratch::new(), &mut matches).unwrap())
+    };
+    let (small, large) = (scratch_bytes(2), scratch_bytes(20));
+    assert!(small > 0 && large <= small + small / 10, "{small} and {large} bytes");
+}
