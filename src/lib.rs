@@ -58,7 +58,7 @@ mod pipeline;
 #[cfg(feature = "wpl")]
 pub mod wpl;
 
-pub use {arrow_array, arrow_schema};
+pub use {arrow_array, arrow_buffer, arrow_schema, serde_json};
 
 pub use analysis::diff::{Change, Changes, Sample};
 pub use analysis::findings::{Finding, FindingKind};
@@ -67,7 +67,7 @@ pub use check::Operators;
 pub use diagnostic::{Diagnostic, Error, ErrorKind, Location, Result, Source, Violation};
 pub use engine::{Compiler, Explanation, Matches, Output, Program, ProgramCache, Scratch};
 pub use engine::{Diff, Explainer};
-pub use engine::{Expr, Literal, Rule, RuleSet, call, field, list, lit, rule};
+pub use engine::{Expr, IntoExpr, Rule, RuleSet, call, field, list, lit, rule};
 pub use engine::{FieldHandle, Record, Verdict};
 pub use engine::{Hits, Reloadable, Version};
 pub use host::{CallbackError, Extensions, Function, Operator, Type, Value};

@@ -2,12 +2,17 @@
 
 use std::ops::RangeInclusive;
 
+use super::fields::{ANY_ADDRESS, is_address_type};
 use super::{Checker, Operand};
 use crate::diagnostic::{ErrorKind, Span};
 use crate::host::{BUILT_IN_FUNCTIONS, Function, Type};
 use crate::ir::{Callee, NodeId, Op};
 use crate::syntax::ast::{ExprId, ExprKind, Literal, Tree};
 use crate::value::{Datum, Ty};
+
+fn shared_type_name<'a>(a: &'a str, b: &'a str) -> Option<&'a str> {
+    if a == b { Some(a) } else { (is_address_type(a) && is_address_type(b)).then_some(ANY_ADDRESS) }
+}
 
 fn argument_counts(built_in: &str) -> Option<RangeInclusive<usize>> {
     match built_in {
@@ -109,8 +114,20 @@ impl<'a> Checker<'_, 'a> {
     ) -> Operand<'a> {
         let choices: Vec<_> =
             choices.iter().map(|&choice| (self.operand(choice), &tree[choice].span)).collect();
-        match self.unified(&choices) {
-            Ok((Ty::Null, _)) => self.missing(Ty::Null),
+        let mut computed = choices
+            .iter()
+            .map(|choice| choice.0)
+            .filter(|choice| self.builder[choice.node].constant().is_none());
+        let first_name = computed.next().and_then(|choice| choice.type_name);
+        let type_name = computed
+            .try_fold(first_name, |name, choice| {
+                shared_type_name(name?, choice.type_name?).map(Some)
+            })
+            .flatten();
+        let chosen = match self.unified(&choices) {
+            Ok((Ty::Null, _)) => {
+                self.missing(if matches!(op, Op::Min | Op::Max) { Ty::Int } else { Ty::Null })
+            }
             Ok((ty, _)) if matches!(op, Op::Min | Op::Max) && !ty.is_number() => {
                 self.mismatch(format!("`min` and `max` need numbers, not {ty}"), span)
             }
@@ -119,7 +136,8 @@ impl<'a> Checker<'_, 'a> {
                 self.node(op, ty, &condition.into_iter().chain(nodes).collect::<Vec<_>>())
             }
             Err(message) => self.mismatch(message, span),
-        }
+        };
+        Operand { type_name, ..chosen }
     }
 
     fn at_least(&mut self, tree: &Tree<'_>, count: ExprId, terms: &[ExprId]) -> Operand<'a> {
@@ -210,7 +228,7 @@ impl<'a> Checker<'_, 'a> {
         let given = self.beside(given, ty, span);
         let fits = match (given.ty, ty) {
             (Ty::Null, _) => return Some(self.builder.missing(ty)),
-            (Ty::List(given), Ty::List(wanted)) => given.fits(wanted),
+            (Ty::List(given), Ty::List(wanted)) => given.is_within(wanted),
             (given, Ty::Float) => given.is_number(),
             (given, wanted) => given == wanted || (given.is_integer() && wanted == Ty::Int),
         };

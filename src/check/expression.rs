@@ -27,7 +27,7 @@ impl<'c, 'a> Checker<'c, 'a> {
             }
             ExprKind::Name(name) => {
                 match super::order::referent(name, is_condition, self.current, &self.names) {
-                    Some(rule) => self.values[rule],
+                    Some(rule) => Operand { is_rule: true, ..self.values[rule] },
                     None => self.field(&name.steps, span),
                 }
             }
@@ -108,7 +108,7 @@ impl<'c, 'a> Checker<'c, 'a> {
     ) -> Operand<'a> {
         let value = self.narrowed(value, Ty::Float);
         match value.ty {
-            Ty::Null => value,
+            Ty::Null => self.missing(Ty::Int),
             ty if ty.is_integer() => self.node(op, Ty::Int, &[value.node]),
             ty if ty.is_number() => {
                 let value = self.converted(value, Ty::Float);
@@ -133,7 +133,8 @@ impl<'c, 'a> Checker<'c, 'a> {
             );
         }
         if left.ty == Ty::Null || right.ty == Ty::Null {
-            return self.missing(Ty::Null);
+            // Some number, and an Int fits wherever any number does.
+            return self.missing(Ty::Int);
         }
         if left.ty.is_integer() && right.ty.is_integer() && operation != Arithmetic::Divide {
             return self.node(Op::Arithmetic(operation), Ty::Int, &[left.node, right.node]);

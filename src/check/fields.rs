@@ -8,6 +8,13 @@ use crate::diagnostic::{ErrorKind, Span};
 use crate::ir::Op;
 use crate::value::Ty;
 
+/// The type name of an address of either family. No schema can spell it.
+pub(super) const ANY_ADDRESS: &str = "ipv4 or ipv6";
+
+pub(super) fn is_address_type(name: &str) -> bool {
+    matches!(name, "ipv4" | "ipv6" | ANY_ADDRESS)
+}
+
 impl<'a> Checker<'_, 'a> {
     pub(super) fn field(&mut self, steps: &[impl AsRef<str>], span: &Span) -> Operand<'a> {
         let steps: Vec<String> = steps.iter().map(|step| step.as_ref().to_owned()).collect();
@@ -50,7 +57,7 @@ impl<'a> Checker<'_, 'a> {
             .ok()?;
         let is_address = ty == Ty::Str && matches!(data_type, DataType::FixedSizeBinary(_));
         let type_name = type_name
-            .or(is_address.then_some("ipv6"))
+            .or(is_address.then_some(ANY_ADDRESS))
             .map(|name| &*self.builder.arena.alloc_str(name));
         let entry = (FieldId(self.symbols.fields.len() as u32), type_name);
         self.interned.fields.insert(steps.clone(), entry);

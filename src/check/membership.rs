@@ -4,11 +4,13 @@ use std::cmp::Ordering;
 
 use ipnet::IpNet;
 
+use super::fields::is_address_type;
 use super::{Checker, Operand};
+use crate::diagnostic::ErrorKind;
 use crate::ir::{NodeId, Op};
 use crate::settings::Missing;
 use crate::syntax::ast::{ExprId, ExprKind, Tree};
-use crate::value::{Comparison, Datum, Ty, order};
+use crate::value::{Comparison, Datum, Ty, order, parse_network};
 
 /// The members of a list literal, sorted by how they are tested.
 #[derive(Default)]
@@ -31,12 +33,12 @@ impl<'a> Checker<'_, 'a> {
         let list = self.operand(list_id);
         let partner = if let Ty::List(kinds) = list.ty { Ty::Mixed(kinds) } else { Ty::Null };
         let mut value = self.narrowed(self.operand(value_id), partner);
-        if matches!(value.ty, Ty::List(_) | Ty::Struct | Ty::Mixed(_)) {
+        if matches!(value.ty, Ty::List(_) | Ty::Struct | Ty::Opaque | Ty::Mixed(_)) {
             value =
                 self.mismatch(format!("IN cannot look for a {}", value.ty), &tree[value_id].span);
         }
         let is_address =
-            is_literal && value.ty == Ty::Str && matches!(value.type_name, Some("ipv4" | "ipv6"));
+            is_literal && value.ty == Ty::Str && value.type_name.is_some_and(is_address_type);
         let found = match is_literal {
             true => self.in_literal(tree, value, value_id, list_id, is_address),
             false => self.in_list(tree, value, value_id, list_id),
@@ -60,7 +62,7 @@ impl<'a> Checker<'_, 'a> {
     }
 
     /// Whether `value` is neither missing nor NaN, nor an address that is none.
-    fn is_testable(&mut self, value: Operand<'a>, is_address: bool) -> NodeId {
+    pub(super) fn is_testable(&mut self, value: Operand<'a>, is_address: bool) -> NodeId {
         let in_nothing = match value.ty {
             _ if is_address => self.in_networks(value.node, Vec::new()),
             Ty::Null | Ty::Bool => self.builder.test(Op::IsNull, &[value.node]),
@@ -130,6 +132,18 @@ impl<'a> Checker<'_, 'a> {
                 }
                 _ => members.tests.push(self.compare(tree, Comparison::Equal, value_id, id, span)),
             }
+        }
+        let is_network = |member: &Datum<'_>| {
+            member.as_str().is_some_and(|text| text.contains('/') && parse_network(text).is_some())
+        };
+        if value.type_name.is_none() && members.constants[0].iter().any(is_network) {
+            let warning = self.diagnostic(
+                ErrorKind::Type,
+                "this compares texts, so an address is not found in a network",
+                &tree[list_id].span,
+            );
+            self.diagnostics
+                .push(warning.with_help("write `in_cidr(address, network, ...)`").into_warning());
         }
         let mut tests = Vec::new();
         for mut constants in members.constants.into_iter().filter(|constants| !constants.is_empty())

@@ -14,11 +14,13 @@ pub(super) struct Operand<'a> {
     pub(super) ty: Ty,
     /// Its custom type, such as `ipv4`.
     pub(super) type_name: Option<&'a str>,
+    /// It is another rule's value.
+    pub(super) is_rule: bool,
 }
 
 impl Operand<'_> {
     pub(super) fn plain(node: NodeId, ty: Ty) -> Self {
-        Self { node, ty, type_name: None }
+        Self { node, ty, type_name: None, is_rule: false }
     }
 }
 
@@ -63,7 +65,8 @@ impl<'a> Checker<'_, 'a> {
         self.decided(test).node
     }
 
-    /// Of a union column, only the values that could meet a `partner`; the others are missing.
+    /// Of a union column, only the values that could meet a `partner`; the others are missing. If
+    /// values of several kinds could, it stays a union, which is a mismatch.
     pub(super) fn narrowed(&mut self, operand: Operand<'a>, partner: Ty) -> Operand<'a> {
         let Ty::Mixed(kinds) = operand.ty else { return operand };
         let candidates = [
@@ -74,12 +77,17 @@ impl<'a> Checker<'_, 'a> {
             (Kinds::BOOL, Ty::Bool),
             (Kinds::LIST, Ty::List(Kinds::UNKNOWN)),
         ];
-        match candidates
+        let mut fitting = candidates
             .into_iter()
-            .find(|&(kind, _)| kinds.meets(kind) && kind.fits(partner.kinds()))
-        {
-            Some((_, ty)) => self.node(Op::Convert, ty, &[operand.node]),
-            None => operand,
+            .filter(|&(kind, _)| kinds.meets(kind) && kind.fits(partner.kinds()));
+        match fitting.next() {
+            Some((first, ty))
+                if partner.kinds() == Kinds::UNKNOWN
+                    || fitting.all(|(kind, _)| kind.fits(first)) =>
+            {
+                self.node(Op::Convert, ty, &[operand.node])
+            }
+            _ => operand,
         }
     }
 
@@ -98,6 +106,11 @@ impl<'a> Checker<'_, 'a> {
                     self.error(diagnostic.with_help("write YYYY-MM-DD, or YYYY-MM-DDThh:mm:ss with an optional fraction and offset"))
                 }
             },
+            // A rule that reads only an absent field has no type of its own; beside a Bool it is one.
+            _ if operand.is_rule && (operand.ty, partner) == (Ty::Null, Ty::Bool) => {
+                let unknown = self.builder.missing(Ty::Bool);
+                self.decided(unknown)
+            }
             _ => self.narrowed(operand, partner),
         }
     }

@@ -6,7 +6,7 @@ use super::{Checker, Operand};
 use crate::diagnostic::{ErrorKind, Span};
 use crate::ir::{NodeId, Op};
 use crate::syntax::ast::{ExprId, ExprKind, TextTest, Tree};
-use crate::value::{Affix, Comparison, Datum, Networks, Ty, parse_network};
+use crate::value::{Affix, Comparison, Datum, Kinds, Networks, Ty, parse_network};
 
 impl<'a> Checker<'_, 'a> {
     pub(super) fn unknown(&mut self) -> NodeId {
@@ -47,7 +47,7 @@ impl<'a> Checker<'_, 'a> {
         }
     }
 
-    /// A missing member of a list literal makes the answer unknown; a null in a list field does not.
+    /// A missing or NaN member of a list literal makes the answer unknown; a null in a list field does not.
     fn compare_lists(&mut self, comparison: Comparison, left: NodeId, right: NodeId) -> NodeId {
         let test = self.builder.test(Op::Compare(comparison), &[left, right]);
         let literals = [self.builder[left], self.builder[right]]
@@ -55,7 +55,14 @@ impl<'a> Checker<'_, 'a> {
             .filter(|list| list.op == Op::List);
         let gaps: Vec<_> = literals
             .flat_map(|list| list.args)
-            .map(|&member| self.builder.test(Op::IsNull, &[member]))
+            .map(|&member| {
+                let ty = self.builder[member].ty;
+                let is_testable = self.is_testable(
+                    Operand::plain(member, if ty == Ty::Float { ty } else { Ty::Null }),
+                    false,
+                );
+                self.builder.test(Op::Not, &[is_testable])
+            })
             .collect();
         if gaps.is_empty() {
             return test;
@@ -74,6 +81,15 @@ impl<'a> Checker<'_, 'a> {
     ) -> Operand<'a> {
         if test == TextTest::Contains && matches!(self.operand(value).ty, Ty::List(_)) {
             return self.membership(tree, pattern, value, false);
+        }
+        if test == TextTest::Contains
+            && matches!(self.operand(value).ty, Ty::Mixed(kinds) if kinds.meets(Kinds::LIST))
+        {
+            let unknown = self.ill_typed_test(
+                "`contains` cannot search a field that is a list only in some rows".to_owned(),
+                span,
+            );
+            return self.decided(unknown);
         }
         let [text, part] = [value, pattern].map(|side| self.narrowed(self.operand(side), Ty::Str));
         let op = match test {

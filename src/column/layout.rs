@@ -113,12 +113,13 @@ pub(crate) fn type_of(data_type: &DataType) -> Option<Ty> {
             };
             Ty::Mixed(variants.iter().try_fold(Kinds::UNKNOWN, add)?)
         }
+        DataType::Struct(_) => Ty::Struct,
         DataType::RunEndEncoded(..) => return None,
         _ if data_type.is_integer() => Ty::Int,
         _ => match Meaning::of(data_type) {
             Meaning::Time { .. } => Ty::Time,
             Meaning::Decimal { scale } => Ty::Decimal(scale),
-            Meaning::Plain => Ty::Struct,
+            Meaning::Plain => Ty::Opaque,
         },
     })
 }

@@ -256,7 +256,8 @@ impl<'a> Column<'a> {
             Values::Union(union, variants) => {
                 variant_of(union, variants, row).read(union.value_offset(row), arena)
             }
-            Values::Opaque => Datum::Struct(&[]),
+            // Present, and equal to nothing.
+            Values::Opaque => Datum::Struct(&[("", Datum::Missing)]),
         }
     }
 }

@@ -252,6 +252,23 @@ impl Compiler {
                 .filter(|&rule| parsed.rules[rule].priority.is_some() == has_priorities)
                 .collect();
             let order = self.precedence(mode, &parsed, &listed, &mut diagnostics);
+            let settings = [
+                ("a key", self.key.is_some(), Mode::First),
+                ("a threshold", self.threshold.is_some(), Mode::Score),
+            ];
+            for (setting, _, needed) in
+                settings.into_iter().filter(|&(_, is_set, needed)| is_set && needed != mode)
+            {
+                diagnostics.push(
+                    Diagnostic::new(
+                        ErrorKind::Usage,
+                        format!(
+                            "{setting} has no effect in {mode:?} mode, only in {needed:?} mode"
+                        ),
+                    )
+                    .into_warning(),
+                );
+            }
             if parsed.rules.is_empty() {
                 diagnostics
                     .push(Diagnostic::new(ErrorKind::Syntax, "there are no rules").into_warning());

@@ -6,7 +6,7 @@ use bumpalo::Bump;
 
 use super::program::Checked;
 use crate::diagnostic::{ErrorKind, Result};
-use crate::ir::Printer;
+use crate::ir::{ClauseBudget, Graph, NodeId, Printer, Symbols, clauses_of};
 use crate::jit::{BatchCode, Listing};
 use crate::plan;
 use crate::settings::Engine;
@@ -31,6 +31,9 @@ impl Explanation {
         let optimized = checked.optimized(&arena, |pass, graph| {
             sections.push((format!("IR after {pass}"), listing_of(graph)))
         });
+        if checked.is_tag_rules {
+            sections.push(("clauses".to_owned(), clause_listing(optimized, symbols, &names)));
+        }
         let (plan, graph) = plan::plan(optimized, symbols, checked.mode, &checked.tuning, &arena);
         sections.push(("plan".to_owned(), plan::describe(&plan, graph, symbols, &names)));
         let mut listing = Listing::default();
@@ -49,6 +52,20 @@ impl Explanation {
     pub fn sections(&self) -> impl Iterator<Item = (&str, &str)> {
         self.sections.iter().map(|(title, text)| (title.as_str(), text.as_str()))
     }
+}
+
+/// Each rule as the ANDs whose OR it is.
+fn clause_listing(graph: Graph<'_>, symbols: &Symbols, names: &[&str]) -> String {
+    let printer = Printer::new(graph, symbols);
+    let lines_of = |(&root, name): (&NodeId, &&str)| {
+        let clauses =
+            clauses_of(&graph, root, ClauseBudget { product: 32, visits: 1024 }, &|_| true);
+        clauses
+            .iter()
+            .map(|clause| format!("{name}: {}\n", printer.clause(clause)))
+            .collect::<String>()
+    };
+    graph.roots.iter().zip(names).map(lines_of).collect()
 }
 
 impl fmt::Display for Explanation {

@@ -26,7 +26,7 @@ pub struct Expr {
 }
 
 /// What can stand as an operand. A string here is a text value, never rule text.
-pub trait Literal: sealed::Sealed {}
+pub trait IntoExpr: sealed::Sealed {}
 
 mod sealed {
     pub trait Sealed {
@@ -36,7 +36,7 @@ mod sealed {
 
 macro_rules! literals {
     ($($source:ty => |$value:ident| $expr:expr),* $(,)?) => {$(
-        impl Literal for $source {}
+        impl IntoExpr for $source {}
         impl sealed::Sealed for $source {
             fn into_expr(self) -> Expr {
                 let $value = self;
@@ -55,6 +55,8 @@ literals! {
     f64 => |value| Expr::atom(float_text(value)),
     &str => |value| Expr::atom(format!("\"{}\"", value.replace('\\', "\\\\").replace('"', "\\\""))),
     String => |value| lit(value.as_str()),
+    &String => |value| lit(value.as_str()),
+    f32 => |value| lit(f64::from(value)),
 }
 
 /// The language has no literal for these, but its arithmetic gives them.
@@ -68,7 +70,7 @@ fn float_text(value: f64) -> String {
 }
 
 /// A constant.
-pub fn lit(value: impl Literal) -> Expr {
+pub fn lit(value: impl IntoExpr) -> Expr {
     value.into_expr()
 }
 
@@ -88,12 +90,12 @@ pub fn rule(name: &str) -> Expr {
 }
 
 /// A list of `members`.
-pub fn list(members: impl IntoIterator<Item = impl Literal>) -> Expr {
+pub fn list(members: impl IntoIterator<Item = impl IntoExpr>) -> Expr {
     Expr::atom(format!("[{}]", separated(members)))
 }
 
 /// A call of a built-in or host function.
-pub fn call(function: &str, arguments: impl IntoIterator<Item = impl Literal>) -> Expr {
+pub fn call(function: &str, arguments: impl IntoIterator<Item = impl IntoExpr>) -> Expr {
     Expr::atom(format!("{}({})", word(function), separated(arguments)))
 }
 
@@ -104,14 +106,14 @@ fn word(name: &str) -> String {
     if is_word { name.to_owned() } else { format!("name {}", lit(name)) }
 }
 
-fn separated(members: impl IntoIterator<Item = impl Literal>) -> String {
+fn separated(members: impl IntoIterator<Item = impl IntoExpr>) -> String {
     members.into_iter().map(|member| lit(member).binding(1)).collect::<Vec<_>>().join(", ")
 }
 
 macro_rules! tests {
     ($($(#[$doc:meta])* $method:ident => $word:literal),* $(,)?) => {$(
         $(#[$doc])*
-        pub fn $method(self, other: impl Literal) -> Self {
+        pub fn $method(self, other: impl IntoExpr) -> Self {
             self.infix($word, power::TEST, other)
         }
     )*};
@@ -136,7 +138,7 @@ impl Expr {
         }
     }
 
-    fn infix(self, word: &str, power: u32, right: impl Literal) -> Self {
+    fn infix(self, word: &str, power: u32, right: impl IntoExpr) -> Self {
         let mut text = self.binding(power);
         text.extend([" ", word, " ", &lit(right).binding(power + 1)]);
         Self { text, power }
@@ -184,7 +186,7 @@ impl Expr {
     }
 
     /// `BETWEEN`, both ends included.
-    pub fn between(self, low: impl Literal, high: impl Literal) -> Self {
+    pub fn between(self, low: impl IntoExpr, high: impl IntoExpr) -> Self {
         let started = self.infix("BETWEEN", power::TEST, low);
         Self {
             text: format!("{}, {}", started.text, lit(high).binding(power::TEST + 1)),
@@ -200,7 +202,7 @@ impl Expr {
 
 macro_rules! arithmetic {
     ($($operator:ident $method:ident $symbol:literal $power:ident),*) => {$(
-        impl<T: Literal> std::ops::$operator<T> for Expr {
+        impl<T: IntoExpr> std::ops::$operator<T> for Expr {
             type Output = Self;
 
             fn $method(self, other: T) -> Self {

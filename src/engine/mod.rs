@@ -22,7 +22,7 @@ mod validate;
 pub use cache::ProgramCache;
 pub use compiler::Compiler;
 pub use explain::Explanation;
-pub use expr::{Expr, Literal, call, field, list, lit, rule};
+pub use expr::{Expr, IntoExpr, call, field, list, lit, rule};
 pub use hits::Hits;
 pub use matches::Matches;
 pub use program::{Output, Program};

@@ -113,13 +113,20 @@ impl Function {
         let Body::ByValue(body) = &self.body else {
             return Ok(self.call_block(types, result, &[arguments], arena)?[0]);
         };
+        let given = |at: usize| match (Value::of(arguments[at]), types[at]) {
+            (Value::List(items), Ty::List(Kinds::FLOAT)) => {
+                items.iter().map(Value::as_float).collect::<Vec<_>>().into()
+            }
+            (value, _) => value,
+        };
         let value = if arguments.len() <= INLINE_ARGUMENTS {
-            let values: [Value<'_>; INLINE_ARGUMENTS] = std::array::from_fn(|at| {
-                arguments.get(at).map_or(Value::Missing, |&argument| Value::of(argument))
-            });
+            let values: [Value<'_>; INLINE_ARGUMENTS] =
+                std::array::from_fn(
+                    |at| if at < arguments.len() { given(at) } else { Value::Missing },
+                );
             guarded(|| body(&values[..arguments.len()]))
         } else {
-            guarded(|| body(&arguments.iter().copied().map(Value::of).collect::<Vec<_>>()))
+            guarded(|| body(&(0..arguments.len()).map(given).collect::<Vec<_>>()))
         }?;
         self.checked(&value, result, arena)
     }

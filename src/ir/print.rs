@@ -44,6 +44,13 @@ impl<'p, 'a> Printer<'p, 'a> {
         text
     }
 
+    /// The AND of `literals`, each in full.
+    pub(crate) fn clause(&self, literals: &[NodeId]) -> String {
+        let shown: Vec<_> =
+            literals.iter().map(|&literal| format!("({})", self.definition(literal))).collect();
+        if shown.is_empty() { "true".to_owned() } else { shown.join(" and ") }
+    }
+
     fn reference(&self, id: NodeId) -> String {
         match self.numbers[id.index()] {
             0 => self.definition(id),

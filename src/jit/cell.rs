@@ -41,7 +41,7 @@ impl Cell {
             | (Datum::Time(key), Ty::Time) => Self::present(key as u64, (key >> 64) as u64),
             (Datum::Str(text), Ty::Str) => Self::of_slice(text.as_bytes()),
             (Datum::List(items), Ty::List(_)) => Self::of_slice(items),
-            (Datum::Struct(members), Ty::Struct) => Self::of_slice(members),
+            (Datum::Struct(members), Ty::Struct | Ty::Opaque) => Self::of_slice(members),
             _ => Self::MISSING,
         }
     }
@@ -65,7 +65,7 @@ impl Cell {
                 Ty::Time => Datum::Time(wide),
                 Ty::Str => Datum::Str(std::str::from_utf8_unchecked(self.slice())),
                 Ty::List(_) => Datum::List(self.slice()),
-                Ty::Struct => Datum::Struct(self.slice()),
+                Ty::Struct | Ty::Opaque => Datum::Struct(self.slice()),
                 Ty::Mixed(_) => self.slice()[0],
             }
         }

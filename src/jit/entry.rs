@@ -26,8 +26,8 @@ type ScalarFunction = unsafe extern "C" fn(context: &mut Context<'_>, row: usize
 /// Cranelift has no prefetch instruction, so the fused loop returns this often for its caller to issue some.
 const ROWS_A_CALL: usize = 64;
 
-/// Address space to reserve: generous, since untouched pages cost nothing.
-const CODE_BYTES_A_NODE: usize = 2048;
+/// Address space to reserve at first; untouched pages cost nothing.
+const CODE_BYTES_A_NODE: usize = 512;
 
 /// The bitmaps and numbers of one block.
 #[derive(Default)]
@@ -121,9 +121,20 @@ impl BatchCode {
         plan: &Plan,
         graph: Graph<'_>,
         symbols: &Symbols,
+        mut listing: Option<&mut Listing>,
+    ) -> Result<Self> {
+        CodeBuilder::with_enough_space(graph.len() * CODE_BYTES_A_NODE, |builder| {
+            Self::generate(builder, plan, graph, symbols, listing.as_deref_mut())
+        })
+    }
+
+    fn generate(
+        mut builder: CodeBuilder,
+        plan: &Plan,
+        graph: Graph<'_>,
+        symbols: &Symbols,
         listing: Option<&mut Listing>,
     ) -> Result<Self> {
-        let mut builder = CodeBuilder::new(graph.len() * CODE_BYTES_A_NODE)?;
         builder.listing = listing.is_some().then(Listing::default);
         let mut functions: Vec<Option<FuncId>> = Vec::with_capacity(plan.steps.len());
         for (position, step) in plan.steps.iter().enumerate() {
@@ -400,7 +411,17 @@ impl RecordCode {
         symbols: &Symbols,
         output: RecordOutput,
     ) -> Result<Self> {
-        let mut builder = CodeBuilder::new(graph.len() * CODE_BYTES_A_NODE)?;
+        CodeBuilder::with_enough_space(graph.len() * CODE_BYTES_A_NODE, |builder| {
+            Self::generate(builder, graph, symbols, output)
+        })
+    }
+
+    fn generate(
+        mut builder: CodeBuilder,
+        graph: Graph<'_>,
+        symbols: &Symbols,
+        output: RecordOutput,
+    ) -> Result<Self> {
         let parts = (0..graph.roots.len())
             .step_by(scalar::ROOTS_A_PART)
             .map(|first| Part::Roots { first, output })

@@ -12,12 +12,13 @@ use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
-use cranelift_module::{FuncId, Linkage, Module};
+use cranelift_module::{FuncId, Linkage, Module, ModuleError};
 
 use crate::diagnostic::{Error, ErrorKind, Result};
 
 /// Calls between generated functions are 32-bit relative.
 const MOST_CODE_BYTES: usize = 1 << 30;
+const LEAST_CODE_BYTES: usize = 1 << 22;
 
 fn unsupported(cause: impl std::fmt::Display) -> Error {
     Error::new(ErrorKind::Unsupported, format!("this machine cannot run generated code: {cause}"))
@@ -107,7 +108,8 @@ impl CodeBuilder {
     /// Reserves address space, not memory, for up to `most_bytes` of code.
     pub(crate) fn new(most_bytes: usize) -> Result<Self> {
         check_executable_memory()?;
-        let arena = ArenaMemoryProvider::new_with_size(most_bytes.clamp(1 << 20, MOST_CODE_BYTES));
+        let arena =
+            ArenaMemoryProvider::new_with_size(most_bytes.clamp(LEAST_CODE_BYTES, MOST_CODE_BYTES));
         let mut builder =
             JITBuilder::with_isa(host_isa()?, cranelift_module::default_libcall_names());
         builder.memory_provider(Box::new(arena.map_err(unsupported)?));
@@ -121,6 +123,21 @@ impl CodeBuilder {
 
     pub(super) fn module(&mut self) -> &mut JITModule {
         self.code.module()
+    }
+
+    /// Runs `generate`, and again with more address space for as long as it runs out.
+    pub(super) fn with_enough_space<T>(
+        mut bytes: usize,
+        mut generate: impl FnMut(Self) -> Result<T>,
+    ) -> Result<T> {
+        loop {
+            match generate(Self::new(bytes)?) {
+                Err(error) if error.kind() == ErrorKind::Limit && bytes < MOST_CODE_BYTES => {
+                    bytes = 8 * bytes.max(LEAST_CODE_BYTES)
+                }
+                outcome => return outcome,
+            }
+        }
     }
 
     /// A signature in the host's C calling convention.
@@ -160,7 +177,15 @@ impl CodeBuilder {
             let _ = writeln!(listing.cranelift, "; {name}\n{}", self.context.func.display());
             self.context.set_disasm(true);
         }
-        module.define_function(function, &mut self.context).map_err(internal)?;
+        module.define_function(function, &mut self.context).map_err(|cause| match cause {
+            ModuleError::Allocation { .. } => Error::new(
+                ErrorKind::Limit,
+                format!(
+                    "the generated code is over the code size limit of {MOST_CODE_BYTES} bytes"
+                ),
+            ),
+            cause => internal(cause),
+        })?;
         if let (Some(listing), Some(compiled)) = (&mut self.listing, self.context.compiled_code()) {
             let _ = writeln!(
                 listing.assembly,
@@ -175,5 +200,29 @@ impl CodeBuilder {
     pub(crate) fn finish(mut self) -> Result<Code> {
         self.code.module().finalize_definitions().map_err(internal)?;
         Ok(self.code)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use cranelift_codegen::ir::InstBuilder;
+
+    use super::*;
+
+    #[test]
+    fn code_that_outgrows_its_space_is_generated_again() {
+        let mut attempts = 0;
+        let generate = |mut builder: CodeBuilder| {
+            attempts += 1;
+            let filler = builder.module().declare_anonymous_data(false, false).unwrap();
+            let mut contents = cranelift_module::DataDescription::new();
+            contents.define_zeroinit(LEAST_CODE_BYTES);
+            builder.module().define_data(filler, &contents).unwrap();
+            let signature = builder.signature(&[], &[]);
+            let function = builder.declare("empty", &signature)?;
+            builder.define(function, |body, _| _ = body.ins().return_(&[]))
+        };
+        CodeBuilder::with_enough_space(0, generate).unwrap();
+        assert_eq!(attempts, 2);
     }
 }

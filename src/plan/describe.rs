@@ -194,15 +194,11 @@ impl Describer<'_, '_> {
         let coders = listed(index.coders.iter().map(|coder| self.coder(coder)), "; ");
         writeln!(self.text, "{kind} index of {} clauses over {coders}", index.clauses.len())?;
         for (rule, literals) in &index.clauses {
-            let clause = listed(
-                literals.iter().map(|&literal| format!("({})", self.printer.definition(literal))),
-                " and ",
-            );
+            let clause = self.printer.clause(literals);
             writeln!(
                 self.text,
-                "    clause of {}: {}",
-                self.names[*rule as usize].escape_debug(),
-                if clause.is_empty() { "true" } else { &clause }
+                "    clause of {}: {clause}",
+                self.names[*rule as usize].escape_debug()
             )?;
         }
         Ok(())

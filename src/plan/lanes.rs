@@ -102,7 +102,14 @@ impl LaneRules<'_, '_> {
                 loops.push(LaneLoop { inputs: Vec::new(), roots: Vec::new() });
                 tests = 0;
             }
-            tests += root.nodes().len();
+            let size_of = |&node: &NodeId| {
+                if let Op::InRanges { ranges, .. } = self.graph[node].op {
+                    ranges.len().max(1)
+                } else {
+                    1
+                }
+            };
+            tests += root.nodes().iter().map(size_of).sum::<usize>();
             let last = loops.len() - 1;
             for input in root.nodes().iter().flat_map(|&node| self.inputs(node).unwrap_or_default())
             {

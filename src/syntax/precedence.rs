@@ -107,7 +107,20 @@ impl<'s> Shaper<'s, '_> {
             return Err(Fault::nesting(self.dialect.nesting, run.place()));
         }
         let start = run.place().start;
-        let mut left = self.operand(run)?;
+        let first = self.operand(run)?;
+        let whole = self.operations(run, first, start, least_power)?;
+        self.depth -= 1;
+        Ok(whole)
+    }
+
+    /// Applies to `left`, which starts at byte `start`, the operators that follow it.
+    fn operations(
+        &mut self,
+        run: &mut Run<'s>,
+        mut left: ExprId,
+        start: usize,
+        least_power: u32,
+    ) -> Result<ExprId, Fault> {
         while let Some((follower, power)) =
             self.follower(run).filter(|&(_, power)| power >= least_power)
         {
@@ -115,7 +128,6 @@ impl<'s> Shaper<'s, '_> {
             let kind = self.continuation(run, left, follower, power.saturating_add(1))?;
             left = self.tree.push(kind, start..run.taken_to);
         }
-        self.depth -= 1;
         Ok(left)
     }
 
@@ -256,11 +268,18 @@ impl<'s> Shaper<'s, '_> {
     }
 
     fn negation(&mut self, run: &mut Run<'s>, start: usize) -> Result<ExprKind<'s>, Fault> {
+        let number_at = run.place();
         match run.atom() {
             Some(number @ (Atom::Int(_) | Atom::Float(_))) => {
                 let number = number.clone();
                 run.next();
-                self.literal(number, true, start..run.taken_to).map(ExprKind::Literal)
+                // A host's operator may bind tighter than the sign.
+                if self.follower(run).is_none_or(|(_, power)| power < power::NEGATE) {
+                    return self.literal(number, true, start..run.taken_to).map(ExprKind::Literal);
+                }
+                let size = ExprKind::Literal(self.literal(number, false, number_at.clone())?);
+                let size = self.tree.push(size, number_at.clone());
+                self.operations(run, size, number_at.start, power::NEGATE).map(ExprKind::Negate)
             }
             _ => self.expression(run, power::NEGATE).map(ExprKind::Negate),
         }

@@ -15,8 +15,9 @@ pub(crate) enum Ty {
     Str,
     Time,
     List(Kinds),
-    /// A struct, or anything else that only `IS NULL` can test.
     Struct,
+    /// A column type that rules cannot read, except to ask `IS NULL`.
+    Opaque,
     /// A union column.
     Mixed(Kinds),
 }
@@ -35,6 +36,7 @@ impl Kinds {
     pub(crate) const TIME: Self = Self(16);
     pub(crate) const LIST: Self = Self(32);
     pub(crate) const STRUCT: Self = Self(64);
+    pub(crate) const OPAQUE: Self = Self(128);
 
     pub(crate) fn union(self, other: Self) -> Self {
         Self(self.0 | other.0)
@@ -47,7 +49,15 @@ impl Kinds {
     /// Whether a value of one could equal a value of the other.
     pub(crate) fn fits(self, other: Self) -> bool {
         let numbers = self.meets(Self::NUMBER) && other.meets(Self::NUMBER);
-        self == Self::UNKNOWN || other == Self::UNKNOWN || self.meets(other) || numbers
+        self == Self::UNKNOWN
+            || other == Self::UNKNOWN
+            || self.0 & other.0 & !Self::OPAQUE.0 != 0
+            || numbers
+    }
+
+    /// Whether every value of these kinds is one of `wanted`, or an Int where that is a Float.
+    pub(crate) fn is_within(self, wanted: Self) -> bool {
+        self.0 & !(if wanted.meets(Self::FLOAT) { wanted.union(Self::INT) } else { wanted }).0 == 0
     }
 }
 
@@ -70,6 +80,7 @@ impl Ty {
             Self::Time => Kinds::TIME,
             Self::List(_) => Kinds::LIST,
             Self::Struct => Kinds::STRUCT,
+            Self::Opaque => Kinds::OPAQUE,
             Self::Mixed(kinds) => kinds,
         }
     }
@@ -77,7 +88,16 @@ impl Ty {
 
 impl fmt::Display for Kinds {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let names = ["Bool", "Int", "Float", "Str", "Timestamp", "List", "Struct"];
+        let names = [
+            "Bool",
+            "Int",
+            "Float",
+            "Str",
+            "Timestamp",
+            "List",
+            "Struct",
+            "an Arrow type that rules cannot read",
+        ];
         let present = names.into_iter().enumerate().filter(|(bit, _)| self.0 >> bit & 1 == 1);
         out.write_str(&present.map(|(_, name)| name).collect::<Vec<_>>().join("|"))
     }

@@ -46,7 +46,7 @@ fn operators_bind_by_their_power_and_side() {
     .unwrap()
     .function("less", of_ints(2, |n| n[0].min(n[1])))
     .unwrap();
-    let compiler = Compiler::new().extensions(extensions).operators("=,+,*,!=".parse().unwrap());
+    let compiler = Compiler::new().extensions(extensions).operators("=,+,-,*,!=".parse().unwrap());
     for condition in [
         "2 * n ** 3 ** 2 == 1024",
         "10 LESS n less 3 == 5",
@@ -55,6 +55,7 @@ fn operators_bind_by_their_power_and_side() {
         "twice n + 1 == 6",
         "(n + 1)! * 2 == 12 AND n != 1",
         "n<=>2 == 0",
+        "-3! == -6 AND n == 2",
     ] {
         assert_eq!(
             listed(&compiler, &RuleSet::new().with(Rule::new("r", condition)), &numbers()),
@@ -243,4 +244,21 @@ fn lists_structs_and_missing_values_reach_the_host() {
             .unwrap();
         assert!(verdict.contains(0));
     }
+}
+
+#[test]
+fn list_arguments_have_the_declared_elements() {
+    let all_floats = |values: &[Value<'_>]| {
+        Ok(values[0].as_list().unwrap().iter().all(|item| matches!(item, Value::Float(_))).into())
+    };
+    let compiler =
+        with_function("f", Function::new([Type::list(Type::Float)], Type::Bool, all_floats));
+    assert_eq!(
+        listed(&compiler, &RuleSet::named("rule a: f([n, 2.5])"), &numbers().slice(0, 1)),
+        ["a"]
+    );
+    assert_eq!(
+        compiler.check(&RuleSet::named("rule a: f([1, 'x'])"), None).unwrap_err().kind(),
+        ErrorKind::Type
+    );
 }

@@ -238,3 +238,23 @@ fn lists_of_a_hundred_thousand_literals() {
         );
     }
 }
+
+#[test]
+fn tag_rules_show_their_clauses_without_an_index_too() {
+    let explanation = Compiler::new()
+        .explain(&RuleSet::tags("- (country=NO | amount=5) & country!SE"), &orders().schema())
+        .unwrap();
+    assert_eq!(
+        explanation.sections().find(|section| section.0 == "clauses").unwrap().1.lines().count(),
+        2
+    );
+}
+
+#[test]
+fn likely_slips_are_warned_of() {
+    let warning = |compiler: Compiler, text| {
+        compiler.check(&RuleSet::named(text), Some(&orders().schema())).unwrap()[0].to_string()
+    };
+    assert!(warning(Compiler::new(), "rule a: country IN ['10.0.0.0/8']").contains("in_cidr"));
+    assert!(warning(Compiler::new().threshold(1.0), "rule a: true").contains("only in Score mode"));
+}

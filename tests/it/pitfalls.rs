@@ -258,3 +258,51 @@ fn extreme_dates_compare_as_instants() {
     assert_eq!(truths("nano > '1970-01-01' AND nano < '9999-12-31'", &input), "TFT");
     assert_eq!(truths("day >= '1970-01-01T00:00:00.000001'", &input), "TFF");
 }
+
+#[test]
+fn a_rule_on_a_null_flag_is_false_whatever_the_other_rows_hold() {
+    let rules = RuleSet::named("rule a: flag rule b: a == false");
+    for flags in [array(NullArray::new(1)), array(BooleanArray::from(vec![None]))] {
+        assert_eq!(listed(&Compiler::new(), &rules, &batch([("flag", flags)])), ["b"]);
+    }
+}
+
+#[test]
+fn nan_in_a_list_literal_is_missing() {
+    assert_eq!(truths("[x] != [1.0]", &floats(&[f64::NAN, 1.0, 2.0])), "UFT");
+}
+
+#[test]
+fn choosing_between_addresses_keeps_the_network_test() {
+    let declared = rulejit::DeclaredSchema::parse("a: ipv6?\nb: ipv4").unwrap();
+    let input = batch([
+        ("a", array(StringArray::from(vec![None::<&str>]))),
+        ("b", array(StringArray::from(vec!["10.0.0.1"]))),
+    ]);
+    let rules = RuleSet::named("rule inside: coalesce(a, b, '::1') IN ['10.0.0.0/8']");
+    assert_eq!(listed(&Compiler::new().schema(declared), &rules, &input), ["inside"]);
+}
+
+#[test]
+fn what_cannot_be_answered_rightly_is_a_mismatch() {
+    let mut schema = arrow_schema::SchemaBuilder::from(
+        crate::differential::table::table(&mut fastrand::Rng::with_seed(0), 0)
+            .batch
+            .schema()
+            .fields(),
+    );
+    schema.push(Field::new_list("blobs", Field::new_list_field(DataType::Binary, true), true));
+    let schema = schema.finish();
+    for condition in [
+        "either == either",
+        "either NOT IN [2, 'z']",
+        "blobs == blobs",
+        "nothing + 1 == 'a'",
+        "min(nothing, nothing) AND true",
+    ] {
+        let error = Compiler::new()
+            .check(&RuleSet::named(format!("rule a: {condition}")), Some(&schema))
+            .unwrap_err();
+        assert_eq!(error.kind(), rulejit::ErrorKind::Type, "{condition}");
+    }
+}

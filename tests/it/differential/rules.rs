@@ -135,7 +135,7 @@ impl<'r> Writer<'r> {
                 "{} {} {}",
                 self.number(less),
                 pick(self.rng, &COMPARISONS),
-                self.number(less)
+                self.typed_number(less)
             ),
             12 => format!(
                 "({}) {} ({})",
