@@ -63,6 +63,8 @@ impl ProgramCache {
     }
 
     /// Evaluates one JSON object, taking each field's type from its value unless it is declared.
+    ///
+    /// Without a declared schema, each mix of present fields is a schema of its own and a compile.
     pub fn evaluate_json(&self, object: &serde_json::Value) -> Result<Verdict> {
         if let Some(declared) = self.compiler.declared() {
             return self.program(declared.to_arrow())?.evaluate_json(object);

@@ -111,6 +111,7 @@ fn text_type(stored: &DataType) -> DataType {
         List(_) | LargeList(_) | FixedSizeList(..) | ListView(_) | LargeListView(_) | Union(..) => {
             list_of(Utf8)
         }
+        Struct(_) => stored.clone(),
         _ => Utf8,
     }
 }

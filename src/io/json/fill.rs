@@ -56,11 +56,18 @@ impl Filler {
         self.most_list_slots.is_some_and(|most| self.list_slots > most)
     }
 
-    /// Adds a row to each of `members`. Of a repeated key, the last counts.
+    /// Adds a row to each of `members`. Of a repeated key the last counts, unless it is a tag.
     pub fn push_object(&mut self, members: &mut Members, object: Json<'_>) {
         for (position, (key, value)) in object.members().enumerate() {
             if let Some(column) = members.keys.find(position, &key.text(), |_| None) {
-                members.found[column] = value.index;
+                let is_repeated = std::mem::replace(&mut members.found[column], value.index) != 0;
+                // Tags ignore letter case, so `Colour` would silently hide `colour`.
+                if is_repeated && self.is_text {
+                    let column = &members.columns[column];
+                    self.misfits.push(Misfit::new(column, "given twice".to_owned()));
+                    let last = self.misfits.len() - 1;
+                    Misfit::within(&mut self.misfits[last..], column.field.name());
+                }
             }
         }
         for (column, found) in members.columns.iter_mut().zip(&mut members.found) {

@@ -63,6 +63,8 @@ pub(super) fn infer(
     }
     let column = |(key, shape): &(String, Shape)| match options.role(key) {
         Role::Declared(field) => field.clone(),
+        // Objects are no values of a tag, but a dotted tag reaches into them.
+        _ if options.is_text && shape.object.is_some() => nullable(key, shape.data_type()),
         _ if options.is_text && shape.item.is_some() => nullable(key, list_of(DataType::Utf8)),
         _ if options.is_text => nullable(key, DataType::Utf8),
         role => {

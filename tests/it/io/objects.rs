@@ -92,6 +92,14 @@ fn yaml_groups_name_the_type_and_text_mode_keeps_spellings() {
 }
 
 #[test]
+fn text_mode_keeps_objects_whole_and_refuses_a_tag_given_twice() {
+    let nested = "{\"user\":{\"country\":\"NO\"}}\n";
+    assert_eq!(read(Reader::builder().as_text(true), "a.jsonl", nested).unwrap(), nested);
+    let message = refusal(Reader::builder().as_text(true), "a.jsonl", r#"{"C":"Red","c":"blue"}"#);
+    assert!(message.contains("line 1") && message.contains("given twice"), "{message}");
+}
+
+#[test]
 fn limits_hold_on_a_small_stack() {
     let nested =
         |depth: usize| format!("{{\"a\":{}1{}}}\n", "[".repeat(depth - 1), "]".repeat(depth - 1));
