@@ -256,3 +256,26 @@ fn check_why_and_diff_answer_as_text_and_as_json() {
     );
     assert_eq!(parsed(&folder.output("diff a.rules a.rules a.csv --json"))["changed"], 0);
 }
+
+#[test]
+fn the_shipped_examples_give_their_verdicts() {
+    let verdicts = |line: &str| {
+        let mut command = Folder::new().command(line);
+        let done =
+            command.current_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/examples")).output().unwrap();
+        assert_eq!(String::from_utf8_lossy(&done.stderr), "");
+        let lines =
+            done.stdout.lines().map(|line| serde_json::from_str::<Value>(&line.unwrap()).unwrap());
+        lines.map(|line| line["matched"].clone()).collect::<Value>()
+    };
+    assert_eq!(
+        verdicts("eval payments/payments.rules payments/payments.csv"),
+        json!([["allow"], ["block"], ["review"], ["review"], ["block"], []])
+    );
+    assert_eq!(
+        verdicts(
+            "eval targeting/campaigns.rules targeting/visitors.yaml --tags targeting/campaigns.tags"
+        ),
+        json!([["1", "2"], ["3"], ["2"], []])
+    );
+}

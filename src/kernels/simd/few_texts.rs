@@ -108,9 +108,7 @@ impl<const WORDS: usize> FewTexts<WORDS> {
                 groups,
                 code_of,
             ),
-            TextBlock::Large(texts) => {
-                self.encode_packed(texts, |offsets| load(offsets), window, groups, code_of)
-            }
+            TextBlock::Large(texts) => self.encode_packed(texts, load, window, groups, code_of),
             TextBlock::Views(texts) => {
                 for (group, (codes, views)) in
                     groups.iter_mut().zip(texts.views.as_flattened().as_chunks().0).enumerate()

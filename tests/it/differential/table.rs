@@ -105,6 +105,8 @@ fn float(rng: &mut Rng) -> f64 {
 /// An array, and the same values as a record takes them.
 type Column = (ArrayRef, Vec<Value<'static>>);
 
+type Recipe = fn(&mut Maker<'_>) -> Column;
+
 pub struct Table {
     pub batch: RecordBatch,
     pub values: Vec<Vec<Value<'static>>>,
@@ -287,7 +289,7 @@ impl Maker<'_> {
 }
 
 pub fn table(rng: &mut Rng, rows: usize) -> Table {
-    let makers: [(&str, fn(&mut Maker<'_>) -> Column); 30] = [
+    let makers: [(&str, Recipe); 30] = [
         ("i8", |maker| {
             maker.primitive::<Int8Type>(|rng| int(rng) as i8, |number| i64::from(number).into())
         }),
