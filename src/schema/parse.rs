@@ -168,11 +168,10 @@ impl<'s> Parser<'s> {
                 Token::Mark("(") => open.push((")", *start..*end)),
                 Token::Mark("[") => open.push(("]", *start..*end)),
                 Token::Mark("{") => open.push(("}", *start..*end)),
-                Token::Mark(closer @ (")" | "]" | "}")) => {
-                    if open.pop_if(|(wanted, _)| wanted == closer).is_none() && !open.is_empty() {
-                        break;
-                    }
-                }
+                Token::Mark(closer @ (")" | "]" | "}")) => match open.last() {
+                    Some((wanted, _)) if wanted != closer => break,
+                    _ => _ = open.pop(),
+                },
                 Token::Bad(message) if *end == self.text.len() => {
                     return Err(Fault::syntax(message, *start..*end));
                 }

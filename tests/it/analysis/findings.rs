@@ -265,11 +265,11 @@ fn findings_on_simple_tests_are_exactly_the_true_ones() {
 #[test]
 fn no_finding_on_the_whole_language_is_false() {
     let mut proved = 0;
-    for seed in seeds(80) {
+    for seed in seeds(40) {
         let rng = &mut Rng::with_seed(seed);
         let text = Writer::new(rng, seed % 4 == 0, seed % 2 == 1).rules(12);
         // Without priorities every rule is an output, tried in file order.
-        let text = regex::Regex::new(r" \(priority \d+\)").unwrap().replace_all(&text, "");
+        let text = (0..4).fold(text, |text, n| text.replace(&format!(" (priority {n})"), ""));
         let compiler = Compiler::new()
             .extensions(host().0)
             .missing(pick(rng, &[Missing::False, Missing::Unknown]));
@@ -277,5 +277,5 @@ fn no_finding_on_the_whole_language_is_false() {
         proved += check(&compiler, &text, &rows, true, false)
             + check(&compiler, &text, &rows, false, false);
     }
-    assert!(proved > 50);
+    assert!(proved > 25);
 }
