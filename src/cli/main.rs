@@ -10,6 +10,7 @@ mod explain;
 mod failure;
 mod parse;
 mod read_ahead;
+mod rejects;
 mod report;
 mod rules;
 mod stream;

@@ -1,21 +1,20 @@
 //! `rulejit parse`
 
 use std::collections::BTreeMap;
-use std::fs::{self, File};
-use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::sync_channel;
 
 use arrow_array::RecordBatch;
 use arrow_array::cast::AsArray;
 use clap::Args;
-use rulejit::io::{LineChunk, LineReader, OutputFile};
+use rulejit::io::{LineChunk, LineReader};
 use rulejit::wpl::{Parser, Reason, Scratch};
 use serde_json::Value;
 
 use crate::args::{CommonArgs, Format, OutputArgs};
 use crate::console::Console;
 use crate::failure::{Failure, Outcome};
+use crate::rejects::Rejects;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -61,7 +60,9 @@ impl Parse {
             false => LineReader::open(&self.input, &limits)?,
         };
         let destination = self.output.open(console)?;
-        let rejects = self.rejects.as_deref().map(|path| self.open_rejects(path)).transpose()?;
+        let others = || self.output.path().into_iter().chain([&*self.package]);
+        let open = |path| Rejects::open(path, &self.input, others());
+        let rejects = self.rejects.as_deref().map(open).transpose()?;
         let explain = self.explain.unwrap_or(0);
         let mut run =
             Run { parser: &parser, console, rejects, explain, rows: 0, rejected: BTreeMap::new() };
@@ -110,29 +111,6 @@ impl Parse {
         }
     }
 
-    fn open_rejects(&self, path: &Path) -> Outcome<Rejects> {
-        let input =
-            if self.input == Path::new("-") { Path::new("/dev/stdin") } else { &self.input };
-        let place =
-            |path: &Path| fs::canonicalize(path).or_else(|_| std::path::absolute(path)).ok();
-        let mut others = [input, &self.package].into_iter().chain(self.output.path());
-        let is_device = fs::metadata(path).is_ok_and(|metadata| !metadata.is_file());
-        if !is_device && others.any(|other| place(other) == place(path)) {
-            return Err(Failure::Usage(format!(
-                "--rejects needs a file of its own, not {}",
-                path.display()
-            )));
-        }
-        // A pipe cannot be read again and may never end, so its rejects are kept as they come.
-        let is_packed =
-            path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz"));
-        if is_packed || input.is_file() {
-            return Ok(Rejects::Whole(OutputFile::create(path)?));
-        }
-        let refused = |cause| Failure::Refused(format!("cannot write {}: {cause}", path.display()));
-        File::create(path).map(Rejects::Live).map_err(refused)
-    }
-
     fn report(&self, run: &Run) {
         let rejected = run.rejected();
         if rejected == 0 {
@@ -149,11 +127,6 @@ impl Parse {
         run.console
             .say(format_args!("warning: rejected {rejected} of {lines} lines ({reasons}){advice}"));
     }
-}
-
-enum Rejects {
-    Whole(OutputFile),
-    Live(File),
 }
 
 struct Run<'a> {
@@ -189,10 +162,7 @@ impl Run<'_> {
             self.console.progress(done, None);
             Ok::<_, Failure>(())
         });
-        // Rows already printed stay printed after a failure, so their rejects are kept too.
-        if let Some(Rejects::Whole(file)) = self.rejects.take() {
-            file.commit()?;
-        }
+        self.rejects.take().map(Rejects::commit).transpose()?;
         outcome?;
         reading.join().map(drop).map_err(|panic| std::panic::resume_unwind(panic))
     }
@@ -248,12 +218,6 @@ impl Run<'_> {
     }
 
     fn keep(&mut self, bytes: &[u8]) -> Outcome {
-        let written = match &mut self.rejects {
-            Some(Rejects::Whole(file)) => file.write_all(bytes),
-            Some(Rejects::Live(file)) => file.write_all(bytes),
-            None => Ok(()),
-        };
-        written
-            .map_err(|cause| Failure::Refused(format!("cannot write the rejected lines: {cause}")))
+        self.rejects.iter_mut().try_for_each(|rejects| rejects.keep(bytes))
     }
 }

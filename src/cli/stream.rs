@@ -1,15 +1,15 @@
 //! Running a pipeline over an input, for `transform` and for `eval` with stages.
 
-use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use rulejit::io::{LineChunk, LineReader, OutputFile, Reader};
+use rulejit::io::{LineChunk, LineReader, Reader};
 use rulejit::{Counts, ErrorKind, Pipeline, PipelineBuilder, Processed};
 
-use crate::args::{CommonArgs, InputArgs, StageArgs};
+use crate::args::{CommonArgs, InputArgs, OutputArgs, StageArgs};
 use crate::console::{Console, withheld};
 use crate::failure::{Failure, Outcome};
+use crate::rejects::Rejects;
 use crate::violations;
 
 /// Targets named in the count of failed conversions.
@@ -29,8 +29,17 @@ pub struct RejectArgs {
 }
 
 impl RejectArgs {
-    pub fn open(&self) -> Outcome<Option<OutputFile>> {
-        Ok(self.rejects.as_ref().map(OutputFile::create).transpose()?)
+    /// `first` is the command's first argument.
+    pub fn open(
+        &self,
+        first: &Path,
+        input: &Path,
+        stages: &StageArgs,
+        output: &OutputArgs,
+    ) -> Outcome<Option<Rejects>> {
+        let open =
+            |path| Rejects::open(path, input, stages.files().chain([first]).chain(output.path()));
+        self.rejects.as_deref().map(open).transpose()
     }
 }
 
@@ -107,7 +116,7 @@ impl Stream {
     /// Passes each result that has records to `consume`, in order.
     pub fn run(
         self,
-        mut rejects: Option<OutputFile>,
+        mut rejects: Option<Rejects>,
         console: &Console,
         mut consume: impl FnMut(&Processed) -> Outcome,
     ) -> Outcome<Totals> {
@@ -122,9 +131,8 @@ impl Stream {
                             &bytes[..]
                         },
                     );
-                let mut lines =
-                    processed.rejects.iter().map(|reject| reject.bytes()).chain(fragment);
-                lines.try_for_each(|line| file.write_all(line)).map_err(Failure::Output)?;
+                let lines = processed.rejects.iter().map(|reject| reject.bytes()).chain(fragment);
+                file.keep(&lines.collect::<Vec<_>>().concat())?;
             }
             if processed.batch.num_rows() > 0 { consume(&processed) } else { Ok(()) }
         };
@@ -149,13 +157,13 @@ impl Stream {
                 self.pipeline.run_batches(std::iter::from_fn(next), sink)
             }
         };
+        rejects.map(Rejects::commit).transpose()?;
         let counts = counts.map_err(|failure| match failure {
             Failure::Library(error) => {
                 discreet(violations::refusal(error, rows_seen), self.is_private)
             }
             other => other,
         })?;
-        rejects.map(OutputFile::commit).transpose()?;
         Ok(Totals { counts, transforms: self.transforms })
     }
 }

@@ -45,7 +45,8 @@ impl Transform {
     pub fn run(mut self, console: &Console) -> Outcome {
         self.stages.start_with_model(&self.model);
         let builder = self.stages.load(&self.common)?.threads(self.threads.count());
-        let (destination, rejects) = (self.output.open(console)?, self.rejects.open()?);
+        let destination = self.output.open(console)?;
+        let rejects = self.rejects.open(&self.model, &self.input, &self.stages, &self.output)?;
         let input = Input::open(
             &self.input,
             (&builder, &self.stages),

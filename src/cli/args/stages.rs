@@ -66,6 +66,12 @@ impl StageArgs {
         }
     }
 
+    /// Every file that the stages read.
+    pub fn files(&self) -> impl Iterator<Item = &Path> {
+        let tables = self.table.iter().map(|(_, path)| path);
+        self.parse.iter().chain(&self.transform).chain(&self.db).chain(tables).map(PathBuf::as_path)
+    }
+
     pub fn parses(&self) -> bool {
         self.parse.is_some()
     }

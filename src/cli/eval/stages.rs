@@ -12,7 +12,8 @@ impl Eval {
         let builder = self.stages.load(&self.common)?.evaluate(rules.compiler, rules.set);
         let builder =
             builder.keep_fields(self.selection.copies_input()).threads(self.threads.count());
-        let (destination, rejects) = (self.output.open(console)?, self.rejects.open()?);
+        let destination = self.output.open(console)?;
+        let rejects = self.rejects.open(&self.rules, &self.input, &self.stages, &self.output)?;
         let input = Input::open(
             &self.input,
             (&builder, &self.stages),

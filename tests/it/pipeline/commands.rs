@@ -222,6 +222,7 @@ fn options_without_their_stage_are_wrong_usage() {
         "--privacy",
         "--parse shop.wpl --db x",
         "--rejects bad.log",
+        "--parse shop.wpl --rejects networks.csv",
         "--transform shop.oml --now today",
         "--transform shop.oml --table x",
     ] {

@@ -1,0 +1,60 @@
+//! The file that `--rejects` names.
+
+use std::fs::{self, File};
+use std::io::Write;
+use std::path::Path;
+
+use rulejit::io::OutputFile;
+
+use crate::failure::{Failure, Outcome};
+
+pub enum Rejects {
+    Whole(OutputFile),
+    Live(File),
+}
+
+impl Rejects {
+    /// Opens `path` for the rejected lines of `input`. It may be neither that nor one of the `others`.
+    pub fn open<'a>(
+        path: &Path,
+        input: &'a Path,
+        others: impl IntoIterator<Item = &'a Path>,
+    ) -> Outcome<Self> {
+        let input = if input == Path::new("-") { Path::new("/dev/stdin") } else { input };
+        let place =
+            |path: &Path| fs::canonicalize(path).or_else(|_| std::path::absolute(path)).ok();
+        let mut others = others.into_iter().chain([input]);
+        let is_device = fs::metadata(path).is_ok_and(|metadata| !metadata.is_file());
+        if !is_device && others.any(|other| place(other) == place(path)) {
+            return Err(Failure::Usage(format!(
+                "--rejects needs a file of its own, not {}",
+                path.display()
+            )));
+        }
+        // A pipe cannot be read again and may never end, so its rejects are kept as they come.
+        let is_packed =
+            path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz"));
+        if is_packed || input.is_file() {
+            return Ok(Self::Whole(OutputFile::create(path)?));
+        }
+        let refused = |cause| Failure::Refused(format!("cannot write {}: {cause}", path.display()));
+        File::create(path).map(Self::Live).map_err(refused)
+    }
+
+    pub fn keep(&mut self, bytes: &[u8]) -> Outcome {
+        let written = match self {
+            Self::Whole(file) => file.write_all(bytes),
+            Self::Live(file) => file.write_all(bytes),
+        };
+        written
+            .map_err(|cause| Failure::Refused(format!("cannot write the rejected lines: {cause}")))
+    }
+
+    /// Also for a run that failed: rows already printed stay printed, so their rejects are kept too.
+    pub fn commit(self) -> Outcome {
+        match self {
+            Self::Whole(file) => Ok(file.commit()?),
+            Self::Live(_) => Ok(()),
+        }
+    }
+}
