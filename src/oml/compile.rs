@@ -170,7 +170,11 @@ impl ModelCompiler<'_> {
                 });
                 Prepared::Match(
                     Box::new(selector),
-                    Column::constants(&constants.chain([None]).collect::<Vec<_>>()),
+                    Column::constants(
+                        &constants
+                            .chain(choice.otherwise.is_none().then_some(None))
+                            .collect::<Vec<_>>(),
+                    ),
                 )
             }
             Expression::Select(select) => {

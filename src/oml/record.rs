@@ -7,6 +7,7 @@ use hashbrown::{HashMap, HashSet};
 
 use super::column::{Column, Kind, Rows};
 use super::names::{Key, Pattern};
+use super::source::Positions;
 use super::syntax::tree::{Fetch, Verb};
 use crate::diagnostic::Result;
 
@@ -31,7 +32,7 @@ pub(super) struct Record {
     is_open: bool,
     /// `None` once a field is taken from every row.
     source: Vec<Option<Field>>,
-    source_positions: Arc<HashMap<Arc<str>, usize>>,
+    source_positions: Positions,
     targets: Vec<Target>,
     target_positions: HashMap<Arc<str>, usize>,
 }
@@ -80,20 +81,15 @@ impl Target {
 }
 
 impl Record {
-    pub fn new(
-        len: usize,
-        is_open: bool,
-        source: Vec<Field>,
-        positions: Arc<HashMap<Arc<str>, usize>>,
-    ) -> Self {
-        let source = source.into_iter().map(Some).collect();
+    pub fn new(len: usize, is_open: bool, source: Vec<Field>, positions: Positions) -> Self {
+        let (room, source) = (source.len() + 8, source.into_iter().map(Some).collect());
         Self {
             len,
             is_open,
             source,
             source_positions: positions,
-            targets: Vec::new(),
-            target_positions: HashMap::new(),
+            targets: Vec::with_capacity(room),
+            target_positions: HashMap::with_capacity(room),
         }
     }
 

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use arrow_array::UInt32Array;
 use arrow_buffer::BooleanBuffer;
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
@@ -213,7 +212,7 @@ impl Run<'_> {
                 .fetch(source, own_name.filter(|_| source.options.is_empty()), &Rows::All)?
                 .column())
         });
-        let chosen = UInt32Array::from(selector.choose(sources.collect::<Result<_>>()?, self.len)?);
+        let chosen = selector.choose(sources.collect::<Result<_>>()?, self.len)?;
         let mut column = constants.gather(&chosen)?;
         for (arm, outcome) in choice.outcomes().enumerate() {
             let rows = || {

@@ -4,7 +4,7 @@
 //! of another type is missing in that column, where every test fails; so nothing is coerced, and the
 //! program does not depend on the input's schema.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use arrow_array::{ArrayRef, Int64Array, RecordBatch, UInt32Array, new_null_array};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
@@ -12,13 +12,18 @@ use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use super::column::{Address, Cells, Column, Kind, Part, arrow_fault};
 use super::syntax::tree::{Choice, Condition, Constant};
 use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result};
-use crate::{Compiler, Engine, Expr, Limits, Missing, Mode, Program, Rule, RuleSet, field, lit};
+use crate::{
+    Compiler, Engine, Expr, Limits, Matches, Missing, Mode, Program, Rule, RuleSet, Scratch, field,
+    lit,
+};
 
 pub(super) struct Selector {
     program: Program,
     schema: SchemaRef,
     inputs: Inputs,
     arms: u32,
+    /// A thread takes one for the length of a batch.
+    scratches: Mutex<Vec<Scratch>>,
 }
 
 struct Inputs {
@@ -56,7 +61,7 @@ impl Selector {
                 tests.reduce(Expr::and).unwrap_or_else(|| lit(false)),
             )
         });
-        let rules: RuleSet = rules.collect();
+        let rules: RuleSet = rules.chain([Rule::new("otherwise", lit(true))]).collect();
         let column = |&(source, kind): &(usize, Kind)| {
             Field::new(column_name(source, kind), layout(kind), true)
         };
@@ -71,6 +76,7 @@ impl Selector {
             schema,
             inputs,
             arms: choice.arms.len() as u32,
+            scratches: Mutex::default(),
         })
     }
 
@@ -79,9 +85,9 @@ impl Selector {
     }
 
     /// For each row the first arm that holds, or else the number of arms.
-    pub fn choose(&self, sources: Vec<Column>, len: usize) -> Result<Vec<u32>> {
+    pub fn choose(&self, sources: Vec<Column>, len: usize) -> Result<UInt32Array> {
         if len == 0 || self.inputs.columns.is_empty() {
-            return Ok(vec![self.arms; len]);
+            return Ok(vec![self.arms; len].into());
         }
         let sources = sources.into_iter().map(Column::compacted).collect::<Result<Vec<_>>>()?;
         let columns = self.inputs.columns.iter().map(|&(source, kind)| {
@@ -93,22 +99,14 @@ impl Selector {
         });
         let batch = RecordBatch::try_new(self.schema.clone(), columns.collect::<Result<_>>()?)
             .map_err(arrow_fault)?;
-        let first = self.program.evaluate(&batch)?.first();
-        Ok(or_else(
-            &first.ok_or_else(|| {
-                Error::new(ErrorKind::Internal, "a match did not run in first mode")
-            })?,
-            self.arms,
-        ))
+        let scratches = || self.scratches.lock().unwrap_or_else(PoisonError::into_inner);
+        let (mut scratch, mut matches) = (scratches().pop().unwrap_or_default(), Matches::new());
+        self.program.evaluate_into(&batch, &mut scratch, &mut matches)?;
+        scratches().push(scratch);
+        matches
+            .first()
+            .ok_or_else(|| Error::new(ErrorKind::Internal, "a match did not run in first mode"))
     }
-}
-
-fn or_else(first: &UInt32Array, none: u32) -> Vec<u32> {
-    let mut arms = first.values().to_vec();
-    if let Some(nulls) = arrow_array::Array::nulls(first) {
-        (!nulls.inner()).set_indices().for_each(|row| arms[row] = none);
-    }
-    arms
 }
 
 fn column_name(source: usize, kind: Kind) -> String {

@@ -4,9 +4,9 @@ use std::fmt;
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
-use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions, UInt32Array, new_null_array};
+use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions, UInt32Array};
 use arrow_buffer::BooleanBuffer;
-use arrow_schema::{DataType, Schema, SchemaRef};
+use arrow_schema::{Schema, SchemaRef};
 use hashbrown::HashMap;
 use jiff::tz::TimeZone;
 
@@ -14,10 +14,8 @@ use super::column::{Column, Kind, Rows, Text, arrow_fault};
 use super::compile::{CompiledModel, Models, TransformBuilder};
 use super::record::{Field, Record};
 use super::run::Run;
+use super::source::{Expected, ORIGIN, Positions};
 use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result};
-
-/// The columns that say where a parsed record came from. They are not source fields.
-pub(crate) const ORIGIN: [&str; 2] = ["_line", "_rule"];
 
 /// What is known of the input before it is read.
 pub(crate) struct Input {
@@ -41,8 +39,7 @@ impl Input {
 pub struct Transform {
     models: Models,
     input: Input,
-    /// The type of each column whose type is settled.
-    settled: HashMap<String, DataType>,
+    expected: Expected,
     zone: TimeZone,
     routes: Vec<Route>,
     /// From a rule's name to its position in `routes`.
@@ -97,23 +94,6 @@ impl Transformed {
     }
 }
 
-/// Whether the types of a column's values show only in the data.
-fn varies(data_type: &DataType) -> bool {
-    match data_type {
-        DataType::Union(..) | DataType::UInt64 => true,
-        DataType::Struct(members) => members.iter().any(|member| varies(member.data_type())),
-        DataType::Dictionary(_, values) => varies(values),
-        DataType::List(item)
-        | DataType::LargeList(item)
-        | DataType::FixedSizeList(item, _)
-        | DataType::ListView(item)
-        | DataType::LargeListView(item)
-        | DataType::Map(item, _)
-        | DataType::RunEndEncoded(_, item) => varies(item.data_type()),
-        _ => false,
-    }
-}
-
 impl Transform {
     /// Starts with no model and the default settings.
     pub fn builder() -> TransformBuilder {
@@ -136,11 +116,9 @@ impl Transform {
         }
         let warnings = routing_warnings(&models, &routes, &input);
         models.warnings.extend(warnings);
-        let fields = input.schema.fields().iter().rev();
-        let settled =
-            fields.map(|field| (field.name().clone(), field.data_type().clone())).collect();
-        let (zone, schema) = (models.clock.zone(), input.schema.clone());
-        let mut transform = Self { models, input, settled, zone, routes, route_of_rule, schema };
+        let expected = Expected::new(input.schema.clone(), input.is_open);
+        let (zone, schema) = (models.clock.zone(), Arc::new(Schema::empty()));
+        let mut transform = Self { models, input, expected, zone, routes, route_of_rule, schema };
 
         // Running the models over no rows settles every type.
         let empty = RecordBatch::new_empty(transform.input.schema.clone());
@@ -163,8 +141,7 @@ impl Transform {
     /// Whether every output batch has exactly that schema. A union in the input, or a database whose
     /// cells need not have their column's type, can give a column other types in some batches.
     pub fn has_fixed_schema(&self) -> bool {
-        !self.input.is_open
-            && !self.settled.values().any(varies)
+        self.expected.settles_all_types()
             && self
                 .models
                 .models
@@ -201,77 +178,41 @@ impl Transform {
             [only] => self.run(only.model, &source, &Rows::All, len, &mut failures)?,
             _ => self.run_routes(batch, &source, &mut failures)?,
         };
-        let is_private = self.models.masks
-            && self.models.models.iter().any(|model| !model.tree.masks.is_empty());
-        let origin = ORIGIN.iter().filter(|_| self.input.keeps_origin);
-        let mut columns: Vec<(&str, ArrayRef)> =
-            origin.filter_map(|name| Some((*name, batch.column_by_name(name)?.clone()))).collect();
-        let kept = columns.len();
-        for field in &fields {
-            // Buffers are shared with the input, and some formats write them whole.
-            let column = if is_private { &field.column.scrubbed()? } else { &field.column };
-            columns.push((&field.name, column.export(field.declared)?));
-        }
-        let is_replaced = |name: &str| fields.iter().any(|field| *field.name == *name);
-        let columns = columns
-            .into_iter()
-            .enumerate()
-            .filter(|(position, (name, _))| *position >= kept || !is_replaced(name));
-        let described = columns.map(|(_, (name, array))| {
-            (arrow_schema::Field::new(name, array.data_type().clone(), true), array)
-        });
-        let (fields, arrays): (Vec<_>, Vec<_>) = described.unzip();
-        let schema = Schema::new(fields);
-        let schema = if schema == *self.schema { self.schema.clone() } else { Arc::new(schema) };
-        let options = RecordBatchOptions::new().with_row_count(Some(len));
-        Ok(Transformed {
-            batch: RecordBatch::try_new_with_options(schema, arrays, &options)
-                .map_err(arrow_fault)?,
-            failures,
-        })
+        Ok(Transformed { batch: self.output(&fields, batch)?, failures })
     }
 
-    /// The source fields. Of two columns with one name, the first counts.
+    fn output(&self, fields: &[Field], input: &RecordBatch) -> Result<RecordBatch> {
+        let is_private = self.models.masks
+            && self.models.models.iter().any(|model| !model.tree.masks.is_empty());
+        let is_kept = |name: &&str| {
+            self.input.keeps_origin && fields.iter().all(|field| *field.name != **name)
+        };
+        let origin = ORIGIN.into_iter().filter(is_kept);
+        let (mut names, mut arrays): (Vec<&str>, Vec<ArrayRef>) =
+            origin.filter_map(|name| Some((name, input.column_by_name(name)?.clone()))).unzip();
+        names.extend(fields.iter().map(|field| &*field.name));
+        arrays.reserve(fields.len());
+        for field in fields {
+            // Buffers are shared with the input, and some formats write them whole.
+            let column = if is_private { &field.column.scrubbed()? } else { &field.column };
+            arrays.push(column.export(field.declared)?);
+        }
+        let columns = names.into_iter().zip(arrays.iter().map(|array| array.data_type()));
+        let usual =
+            self.schema.fields().iter().map(|field| (field.name().as_str(), field.data_type()));
+        let schema = if usual.eq(columns.clone()) {
+            self.schema.clone()
+        } else {
+            let fields = columns
+                .map(|(name, data_type)| arrow_schema::Field::new(name, data_type.clone(), true));
+            Arc::new(Schema::new(fields.collect::<Vec<_>>()))
+        };
+        let options = RecordBatchOptions::new().with_row_count(Some(input.num_rows()));
+        RecordBatch::try_new_with_options(schema, arrays, &options).map_err(arrow_fault)
+    }
+
     fn source(&self, batch: &RecordBatch) -> Result<SourceFields> {
-        let (mut fields, mut positions) = (Vec::new(), HashMap::new());
-        let mut settled = 0;
-        for (field, array) in batch.schema_ref().fields().iter().zip(batch.columns()) {
-            let name: Arc<str> = field.name().as_str().into();
-            if ORIGIN.contains(&&*name) || positions.contains_key(&name) {
-                continue;
-            }
-            let is_fixed = match self.settled.get(&*name) {
-                Some(expected) if expected == field.data_type() => true,
-                _ if self.input.is_open => false,
-                Some(expected) => {
-                    return Err(misfit(&name, format!("is {}, not {expected}", field.data_type())));
-                }
-                None => return Err(misfit(&name, "is new")),
-            };
-            settled += usize::from(is_fixed);
-            let mut column = Column::import(array, is_fixed, self.models.limits.nesting)?;
-            if let Some(expected) = self.settled.get(&*name).filter(|_| !is_fixed) {
-                // Its declared type counts in this batch as it does in the others.
-                column.join(Column::import(
-                    &new_null_array(expected, array.len()),
-                    true,
-                    self.models.limits.nesting,
-                )?);
-            }
-            positions.insert(name.clone(), fields.len());
-            fields.push(Field { name, column, declared: None });
-        }
-        if settled < self.settled.len() && !self.input.is_open {
-            let is_absent = |name: &&String| {
-                !positions.contains_key(name.as_str()) && !ORIGIN.contains(&name.as_str())
-            };
-            if let Some(absent) =
-                self.input.schema.fields().iter().map(|field| field.name()).find(is_absent)
-            {
-                return Err(misfit(absent, "is absent"));
-            }
-        }
-        Ok((fields, Arc::new(positions)))
+        self.expected.fields(batch, self.models.limits.nesting)
     }
 
     fn run(
@@ -354,14 +295,7 @@ impl Transform {
     }
 }
 
-type SourceFields = (Vec<Field>, Arc<HashMap<Arc<str>, usize>>);
-
-fn misfit(column: &str, how: impl fmt::Display) -> Error {
-    Error::new(
-        ErrorKind::Input,
-        format!("the batch does not fit the models' schema: the column `{column}` {how}"),
-    )
-}
+type SourceFields = (Vec<Field>, Positions);
 
 fn routing_warnings(models: &Models, routes: &[Route], input: &Input) -> Vec<Diagnostic> {
     let mut messages = Vec::new();

@@ -6,7 +6,9 @@ use arrow_array::types::{Float64Type, Int64Type, TimestampMicrosecondType};
 use arrow_array::*;
 use arrow_buffer::{BooleanBuffer, Buffer, NullBuffer};
 
-use super::{Address, Cells, Column, Kind, Part, Rows, Text, build_text, scalar};
+use super::{
+    Address, Cells, Column, Kind, Part, Rows, Segment, Text, build_text, concatenate, scalar,
+};
 use crate::diagnostic::Result;
 use crate::oml::syntax::tree::Constant;
 
@@ -103,15 +105,16 @@ impl Part {
         if self.kind == to || (to != Kind::Chars && (self.kind, to) != (Kind::Digit, Kind::Float)) {
             return Ok(self);
         }
-        let cells = Cells::of(&self)?;
-        if let (Cells::Digit(digits), Kind::Float) = (&cells, to) {
-            let floats = array_of(digits.iter().map(|&digit| digit as f64).collect(), self.nulls());
-            return Ok(Self::scalar(to, self.fixed, floats));
-        }
-        self.written(cells.text_size_hint(self.len()), |row, out| {
-            cells.write_text(row, out);
-            true
-        })
+        let array = match to {
+            Kind::Float if let Cells::Digit(digits) = Cells::of(&self)? => {
+                array_of(digits.iter().map(|&digit| digit as f64).collect(), self.nulls())
+            }
+            _ => {
+                let values = Segment::values(&Column::from_parts(self.len(), vec![self.clone()]))?;
+                concatenate(&[values], self.len(), self.nulls(), usize::MAX)?
+            }
+        };
+        Ok(Self::scalar(to, self.fixed, array))
     }
 
     fn converted(&self, to: Kind) -> Result<Self> {

@@ -8,6 +8,7 @@
 //! Only fixed parts decide what other rows are converted to, so batch boundaries change no result.
 
 mod arrow;
+mod concatenate;
 mod convert;
 mod merge;
 mod nested;
@@ -22,6 +23,7 @@ use arrow_buffer::{BooleanBuffer, NullBuffer, OffsetBuffer};
 use arrow_schema::{ArrowError, DataType, TimeUnit};
 
 use crate::diagnostic::{Error, ErrorKind, Result};
+pub(crate) use concatenate::{Segment, concatenate};
 pub(crate) use render::{Cells, Reader};
 pub(crate) use scalar::Address;
 pub(crate) use text::{Text, build_text};

@@ -1,6 +1,4 @@
 //! Single values from and to their text form.
-//!
-//! The writers append a whole fixed-size block and cut it back, which needs no call and no branch on length.
 
 use std::io::Write;
 use std::net::{IpAddr, Ipv6Addr};
@@ -72,12 +70,29 @@ pub(crate) fn to_civil(micros: i64) -> Option<jiff::civil::DateTime> {
     }
 }
 
-/// Appends the first `length` bytes of `block`.
+/// Room for the text of any digit or address, and for the `put` functions to overshoot it.
+pub(crate) type Window = [u8; WINDOW];
+pub(crate) const WINDOW: usize = 48;
+
+/// Appends what `put` writes, given its length.
 #[inline(always)]
-pub(crate) fn write_block<const N: usize>(block: &[u8; N], length: usize, out: &mut Vec<u8>) {
-    let end = out.len() + length;
-    out.extend_from_slice(block);
-    out.truncate(end);
+fn append(out: &mut Vec<u8>, put: impl FnOnce(&mut Window) -> usize) {
+    let mut window = [0; WINDOW];
+    let length = put(&mut window);
+    out.extend_from_slice(&window[..length]);
+}
+
+pub(crate) fn write_digit(number: i64, out: &mut Vec<u8>) {
+    append(out, |window| put_digit(number, window));
+}
+
+pub(crate) fn write_ip(address: &Address, out: &mut Vec<u8>) {
+    append(out, |window| put_ip(address, window));
+}
+
+/// Hexadecimal groups with colons between them.
+pub(crate) fn write_groups(groups: &[u16], out: &mut Vec<u8>) {
+    append(out, |window| put_groups(groups, window));
 }
 
 /// The eight ASCII digits of a number under 10^8, the first in the lowest byte.
@@ -90,30 +105,35 @@ fn eight_digits(number: u32) -> u64 {
     (tens | (twos - tens * 10) << 8) | 0x3030_3030_3030_3030
 }
 
+/// Writes eight bytes, and gives how many of them are the text.
 #[inline(always)]
-pub(crate) fn write_digit(number: i64, out: &mut Vec<u8>) {
+fn put_short_digit(number: u32, out: &mut [u8]) -> usize {
+    let digits = eight_digits(number);
+    let zeros = ((digits & 0x0f0f_0f0f_0f0f_0f0f) | 1 << 56).trailing_zeros() / 8;
+    out[..8].copy_from_slice(&(digits >> (8 * zeros)).to_le_bytes());
+    8 - zeros as usize
+}
+
+#[inline(always)]
+pub(crate) fn put_digit(number: i64, window: &mut Window) -> usize {
     match u32::try_from(number) {
-        Ok(small @ ..100_000_000) => {
-            let digits = eight_digits(small);
-            let zeros = ((digits & 0x0f0f_0f0f_0f0f_0f0f) | 1 << 56).trailing_zeros() / 8;
-            write_block(&(digits >> (8 * zeros)).to_le_bytes(), 8 - zeros as usize, out);
+        Ok(short @ ..100_000_000) => put_short_digit(short, window),
+        _ => {
+            window[0] = b'-';
+            let sign = usize::from(number < 0);
+            sign + put_magnitude(number.unsigned_abs(), &mut window[sign..])
         }
-        _ => write_long_digit(number, out),
     }
 }
 
-#[inline(never)]
-fn write_long_digit(number: i64, out: &mut Vec<u8>) {
-    if number < 0 {
-        out.push(b'-');
-    }
-    let (high, low) =
-        (number.unsigned_abs() / 100_000_000, (number.unsigned_abs() % 100_000_000) as u32);
+fn put_magnitude(number: u64, out: &mut [u8]) -> usize {
+    let (high, low) = (number / 100_000_000, (number % 100_000_000) as u32);
     if high == 0 {
-        return write_digit(low.into(), out);
+        return put_short_digit(low, out);
     }
-    write_digit(high as i64, out);
-    out.extend_from_slice(&eight_digits(low).to_le_bytes());
+    let length = put_magnitude(high, out);
+    out[length..length + 8].copy_from_slice(&eight_digits(low).to_le_bytes());
+    length + 8
 }
 
 pub(crate) fn write_float(number: f64, out: &mut Vec<u8>) {
@@ -138,29 +158,27 @@ static OCTETS: [([u8; 4], u8); 256] = {
 };
 
 #[inline(always)]
-pub(crate) fn write_ip(address: &Address, out: &mut Vec<u8>) {
+pub(crate) fn put_ip(address: &Address, window: &mut Window) -> usize {
     if address[0] != 4 {
-        return write_ipv6(address, out);
+        return put_ipv6(address, window);
     }
-    let start = out.len();
-    out.extend_from_slice(&[0; 16]);
-    let text = &mut out[start..start + 16];
     let mut length = 0;
     for &octet in &address[1..5] {
         let (digits, count) = OCTETS[usize::from(octet)];
-        text[length..length + 4].copy_from_slice(&digits);
-        length += usize::from(count);
+        window[length..length + 4].copy_from_slice(&digits);
+        length += usize::from(count & 7);
     }
-    out.truncate(start + length - 1);
+    length - 1
 }
 
 /// RFC 5952: the first longest run of two or more zero groups is `::`.
 #[inline(never)]
-fn write_ipv6([_, octets @ ..]: &Address, out: &mut Vec<u8>) {
+fn put_ipv6([_, octets @ ..]: &Address, window: &mut Window) -> usize {
     let address = Ipv6Addr::from(*octets);
     if address.to_ipv4_mapped().is_some() {
-        _ = write!(out, "{address}");
-        return;
+        let text = address.to_string();
+        window[..text.len()].copy_from_slice(text.as_bytes());
+        return text.len();
     }
     let groups = address.segments();
     let zeros = groups.iter().rev().fold(0u32, |zeros, &group| zeros << 1 | u32::from(group == 0));
@@ -171,23 +189,24 @@ fn write_ipv6([_, octets @ ..]: &Address, out: &mut Vec<u8>) {
         run += 1;
     }
     if run == 1 {
-        return write_groups(&groups, out);
+        return put_groups(&groups, window);
     }
     let gap = starts.trailing_zeros() as usize;
-    write_groups(&groups[..gap], out);
-    out.extend_from_slice(b"::");
-    write_groups(&groups[gap + run..], out);
+    let length = put_groups(&groups[..gap], window);
+    window[length..length + 2].copy_from_slice(b"::");
+    length + 2 + put_groups(&groups[gap + run..], &mut window[length + 2..])
 }
 
-/// Hexadecimal groups with colons between them.
-pub(crate) fn write_groups(groups: &[u16], out: &mut Vec<u8>) {
+fn put_groups(groups: &[u16], out: &mut [u8]) -> usize {
+    let mut length = 0;
     for &group in groups {
         let hex = |shift: u16| u64::from(b"0123456789abcdef"[usize::from(group >> shift & 15)]);
         let text = hex(12) | hex(8) << 8 | hex(4) << 16 | hex(0) << 24 | u64::from(b':') << 32;
         let zeros = (group | 1).leading_zeros() / 4;
-        write_block(&(text >> (8 * zeros)).to_le_bytes(), 5 - zeros as usize, out);
+        out[length..length + 8].copy_from_slice(&(text >> (8 * zeros)).to_le_bytes());
+        length += 5 - zeros as usize;
     }
-    out.truncate(out.len() - usize::from(!groups.is_empty()));
+    length.saturating_sub(1)
 }
 
 /// `2025-03-09 08:05:00`, with 3 or 6 more digits if it has a fraction. Beyond the calendar, the microseconds.

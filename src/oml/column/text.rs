@@ -86,13 +86,21 @@ pub(crate) fn build_text(
         ends[row + 1] = bytes.len() as i32;
         is_present
     });
+    text_array(ends, bytes, Some(NullBuffer::new(present)))
+}
+
+pub(super) fn text_array(
+    ends: Vec<i32>,
+    bytes: Vec<u8>,
+    nulls: Option<NullBuffer>,
+) -> Result<ArrayRef> {
     if bytes.len() > MOST_BYTES {
         return Err(Error::new(
             ErrorKind::Limit,
             "one field's text passes the limit of 2 GiB a batch",
         ));
     }
-    let nulls = Some(NullBuffer::new(present)).filter(|nulls| nulls.null_count() > 0);
+    let nulls = nulls.filter(|nulls| nulls.null_count() > 0);
     Ok(Arc::new(
         StringArray::try_new(OffsetBuffer::new(ends.into()), Buffer::from_vec(bytes), nulls)
             .map_err(arrow_fault)?,

@@ -4,48 +4,41 @@
 //! value, by `key = x` or by `low <= x and high >= x`, one query at compile time gives all its answers.
 //! A value that SQLite would first convert to the column's type still goes to SQLite.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 use std::hash::BuildHasher;
 
 use arrow_array::UInt32Array;
-use arrow_buffer::BooleanBuffer;
-use hashbrown::{DefaultHashBuilder, HashMap, HashTable};
+use arrow_buffer::{BooleanBuffer, ScalarBuffer};
+use hashbrown::DefaultHashBuilder;
 
 use super::cells::{self, ColumnBuilder};
+use super::probe::{NO_ROW, Ranges, Slots};
 use super::query::{Query, plain_tests};
 use super::tables::{Database, Table, sql_fault};
 use crate::diagnostic::Result;
 use crate::oml::column::{Address, Cells, Column, Kind, Reader, Text, scalar};
 use crate::oml::syntax::tree::{Acquire, Comparison, Select, Test, Verb};
 
-/// In place of a row's number.
-const NO_ROW: u32 = u32::MAX;
-
 pub(super) struct Index {
     /// Which comparison's value is the key.
     parameter: usize,
     keys: Keys,
+    hasher: DefaultHashBuilder,
     answers: Vec<Column>,
 }
 
 /// From a key to the first row that it matches.
 enum Keys {
-    Digits(HashMap<i64, u32>),
+    Digits(ScalarBuffer<i64>, Slots),
     Texts(TextKeys),
-    /// The keys from `starts[i]` up to the next start match `rows[i]`.
-    Ranges {
-        starts: Vec<i64>,
-        rows: Vec<u32>,
-    },
+    Ranges(Ranges),
 }
 
 struct TextKeys {
     texts: Text,
-    table: HashTable<u32>,
-    hasher: DefaultHashBuilder,
-    /// The keys that are the text form of an address, so that an ip need not be written out to be found.
-    addresses: HashMap<Address, u32>,
+    by_text: Slots,
+    /// Where a key is the text form of an address, that address, so that an ip is found without being written out.
+    addresses: Vec<Address>,
+    by_address: Slots,
 }
 
 impl Index {
@@ -84,25 +77,28 @@ impl Index {
             Ok((Cells::of(&column.parts()[0])?, column.len()))
         });
         let mut cells = cells.collect::<Result<Vec<_>>>()?;
+        let hasher = DefaultHashBuilder::default();
         let keys = match (cells.remove(0), cells.pop()) {
             ((Cells::Digit(lows), _), Some((Cells::Digit(highs), _))) => {
                 let margin = |test: &Test| {
                     i64::from(matches!(test.comparison, Comparison::Less | Comparison::Greater))
                 };
                 let bounds = lows.iter().zip(&highs);
-                ranges(bounds.map(|(low, high)| {
+                Keys::Ranges(Ranges::new(bounds.map(|(low, high)| {
                     Some((low.checked_add(margin(keys[0]))?, high.checked_sub(margin(keys[1]))?))
-                }))
+                })))
             }
-            // Later entries replace earlier ones, so the last row goes in first.
-            ((Cells::Digit(digits), _), _) => Keys::Digits(
-                digits.iter().enumerate().rev().map(|(row, &key)| (key, row as u32)).collect(),
-            ),
-            ((Cells::Chars(texts), len), _) => Keys::Texts(TextKeys::new(texts, len)),
+            ((Cells::Digit(digits), _), _) => {
+                let keyed: Vec<_> =
+                    (0..).zip(digits.iter().map(|key| hasher.hash_one(key))).collect();
+                let slots = Slots::new(&keyed, |one, other| digits[one] == digits[other]);
+                Keys::Digits(digits, slots)
+            }
+            ((Cells::Chars(texts), len), _) => Keys::Texts(TextKeys::new(texts, len, &hasher)),
             _ => return Ok(None),
         };
         let parameter = tests.iter().position(|test| std::ptr::eq(*test, varying[0])).unwrap_or(0);
-        Ok(Some(Self { parameter, keys, answers }))
+        Ok(Some(Self { parameter, keys, hasher, answers }))
     }
 
     /// The cells for each row, and the rows that only SQLite can answer.
@@ -112,24 +108,10 @@ impl Index {
         let mut unanswered: Option<BooleanBuffer> = None;
         for part in key.parts().iter().filter(|part| !part.is_vacant()) {
             let present = part.present();
-            match (&self.keys, Cells::of(part)?) {
-                (Keys::Digits(map), Cells::Digit(keys)) => {
-                    probe(&mut found, &present, |row| map.get(&keys[row]))
-                }
-                (Keys::Texts(map), Cells::Chars(keys)) => {
-                    probe(&mut found, &present, |row| map.get(keys.get(row)))
-                }
-                (Keys::Texts(map), Cells::Ip(keys)) => {
-                    probe(&mut found, &present, |row| map.addresses.get(keys.get(row)))
-                }
-                (Keys::Ranges { starts, rows }, Cells::Digit(keys)) => {
-                    probe(&mut found, &present, |row| {
-                        rows.get(
-                            starts.partition_point(|&start| start <= keys[row]).checked_sub(1)?,
-                        )
-                    })
-                }
-                _ => {
+            match self.rows_for(&Cells::of(part)?, part.len()) {
+                Some(rows) if part.nulls().is_none() => found = rows,
+                Some(rows) => present.set_indices().for_each(|row| found[row] = rows[row]),
+                None => {
                     unanswered =
                         Some(unanswered.map_or(present.clone(), |earlier| &earlier | &present))
                 }
@@ -143,14 +125,33 @@ impl Index {
             unanswered,
         ))
     }
+
+    /// `None` if the keys are not of the column's type.
+    fn rows_for(&self, keys: &Cells, len: usize) -> Option<Vec<u32>> {
+        let hasher = &self.hasher;
+        Some(match (&self.keys, keys) {
+            (Keys::Digits(known, slots), Cells::Digit(keys)) => slots.find(
+                len,
+                |key| hasher.hash_one(keys[key]),
+                |key, row| keys[key] == known[row],
+            ),
+            (Keys::Texts(known), Cells::Chars(keys)) => {
+                let matches = |key, row| keys.get(key) == known.texts.get(row);
+                known.by_text.find(len, |key| hasher.hash_one(keys.get(key)), matches)
+            }
+            (Keys::Texts(known), Cells::Ip(keys)) => {
+                let matches = |key, row: usize| *keys.get(key) == known.addresses[row];
+                known.by_address.find(len, |key| hash_address(keys.get(key), hasher), matches)
+            }
+            (Keys::Ranges(ranges), Cells::Digit(keys)) => ranges.find(keys),
+            _ => return None,
+        })
+    }
 }
 
-fn probe<'a>(
-    found: &mut [u32],
-    present: &BooleanBuffer,
-    row_for: impl Fn(usize) -> Option<&'a u32>,
-) {
-    present.set_indices().for_each(|row| found[row] = *row_for(row).unwrap_or(&NO_ROW));
+#[inline]
+fn hash_address([_, octets @ ..]: &Address, hasher: &DefaultHashBuilder) -> u64 {
+    hasher.hash_one(u128::from_le_bytes(*octets))
 }
 
 /// The key columns and then the fetched ones, of the rows that have keys and pass `filters`, in table order.
@@ -199,65 +200,23 @@ fn fetch_all(
     Ok(builders)
 }
 
-/// Cuts the rows' ranges, ends included, into pieces that each belong to the first row to cover them.
-fn ranges(bounds: impl Iterator<Item = Option<(i64, i64)>>) -> Keys {
-    let numbered = bounds
-        .enumerate()
-        .filter_map(|(row, bounds)| bounds.map(|(low, high)| (low, high, row as u32)));
-    let mut waiting: Vec<_> = numbered.filter(|(low, high, _)| low <= high).collect();
-    waiting.sort_unstable();
-    let mut cuts: Vec<i64> = waiting
-        .iter()
-        .flat_map(|&(low, high, _)| [Some(low), high.checked_add(1)])
-        .flatten()
-        .collect();
-    cuts.sort_unstable();
-    cuts.dedup();
-    let mut waiting = waiting.into_iter().peekable();
-    let mut open = BinaryHeap::new();
-    let (mut starts, mut rows) = (Vec::new(), Vec::new());
-    for cut in cuts {
-        while let Some((_, high, row)) = waiting.next_if(|&(low, ..)| low <= cut) {
-            open.push(Reverse((row, high)));
-        }
-        while open.peek().is_some_and(|&Reverse((_, high))| high < cut) {
-            open.pop();
-        }
-        let row = open.peek().map_or(NO_ROW, |&Reverse((row, _))| row);
-        if rows.last() != Some(&row) {
-            starts.push(cut);
-            rows.push(row);
-        }
-    }
-    Keys::Ranges { starts, rows }
-}
-
 impl TextKeys {
-    fn new(texts: Text, len: usize) -> Self {
-        let (mut table, hasher, mut addresses) =
-            (HashTable::with_capacity(len), DefaultHashBuilder::default(), HashMap::new());
-        let mut usual_form = Vec::new();
-        for row in 0..len {
-            let (key, key_of) = (texts.get(row), |row: &u32| texts.get(*row as usize));
-            table
-                .entry(
-                    hasher.hash_one(key),
-                    |known| key_of(known) == key,
-                    |known| hasher.hash_one(key_of(known)),
-                )
-                .or_insert(row as u32);
-            if let Some(address) = scalar::parse_ip(key) {
-                usual_form.clear();
-                scalar::write_ip(&address, &mut usual_form);
-                if usual_form == key.as_bytes() {
-                    addresses.entry(address).or_insert(row as u32);
-                }
+    fn new(texts: Text, len: usize, hasher: &DefaultHashBuilder) -> Self {
+        let keyed: Vec<_> =
+            (0..len).map(|row| (row as u32, hasher.hash_one(texts.get(row)))).collect();
+        let by_text = Slots::new(&keyed, |one, other| texts.get(one) == texts.get(other));
+        let (mut addresses, mut keyed) = (vec![Address::default(); len], Vec::new());
+        let mut window = [0; scalar::WINDOW];
+        for (row, address) in
+            (0..len).filter_map(|row| Some((row, scalar::parse_ip(texts.get(row))?)))
+        {
+            let length = scalar::put_ip(&address, &mut window);
+            if window[..length] == *texts.get(row).as_bytes() {
+                addresses[row] = address;
+                keyed.push((row as u32, hash_address(&address, hasher)));
             }
         }
-        Self { texts, table, hasher, addresses }
-    }
-
-    fn get(&self, key: &str) -> Option<&u32> {
-        self.table.find(self.hasher.hash_one(key), |&row| self.texts.get(row as usize) == key)
+        let by_address = Slots::new(&keyed, |one, other| addresses[one] == addresses[other]);
+        Self { texts, by_text, addresses, by_address }
     }
 }

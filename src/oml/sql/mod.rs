@@ -4,6 +4,7 @@ mod cache;
 mod cells;
 mod csv;
 mod index;
+mod probe;
 mod query;
 mod tables;
 
