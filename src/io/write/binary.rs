@@ -4,6 +4,7 @@ use std::io::{self, BufWriter, Write};
 use std::sync::Arc;
 
 use arrow_array::builder::StringBuilder;
+use arrow_array::cast::AsArray;
 use arrow_array::{ArrayRef, RecordBatch};
 use arrow_ipc::writer::FileWriter;
 use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef};
@@ -63,6 +64,14 @@ impl<W: Write + Send> BinaryWriter<W> {
                 let column =
                     widen(column, given.data_type(), batch.num_rows()).map_err(internal)?;
                 match stored.data_type() {
+                    // Views may point into far more than their values, such as whole log lines,
+                    // and an IPC file would hold it all once for each column.
+                    DataType::Utf8View
+                        if let (FileFormat::Arrow(_), Some(views)) =
+                            (&self.file, column.as_string_view_opt()) =>
+                    {
+                        Ok(Arc::new(views.gc()) as ArrayRef)
+                    }
                     same if same == column.data_type() => Ok(column),
                     DataType::Utf8 => as_text(&column),
                     other => arrow_cast::cast(&column, other).map_err(failed),
