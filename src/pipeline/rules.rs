@@ -48,6 +48,11 @@ fn with_names<'a>(schema: &Schema, names: impl IntoIterator<Item = &'a String>) 
     Schema::new(schema.fields().iter().cloned().chain(added).collect::<Vec<_>>())
 }
 
+/// The name that `rules` know a column by.
+fn as_read(rules: &RuleSet, field: &Field) -> String {
+    if rules.is_tag_rules() { field.name().to_lowercase() } else { field.name().clone() }
+}
+
 impl RuleStage {
     pub fn compile(compiler: &Compiler, rules: &RuleSet, columns: Columns) -> Result<Self> {
         let schema = columns.known.clone();
@@ -61,12 +66,10 @@ impl RuleStage {
             schema.column_with_name(name).is_some()
                 || root.is_some_and(|(_, root)| root.data_type().is_nested())
         };
-        let mut awaited = if columns.is_open && !rules.is_tag_rules() {
-            compiler.columns(rules)?
-        } else {
-            Vec::new()
-        };
-        awaited.retain(|name| !is_known(name));
+        let mut awaited = if columns.is_open { compiler.columns(rules)? } else { Vec::new() };
+        awaited.retain(|name| {
+            !is_known(name) && !schema.fields().iter().any(|field| as_read(rules, field) == *name)
+        });
         let program = compiler
             .compile(rules, &with_names(&schema, awaited.iter().chain(&columns.skipped)))?;
         let loose = || ProgramCache::new(compiler.clone().loose_rules(true), rules.clone());
@@ -207,11 +210,9 @@ impl<'a> Watch<'a> {
 
     pub fn see(&mut self, batch: &RecordBatch, warnings: &mut Vec<Diagnostic>) {
         if !self.unmet.is_empty() {
-            batch
-                .schema_ref()
-                .fields()
-                .iter()
-                .for_each(|field| _ = self.unmet.remove(field.name().as_str()));
+            for field in batch.schema_ref().fields() {
+                self.unmet.remove(as_read(&self.stage.rules, field).as_str());
+            }
         }
         self.keep_new(warnings);
     }

@@ -108,6 +108,14 @@ fn with_privacy_no_format_holds_a_masked_value() {
 }
 
 #[test]
+fn an_arrow_file_holds_the_fields_and_not_the_lines_they_came_from() {
+    let folder = Folder::new().with("m.oml", "name : m --- path = take();");
+    assert_eq!(folder.run("transform m.oml shop.log --parse shop.wpl -o out.arrow").0, 0);
+    let written = folder.read("out.arrow");
+    assert!(written.contains("/catalog/kettles") && !written.contains("HTTP/1.1"));
+}
+
+#[test]
 fn with_privacy_a_fault_in_the_input_does_not_quote_it() {
     let folder = Folder::new().with("m.oml", "name : m --- * = take(); --- pin : privacy_keymsg");
     let folder = folder

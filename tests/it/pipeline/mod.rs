@@ -169,6 +169,15 @@ fn discovered_fields_that_rules_cannot_use_are_warned_of_once() {
 }
 
 #[test]
+fn tag_rules_find_a_discovered_field_in_any_letter_case() {
+    let pipeline =
+        parsing(JSON).evaluate(Compiler::new(), RuleSet::tags("- colour=red")).compile().unwrap();
+    let outcome = Outcome::of(&pipeline, &[r#"{"k":1}"#, r#"{"Colour":"Red"}"#], 1);
+    assert_eq!(outcome.verdicts(1).concat(), [false, true]);
+    assert!(pipeline.warnings().is_empty() && outcome.warnings().is_empty());
+}
+
+#[test]
 fn a_line_too_long_to_hold_is_passed_on_and_counted_once() {
     let mut limits = Limits::default();
     limits.record_bytes = 100;
