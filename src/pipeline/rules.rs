@@ -3,12 +3,12 @@
 //! A column whose type shows only in the data is, in effect, a union of all types: a value that a rule
 //! cannot use is missing to it. Most batches have one usable type there, and run as a plain column.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, RecordBatch, RecordBatchOptions, UnionArray, new_null_array};
-use arrow_schema::{ArrowError, DataType, Field, Schema, SchemaRef};
-use hashbrown::HashSet;
+use arrow_schema::{ArrowError, DataType, Field, FieldRef, Schema, SchemaRef};
+use hashbrown::{HashMap, HashSet};
 
 use crate::{
     Compiler, Diagnostic, Error, ErrorKind, Matches, Mode, Program, ProgramCache, Result, RuleSet,
@@ -17,6 +17,8 @@ use crate::{
 
 /// Rows times outputs in one result, which bounds its memory however many rules match.
 const MOST_PAIRS: usize = 1 << 23;
+/// Pairs of a name and a type that are remembered to fit the rules or not.
+const MOST_VERDICTS: usize = 4096;
 
 /// What is known of the records before any input.
 pub(super) struct Columns<'a> {
@@ -39,6 +41,9 @@ pub(super) struct RuleStage {
     awaited: Vec<String>,
     /// For other schemas, if there can be any.
     others: Option<ProgramCache>,
+    /// The columns that the rules could read, if their types can change.
+    read: HashSet<String>,
+    misfits: Mutex<HashMap<FieldRef, bool>>,
 }
 
 /// `schema`, and a column of no type for each of `names` that it lacks.
@@ -66,7 +71,8 @@ impl RuleStage {
             schema.column_with_name(name).is_some()
                 || root.is_some_and(|(_, root)| root.data_type().is_nested())
         };
-        let mut awaited = if columns.is_open { compiler.columns(rules)? } else { Vec::new() };
+        let read = if columns.is_fixed { Vec::new() } else { compiler.columns(rules)? };
+        let mut awaited = if columns.is_open { read.clone() } else { Vec::new() };
         awaited.retain(|name| {
             !is_known(name) && !schema.fields().iter().any(|field| as_read(rules, field) == *name)
         });
@@ -81,6 +87,8 @@ impl RuleStage {
             schema,
             awaited,
             others,
+            read: read.into_iter().collect(),
+            misfits: Mutex::default(),
         })
     }
 
@@ -124,14 +132,30 @@ impl RuleStage {
         Ok(matches)
     }
 
-    /// `batch` with each column that was not known beforehand as a union of all types.
+    /// Whether `field`, by itself, has a type that some rule cannot use.
+    fn is_misfit(&self, field: &FieldRef) -> bool {
+        let mut verdicts = self.misfits.lock().unwrap_or_else(PoisonError::into_inner);
+        if verdicts.len() >= MOST_VERDICTS {
+            verdicts.clear();
+        }
+        let mismatches = |warnings: &[Diagnostic]| {
+            warnings.iter().filter(|warning| warning.kind() == ErrorKind::Type).count()
+        };
+        *verdicts.entry(field.clone()).or_insert_with(|| {
+            let others = self.schema.fields().iter().filter(|known| known.name() != field.name());
+            let schema = Schema::new(others.chain([field]).cloned().collect::<Vec<_>>());
+            let checked = self.compiler.clone().loose_rules(true).check(&self.rules, Some(&schema));
+            checked
+                .is_ok_and(|warnings| mismatches(&warnings) > mismatches(self.program.warnings()))
+        })
+    }
+
+    /// `batch` with each such column as a union of all types.
     fn widened(&self, batch: &RecordBatch) -> Result<RecordBatch, ArrowError> {
-        let known: HashSet<_> =
-            self.schema.fields().iter().map(|field| (field.name(), field.data_type())).collect();
         let (mut fields, mut columns) = (Vec::new(), Vec::new());
         for (field, column) in batch.schema_ref().fields().iter().zip(batch.columns()) {
-            let is_kept = known.contains(&(field.name(), field.data_type()));
-            let column = if is_kept { column.clone() } else { of_any_type(column)? };
+            let is_misfit = self.read.contains(field.name()) && self.is_misfit(field);
+            let column = if is_misfit { of_any_type(column)? } else { column.clone() };
             fields.push(Field::new(field.name(), column.data_type().clone(), true));
             columns.push(column);
         }
