@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use arrow_array::new_null_array;
 use arrow_buffer::BooleanBuffer;
 use hashbrown::{HashMap, HashSet};
 
@@ -147,7 +148,8 @@ impl Record {
         };
         let found = probe.pick(&field.column, rows)?;
         if probe.verb == Verb::Take {
-            let leaves_some = probe.skips_empty && field.column.can_be_empty();
+            // In another batch of an open input, the field may also hold values that can be empty.
+            let leaves_some = probe.skips_empty && (self.is_open || field.column.can_be_empty());
             self.remove(
                 position,
                 &if leaves_some { Rows::Some(found.present()) } else { rows.clone() },
@@ -271,7 +273,9 @@ impl Record {
                 continue;
             }
             if verb == Verb::Take {
-                let is_whole = !is_target && copied.parts().len() == field.column.parts().len();
+                let is_whole = !self.is_open
+                    && !is_target
+                    && copied.parts().len() == field.column.parts().len();
                 self.remove(
                     position,
                     &if is_whole { Rows::All } else { Rows::Some(copied.present()) },
@@ -293,6 +297,15 @@ impl Record {
         let target = &mut self.targets[position];
         let mut column = target.field.column.masked(&!&field.column.present())?;
         column.join(field.column);
+        if let (Some(earlier), Some(later), true) =
+            (target.field.declared, field.declared, self.is_open)
+            && earlier != later
+        {
+            // Both declared types count, as they would if the source's types were known.
+            for kind in [earlier, later] {
+                column.join(Column::of(kind, new_null_array(&kind.data_type(), self.len)));
+            }
+        }
         target.field.column = column.settled()?;
         target.field.declared = field.declared.or(target.field.declared);
         target.dropped =

@@ -164,7 +164,7 @@ impl RuleStage {
     }
 }
 
-/// A dense union of the column's own types and, with no rows, the others that JSON has. Times, addresses
+/// A dense union of the column's own types and, with no rows, the other scalars of JSON. Times, addresses
 /// and objects are left alone, since rules read a text literal beside them differently.
 fn of_any_type(column: &ArrayRef) -> Result<ArrayRef, ArrowError> {
     let rows = || (0..column.len() as i32).collect();
@@ -179,8 +179,7 @@ fn of_any_type(column: &ArrayRef) -> Result<ArrayRef, ArrowError> {
     let own: Option<Vec<_>> =
         variants.iter().map(|(_, variant)| json_class(variant.data_type())).collect();
     let Some(own) = own else { return Ok(column.clone()) };
-    let mut classes =
-        vec![DataType::Int64, DataType::Utf8, DataType::new_list(DataType::Null, true)];
+    let mut classes = vec![DataType::Int64, DataType::Utf8];
     // A rule that is only a field counts its numbers, unless the field could be a Bool.
     classes.extend((!own.contains(&DataType::Int64)).then_some(DataType::Boolean));
     let others =
