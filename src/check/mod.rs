@@ -27,6 +27,8 @@ use crate::syntax::tags::Vocabulary;
 use crate::value::{RegexBudget, Ty};
 use operand::Operand;
 pub use operators::Operators;
+#[cfg(feature = "oml")]
+pub(crate) use order::columns_typed_when_missing;
 pub(crate) use order::{columns_named, referent, rule_names};
 
 /// What becomes of a field that the schema lacks.
@@ -42,6 +44,8 @@ pub(crate) struct Options<'o> {
     pub(crate) absent: AbsentField,
     pub(crate) missing: Missing,
     pub(crate) is_loose: bool,
+    /// The rules have passed already, so any fault is owed to the types of some records, and is a mismatch.
+    pub(crate) has_discovered_types: bool,
     pub(crate) operators: Operators,
     pub(crate) extensions: &'o Extensions,
     pub(crate) vocabulary: Option<&'o Vocabulary>,
@@ -187,7 +191,13 @@ impl<'c, 'a> Checker<'c, 'a> {
 
     /// Reports `diagnostic`, and gives a stand-in that causes no further one.
     fn error(&mut self, diagnostic: Diagnostic) -> Operand<'a> {
-        self.diagnostics.push(diagnostic);
+        let is_mismatch =
+            self.options.has_discovered_types && diagnostic.kind() != ErrorKind::Limit;
+        self.diagnostics.push(if is_mismatch {
+            diagnostic.of_kind(ErrorKind::Type).into_warning()
+        } else {
+            diagnostic
+        });
         self.missing(Ty::Null)
     }
 

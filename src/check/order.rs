@@ -117,6 +117,43 @@ pub(super) fn dependencies_first(
 
 /// The top-level columns that `rules` could read, each once. Tags are in lower case.
 pub(crate) fn columns_named(rules: &[ParsedRule<'_>]) -> Vec<String> {
+    columns_of(rules, |_| true)
+}
+
+/// The columns whose type can matter even in a row that lacks them, as in `coalesce(n, 0)`.
+#[cfg(feature = "oml")]
+pub(crate) fn columns_typed_when_missing(rules: &[ParsedRule<'_>], scores: bool) -> Vec<String> {
+    use crate::syntax::ast::{ExprId, Tree};
+
+    let outlives_missing = |tree: &Tree<'_>| {
+        let varies = |id: &ExprId| {
+            !matches!(tree.nodes[id.0 as usize].kind, ExprKind::Literal(_) | ExprKind::Negate(_))
+        };
+        let is_field = matches!(&tree.nodes[..], [only] if matches!(only.kind, ExprKind::Name(_)));
+        scores && is_field
+            || tree.nodes.iter().any(|node| match &node.kind {
+                ExprKind::Call { function, .. } => !["len", "lower", "upper", "abs", "in_cidr"]
+                    .iter()
+                    .any(|strict| function.eq_ignore_ascii_case(strict)),
+                ExprKind::Custom { .. } => true,
+                ExprKind::List(items) => items.iter().any(varies),
+                ExprKind::Between { low, high, .. } => varies(low) || varies(high),
+                _ => false,
+            })
+    };
+    let names = rule_names(rules, &mut Vec::new());
+    let mut pending: Vec<_> =
+        (0..rules.len()).filter(|&rule| rules[rule].body.iter().any(outlives_missing)).collect();
+    let mut reached = HashSet::new();
+    while let Some(rule) = pending.pop() {
+        if reached.insert(rule) {
+            pending.extend(names_in(rules, rule, &names).filter_map(|(_, referent)| referent));
+        }
+    }
+    columns_of(rules, |rule| reached.contains(&rule))
+}
+
+fn columns_of(rules: &[ParsedRule<'_>], is_chosen: impl Fn(usize) -> bool) -> Vec<String> {
     let names = rule_names(rules, &mut Vec::new());
     let (mut columns, mut seen) = (Vec::new(), HashSet::new());
     let mut add = |steps: &[&str]| {
@@ -128,7 +165,7 @@ pub(crate) fn columns_named(rules: &[ParsedRule<'_>]) -> Vec<String> {
                 .filter(|column| seen.insert(column.clone())),
         );
     };
-    for (position, rule) in rules.iter().enumerate() {
+    for (position, rule) in rules.iter().enumerate().filter(|(position, _)| is_chosen(*position)) {
         for (field, _) in names_in(rules, position, &names).filter(|(_, rule)| rule.is_none()) {
             add(&field.steps.iter().map(AsRef::as_ref).collect::<Vec<_>>());
         }

@@ -2,13 +2,15 @@
 
 use std::path::PathBuf;
 
+use arrow_schema::Schema;
 use clap::Args;
 use rulejit::{Diagnostic, Finding, FindingKind};
 use serde_json::{Value, json};
 
-use crate::args::{CommonArgs, Destination, InputArgs, RuleArgs};
+use crate::args::{CommonArgs, Destination, InputArgs, RuleArgs, StageArgs};
 use crate::console::Console;
 use crate::failure::{Failure, Outcome};
+use crate::stream::Input;
 
 /// Further rules that were not fully checked are only counted.
 const SHOWN_UNCHECKED: usize = 5;
@@ -17,6 +19,7 @@ const EXAMPLES: &str = "\
 Examples:
   rulejit check fraud.rules
   rulejit check fraud.rules payments.csv       also against this input's columns and types
+  rulejit check visits.oml --parse access.wpl  a model, against the package's fields
   rulejit check targeting.rules --tags shop.tags
   rulejit check fraud.rules --schema payment.schema --deny-warnings --json";
 
@@ -24,7 +27,7 @@ Examples:
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Check {
-    /// Named rules, a rule list (.json, .yaml) or tag rules
+    /// Named rules, a rule list (.json, .yaml) or tag rules; or a .wpl package or .oml model
     rules: PathBuf,
 
     /// Data that gives the fields their types; without it, any field fits any type
@@ -41,13 +44,15 @@ pub struct Check {
     #[command(flatten)]
     compiling: RuleArgs,
     #[command(flatten)]
+    stages: StageArgs,
+    #[command(flatten)]
     reading: InputArgs,
     #[command(flatten)]
     common: CommonArgs,
 }
 
 impl Check {
-    pub fn run(self, console: &Console) -> Outcome {
+    pub fn run(mut self, console: &Console) -> Outcome {
         let checked = self.check(console);
         if let (true, Err(Failure::Library(error))) = (self.json, &checked) {
             Destination::print(&json_of(error.diagnostics(), &[], &[]), console)?;
@@ -67,7 +72,41 @@ impl Check {
         Ok(())
     }
 
-    fn check(&self, console: &Console) -> Outcome<(Vec<Diagnostic>, Vec<Finding>)> {
+    /// Compiles a package or a model as `parse` and `transform` would.
+    fn check_stages(&self, console: &Console) -> Outcome<Vec<Diagnostic>> {
+        let builder = self.stages.load(&self.common, console)?;
+        let pipeline = match (&self.input, self.stages.parses()) {
+            (Some(_), true) => {
+                return Err(Failure::Usage(
+                    "check reads no log: `rulejit parse --explain` tries a package on one".into(),
+                ));
+            }
+            (Some(path), false) => {
+                let input = Input::open(
+                    path,
+                    (&builder, &self.stages),
+                    (&self.reading, &self.common),
+                    console,
+                )?;
+                return Ok(input.compile(&builder, console)?.warnings().to_vec());
+            }
+            (None, true) => builder.compile()?,
+            (None, false) => builder.compile_for(&Schema::empty())?,
+        };
+        pipeline.warnings().iter().for_each(|warning| console.say(warning));
+        Ok(pipeline.warnings().to_vec())
+    }
+
+    fn check(&mut self, console: &Console) -> Outcome<(Vec<Diagnostic>, Vec<Finding>)> {
+        if self.stages.start_with(&self.rules)? {
+            return Ok((self.check_stages(console)?, Vec::new()));
+        }
+        if self.stages.are_given() {
+            return Err(Failure::Usage(
+                "check takes options for parsing and transforming only with a .wpl or .oml file"
+                    .into(),
+            ));
+        }
         let rules = self.compiling.load(&self.rules, &self.common)?;
         let open = |input| {
             InputArgs::open(rules.narrow(self.reading.builder(&self.common))?, input, console)

@@ -2,7 +2,7 @@
 
 mod stages;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 
@@ -51,13 +51,19 @@ pub struct Eval {
 }
 
 impl Eval {
+    /// Every file that is read.
+    fn files(&self) -> Vec<&Path> {
+        let named = [&*self.rules, &*self.input].into_iter();
+        named.chain(self.compiling.files()).chain(self.stages.files()).collect()
+    }
+
     pub fn run(self, console: &Console) -> Outcome {
         self.selection.check(&self.output, &self.compiling)?;
         if self.stages.are_given() {
             return self.run_with_stages(console);
         }
         let rules = self.compiling.load(&self.rules, &self.common)?;
-        let destination = self.output.open(console)?;
+        let destination = self.output.open(&self.files(), console)?;
         let builder =
             self.reading.builder(&self.common).keep_other_columns(self.selection.copies_input());
         let reader = InputArgs::open(rules.narrow(builder)?, &self.input, console)?;

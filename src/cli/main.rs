@@ -8,6 +8,7 @@ mod diff;
 mod eval;
 mod explain;
 mod failure;
+mod overwrite;
 mod parse;
 mod read_ahead;
 mod rejects;

@@ -1,7 +1,7 @@
 //! `rulejit parse`
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::mpsc::sync_channel;
 
 use arrow_array::RecordBatch;
@@ -54,12 +54,8 @@ pub struct Parse {
 impl Parse {
     pub fn run(self, console: &Console) -> Outcome {
         let parser = self.compile()?;
-        let limits = self.common.limits();
-        let lines = match self.input == Path::new("-") {
-            true => LineReader::new("standard input", std::io::stdin(), &limits),
-            false => LineReader::open(&self.input, &limits)?,
-        };
-        let destination = self.output.open(console)?;
+        let lines = self.common.open_log(&self.input)?;
+        let destination = self.output.open(&[&self.package, &self.input], console)?;
         let others = || self.output.path().into_iter().chain([&*self.package]);
         let open = |path| Rejects::open(path, &self.input, others());
         let rejects = self.rejects.as_deref().map(open).transpose()?;

@@ -1,12 +1,13 @@
 //! The file that `--rejects` names.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::Write;
 use std::path::Path;
 
 use rulejit::io::OutputFile;
 
 use crate::failure::{Failure, Outcome};
+use crate::overwrite;
 
 pub enum Rejects {
     Whole(OutputFile),
@@ -21,16 +22,7 @@ impl Rejects {
         others: impl IntoIterator<Item = &'a Path>,
     ) -> Outcome<Self> {
         let input = if input == Path::new("-") { Path::new("/dev/stdin") } else { input };
-        let place =
-            |path: &Path| fs::canonicalize(path).or_else(|_| std::path::absolute(path)).ok();
-        let mut others = others.into_iter().chain([input]);
-        let is_device = fs::metadata(path).is_ok_and(|metadata| !metadata.is_file());
-        if !is_device && others.any(|other| place(other) == place(path)) {
-            return Err(Failure::Usage(format!(
-                "--rejects needs a file of its own, not {}",
-                path.display()
-            )));
-        }
+        overwrite::refuse("--rejects", path, others.into_iter().chain([input]))?;
         // A pipe cannot be read again and may never end, so its rejects are kept as they come.
         let is_packed =
             path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz"));

@@ -29,16 +29,14 @@ pub struct RejectArgs {
 }
 
 impl RejectArgs {
-    /// `first` is the command's first argument.
+    /// `read` are the files that the command reads.
     pub fn open(
         &self,
-        first: &Path,
+        read: &[&Path],
         input: &Path,
-        stages: &StageArgs,
         output: &OutputArgs,
     ) -> Outcome<Option<Rejects>> {
-        let open =
-            |path| Rejects::open(path, input, stages.files().chain([first]).chain(output.path()));
+        let open = |path| Rejects::open(path, input, read.iter().copied().chain(output.path()));
         self.rejects.as_deref().map(open).transpose()
     }
 }
@@ -74,18 +72,12 @@ impl Input {
         console: &Console,
     ) -> Outcome<Self> {
         if stages.parses() {
-            return Ok(Self::Lines(match path == "-" {
-                true => LineReader::new("standard input", std::io::stdin(), &common.limits()),
-                false => LineReader::open(path, &common.limits())?,
-            }));
+            return reading.open_log(path, common).map(Self::Lines);
         }
         if stages.privacy {
             console.withhold_input();
         }
-        let reader = builder
-            .columns()?
-            .into_iter()
-            .fold(reading.builder(common), |reader, names| reader.columns(names));
+        let reader = builder.reading(reading.builder(common))?;
         InputArgs::open(reader, path, console)
             .map(Self::Batches)
             .map_err(|failure| discreet(failure, stages.privacy))
@@ -95,7 +87,7 @@ impl Input {
     pub fn compile(&self, builder: &PipelineBuilder, console: &Console) -> Outcome<Pipeline> {
         let pipeline = match self {
             Self::Lines(_) => builder.compile(),
-            Self::Batches(reader) => builder.compile_for(&reader.schema()),
+            Self::Batches(reader) => builder.compile_for_reader(reader),
         }?;
         pipeline.warnings().iter().for_each(|warning| console.say(warning));
         Ok(pipeline)

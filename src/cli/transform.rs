@@ -44,9 +44,10 @@ pub struct Transform {
 impl Transform {
     pub fn run(mut self, console: &Console) -> Outcome {
         self.stages.start_with_model(&self.model);
-        let builder = self.stages.load(&self.common)?.threads(self.threads.count());
-        let destination = self.output.open(console)?;
-        let rejects = self.rejects.open(&self.model, &self.input, &self.stages, &self.output)?;
+        let builder = self.stages.load(&self.common, console)?.threads(self.threads.count());
+        let read: Vec<_> = self.stages.files().chain([&*self.input]).collect();
+        let destination = self.output.open(&read, console)?;
+        let rejects = self.rejects.open(&read, &self.input, &self.output)?;
         let input = Input::open(
             &self.input,
             (&builder, &self.stages),

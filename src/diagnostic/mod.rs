@@ -85,6 +85,13 @@ impl Diagnostic {
         self
     }
 
+    /// Puts a place in the data before the message.
+    #[cfg(feature = "oml")]
+    pub(crate) fn prefixed(mut self, place: String) -> Self {
+        self.0.message = format!("{place}: {}", self.0.message);
+        self
+    }
+
     pub(crate) fn with_help(mut self, help: impl Into<String>) -> Self {
         self.0.help = Some(help.into());
         self
@@ -113,6 +120,11 @@ impl Diagnostic {
             }
             _ => self,
         }
+    }
+
+    pub(crate) fn of_kind(mut self, kind: ErrorKind) -> Self {
+        self.0.kind = kind;
+        self
     }
 
     pub(crate) fn into_warning(mut self) -> Self {

@@ -18,6 +18,7 @@ pub struct ProgramCache {
     compiler: Compiler,
     rules: RuleSet,
     columns: HashSet<String>,
+    capacity: usize,
     /// The last used is last.
     programs: Mutex<Vec<(Fields, Program)>>,
 }
@@ -30,11 +31,17 @@ impl ProgramCache {
             columns: compiler.columns(&rules)?.into_iter().collect(),
             compiler,
             rules,
+            capacity: MOST_PROGRAMS,
             programs: Mutex::default(),
         })
     }
 
-    fn reads(&self, column: &str) -> bool {
+    #[cfg(feature = "oml")]
+    pub(crate) fn keeping(self, capacity: usize) -> Self {
+        Self { capacity, ..self }
+    }
+
+    pub(crate) fn reads(&self, column: &str) -> bool {
         if self.rules.is_tag_rules() && self.compiler.declared().is_none() {
             self.columns.contains(&column.to_lowercase())
         } else {
@@ -55,7 +62,7 @@ impl ProgramCache {
         drop(programs);
         let program = self.compiler.compile(&self.rules, schema)?;
         let mut programs = lock();
-        if programs.len() == MOST_PROGRAMS {
+        if programs.len() == self.capacity {
             programs.remove(0);
         }
         programs.push((read().cloned().collect(), program.clone()));

@@ -30,6 +30,7 @@ pub struct Compiler {
     missing: Option<Missing>,
     operators: Operators,
     is_loose: bool,
+    has_discovered_types: bool,
     denies_unknown_fields: bool,
     declared: Option<DeclaredSchema>,
     pub(super) is_input_loose: bool,
@@ -166,6 +167,25 @@ impl Compiler {
         self.parse(rules, |parsed| Ok(check::columns_named(parsed.rules)))
     }
 
+    /// Those of [`Self::columns`] whose type can matter even in a row that lacks them.
+    #[cfg(feature = "oml")]
+    pub(crate) fn columns_typed_when_missing(
+        &self,
+        rules: &RuleSet,
+        mode: Mode,
+    ) -> Result<Vec<String>> {
+        self.parse(rules, |parsed| {
+            Ok(check::columns_typed_when_missing(parsed.rules, mode == Mode::Score))
+        })
+    }
+
+    /// For rules that have compiled once, and now meet types that only the data brought. No such type may
+    /// end a run.
+    #[cfg(feature = "oml")]
+    pub(crate) fn with_discovered_types(self) -> Self {
+        Self { is_loose: true, has_discovered_types: true, ..self }
+    }
+
     pub(crate) fn declared(&self) -> Option<&DeclaredSchema> {
         self.declared.as_ref()
     }
@@ -211,6 +231,7 @@ impl Compiler {
             absent,
             missing: self.missing.unwrap_or(rules.default_missing()),
             is_loose: self.is_loose,
+            has_discovered_types: self.has_discovered_types,
             operators: self.operators,
             extensions: &self.extensions,
             vocabulary: parsed.vocabulary,

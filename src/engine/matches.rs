@@ -157,6 +157,39 @@ impl Matches {
         }
     }
 
+    /// One result from those of several programs of the same rules. Each row is the next of the part that
+    /// `part_of_row` names.
+    #[cfg(feature = "oml")]
+    pub(crate) fn interleaved(parts: &[Self], part_of_row: &[u32]) -> Self {
+        let Some(model) = parts.first() else { return Self::new() };
+        let has_lists =
+            parts.iter().any(|part| part.shape.has_lists || !part.shape.with_bitmaps.is_empty());
+        let lists: Vec<_> =
+            parts.iter().filter(|_| has_lists).map(|part| part.gather_lists(false)).collect();
+        let (mut offsets, mut listed) = (Vec::from_iter(has_lists.then_some(0)), Vec::new());
+        let (mut first, mut scores) = (Vec::new(), Vec::new());
+        let mut next_rows = vec![0; parts.len()];
+        for part in part_of_row.iter().map(|&part| part as usize) {
+            let row = next_rows[part];
+            next_rows[part] += 1;
+            first.extend(parts[part].first.0.get(row));
+            scores.extend(parts[part].scores.0.get(row));
+            if let Some((starts, outputs)) = lists.get(part) {
+                listed.extend_from_slice(&outputs[starts[row] as usize..starts[row + 1] as usize]);
+                offsets.push(listed.len() as i64);
+            }
+        }
+        Self {
+            shape: Arc::new(Shape { with_bitmaps: Vec::new(), has_lists, ..*model.shape }),
+            rows: part_of_row.len(),
+            offsets: Shared(Arc::new(offsets)),
+            listed: Shared(Arc::new(listed)),
+            first: Shared(Arc::new(first)),
+            scores: Shared(Arc::new(scores)),
+            ..Self::new()
+        }
+    }
+
     /// The number of rows.
     pub fn len(&self) -> usize {
         self.rows
@@ -232,7 +265,7 @@ impl Matches {
             {
                 (self.offsets.buffer(), self.listed.buffer())
             }
-            _ => self.gather_lists(),
+            _ => self.gather_lists(self.is_inverse()),
         };
         let item = Arc::new(Field::new_list_field(DataType::UInt32, false));
         LargeListArray::new(
@@ -243,7 +276,7 @@ impl Matches {
         )
     }
 
-    fn gather_lists(&self) -> (ScalarBuffer<i64>, ScalarBuffer<u32>) {
+    fn gather_lists(&self, inverts: bool) -> (ScalarBuffer<i64>, ScalarBuffer<u32>) {
         let (mut offsets, mut outputs) = (vec![0], Vec::new());
         let mut matching: [Vec<u32>; 64] = std::array::from_fn(|_| Vec::new());
         for first_row in (0..self.rows).step_by(64) {
@@ -254,7 +287,7 @@ impl Matches {
             for (row, matching) in (first_row..self.rows).zip(&mut matching) {
                 matching.extend(self.sparse(row));
                 matching.sort();
-                if self.is_inverse() {
+                if inverts {
                     outputs.extend(
                         (0..self.shape.output_count as u32)
                             .filter(|output| matching.binary_search(output).is_err()),

@@ -5,14 +5,18 @@ use std::io::{self, BufReader, Cursor, ErrorKind, Read};
 use std::path::Path;
 
 use arrow_buffer::Buffer;
+use encoding_rs::{Encoding, UTF_8};
 use flate2::bufread::MultiGzDecoder;
 
+use super::text::{detect, find_encoding};
+use super::transcode::Transcoder;
 use crate::{Error, Limits, Result};
 
 const READ_BYTES: usize = 1 << 20;
 const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
 
-/// A part of the input. Joined in order, the chunks' bytes are the input exactly.
+/// A part of the input. Joined in order, the chunks' bytes are the input exactly, less a byte-order mark
+/// and skipped lines. Text in another encoding has become UTF-8.
 #[derive(Clone, Debug, PartialEq)]
 pub enum LineChunk {
     /// Whole lines, each with its line end; only the input's last may lack one.
@@ -35,7 +39,7 @@ pub enum LineChunk {
     },
 }
 
-/// Reads an input as chunks of lines, unpacking it if it is gzip.
+/// Reads an input as chunks of lines, unpacking it if it is gzip and decoding it if it is UTF-16.
 ///
 /// It hands over whatever whole lines one read brings, so lines from a slow pipe are not kept
 /// waiting for more.
@@ -43,6 +47,8 @@ pub struct LineReader {
     name: String,
     source: Box<dyn Read + Send>,
     is_sniffed: bool,
+    encoding: Option<&'static Encoding>,
+    skipped_lines: u64,
     longest_line: usize,
     /// Starts with `filled` bytes that have not been handed over, of which `searched` hold no line feed.
     buffer: Vec<u8>,
@@ -74,6 +80,8 @@ impl LineReader {
             name: name.into(),
             source: Box::new(source),
             is_sniffed: false,
+            encoding: None,
+            skipped_lines: 0,
             longest_line: limits.record_bytes,
             buffer: Vec::new(),
             filled: 0,
@@ -84,23 +92,49 @@ impl LineReader {
         }
     }
 
-    /// Waits for a second byte only after a first that no text starts with.
+    /// The encoding of text without a byte-order mark, such as `windows-1252`. UTF-8 by default.
+    pub fn encoding(self, label: &str) -> Result<Self> {
+        Ok(Self { encoding: Some(find_encoding(label)?), ..self })
+    }
+
+    /// Leaves out the first lines. The others keep their numbers.
+    pub fn skip_lines(self, skipped_lines: u64) -> Self {
+        Self { skipped_lines, ..self }
+    }
+
+    /// Never waits for more than the first line.
     fn sniff(&mut self) -> io::Result<()> {
-        let mut head = Vec::new();
-        while GZIP_MAGIC.starts_with(&head)
-            && head != GZIP_MAGIC
-            && (&mut self.source).take(1).read_to_end(&mut head)? > 0
-        {}
-        let rest = std::mem::replace(&mut self.source, Box::new(io::empty()));
-        if head == GZIP_MAGIC {
-            self.source = Box::new(MultiGzDecoder::new(BufReader::with_capacity(
-                1 << 16,
-                Cursor::new(head).chain(rest),
-            )));
-        } else {
-            (self.source, self.filled, self.buffer) = (rest, head.len(), head);
+        self.read_head(|head| GZIP_MAGIC.starts_with(head) && head != GZIP_MAGIC)?;
+        if self.head().starts_with(&GZIP_MAGIC) {
+            let packed = BufReader::with_capacity(1 << 16, self.whole_source());
+            self.source = Box::new(MultiGzDecoder::new(packed));
+        }
+        self.read_head(|head| head.len() < 4 && !head.contains(&b'\n'))?;
+        let mark = Encoding::for_bom(self.head());
+        let named = mark.map(|(marked, _)| marked).or(self.encoding);
+        let encoding = named.unwrap_or_else(|| detect(self.head(), None));
+        if encoding != UTF_8 {
+            self.source = Box::new(Transcoder::new(self.whole_source(), encoding));
+        } else if let Some((_, length)) = mark {
+            self.take(length);
         }
         Ok(())
+    }
+
+    fn head(&self) -> &[u8] {
+        &self.buffer[..self.filled]
+    }
+
+    fn read_head(&mut self, needs_more: impl Fn(&[u8]) -> bool) -> io::Result<()> {
+        while needs_more(self.head()) && self.fill()? {}
+        Ok(())
+    }
+
+    /// Takes the source, with its head put back.
+    fn whole_source(&mut self) -> impl Read + Send + use<> {
+        self.buffer.truncate(std::mem::take(&mut self.filled));
+        let rest = std::mem::replace(&mut self.source, Box::new(io::empty()));
+        Cursor::new(std::mem::take(&mut self.buffer)).chain(rest)
     }
 
     /// Whether there may be more to read.
@@ -138,8 +172,20 @@ impl LineReader {
         LineChunk::Fragment { line, bytes, is_first, is_cut_off }
     }
 
+    /// Drops what has been read of the lines to skip.
+    fn skip_ahead(&mut self) {
+        let last_end = memchr::memchr_iter(b'\n', &self.buffer[..self.filled]).find(|_| {
+            self.next_line += 1;
+            self.next_line > self.skipped_lines
+        });
+        self.take(last_end.map_or(self.filled, |at| at + 1));
+    }
+
     /// What can be handed over without reading more.
     fn ready(&mut self) -> Option<LineChunk> {
+        if self.next_line <= self.skipped_lines {
+            self.skip_ahead();
+        }
         let unsearched = &self.buffer[self.searched..self.filled];
         if self.is_in_long_line {
             let count = memchr::memchr(b'\n', unsearched).map_or(self.filled, |at| at + 1);

@@ -20,6 +20,7 @@ mod reader;
 mod scan;
 mod text;
 mod time;
+mod transcode;
 mod write;
 mod yaml;
 

@@ -17,6 +17,8 @@ const BATCH_CELLS: usize = 2 << 20;
 /// A batch ends once it holds this much source text.
 pub(super) const BATCH_TEXT_BYTES: usize = 16 << 20;
 
+pub(super) type NameTest = Arc<dyn Fn(&str) -> bool + Send + Sync>;
+
 #[derive(Clone, Default)]
 pub(super) struct Options {
     pub format: Option<InputFormat>,
@@ -25,6 +27,7 @@ pub(super) struct Options {
     pub keeps_others: bool,
     pub is_loose: bool,
     pub is_text: bool,
+    pub text_columns: Option<NameTest>,
     pub nulls: Vec<String>,
     pub encoding: Option<String>,
     pub delimiter: Option<char>,
@@ -74,6 +77,10 @@ impl Options {
             (None, None) => Some(Role::Wanted),
         };
         role.unwrap_or(if self.keeps_others { Role::Carried } else { Role::Skipped })
+    }
+
+    pub fn is_text_column(&self, name: &str) -> bool {
+        self.text_columns.as_ref().is_some_and(|is_text| is_text(name))
     }
 
     /// Whether some column's type must come from the data.

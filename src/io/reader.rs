@@ -63,6 +63,13 @@ impl ReaderBuilder {
         self
     }
 
+    /// Leaves the cells of the CSV columns whose names pass `is_text` as they are written, unless their type
+    /// is declared.
+    pub fn text_columns(mut self, is_text: impl Fn(&str) -> bool + Send + Sync + 'static) -> Self {
+        self.0.text_columns = Some(Arc::new(is_text));
+        self
+    }
+
     /// Adds a spelling of a missing CSV cell, in any column.
     pub fn null(mut self, spelling: impl Into<String>) -> Self {
         self.0.nulls.push(spelling.into());

@@ -9,6 +9,7 @@ use super::selector::Selector;
 use super::sql::{Lookup, Tables};
 use super::syntax;
 use super::syntax::tree::*;
+use super::text_fields::TextFields;
 use super::transform::{Input, Transform};
 use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result, Source};
 use crate::settings::{Engine, Limits};
@@ -80,6 +81,12 @@ impl TransformBuilder {
     pub(crate) fn needed(&self, wanted: Names, parser_rules: &[String]) -> Result<Names> {
         let models = self.sources.iter().map(|source| syntax::parse(source, &self.limits));
         Ok(wanted.before(&models.collect::<Result<Vec<_>>>()?, parser_rules))
+    }
+
+    /// The fields that the first model wants as they were written.
+    pub(crate) fn text_fields(&self) -> Result<TextFields> {
+        let model = self.sources.first().map(|source| syntax::parse(source, &self.limits));
+        Ok(model.transpose()?.map(|model| TextFields::of(&model, self.masks)).unwrap_or_default())
     }
 
     pub(crate) fn prepare(&self) -> Result<Models> {

@@ -21,6 +21,7 @@
 mod clock;
 mod column;
 mod compile;
+mod doubts;
 mod format;
 mod functions;
 mod names;
@@ -32,6 +33,7 @@ mod selector;
 mod source;
 mod sql;
 mod syntax;
+mod text_fields;
 mod transform;
 
 pub use clock::Clock;

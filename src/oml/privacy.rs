@@ -79,6 +79,24 @@ impl Mask {
     }
 }
 
+/// Whether a mask written for `masked` is for the field `name`: that field in any letter case, or a part
+/// of it that a parser or a header has made a field, as in `user[0]`, `user/name` and `user.name`.
+pub(super) fn covers(masked: &str, name: &str) -> bool {
+    let [masked, name] = [masked, name].map(|text| text.trim_start_matches('/').to_lowercase());
+    name.strip_prefix(&masked)
+        .is_some_and(|rest| rest.is_empty() || rest.starts_with(['[', '/', '.']))
+}
+
+/// The masks for the field `name`: those of exactly that name, or else of the longest that covers it.
+pub(super) fn masks_of<'a>(
+    masks: &'a [(String, Mask)],
+    name: &str,
+) -> impl Iterator<Item = Mask> + use<'a> {
+    let covering = masks.iter().map(|(masked, _)| masked).filter(|masked| covers(masked, name));
+    let nearest = covering.max_by_key(|masked| (*masked == name, masked.len()));
+    masks.iter().filter(move |(masked, _)| Some(masked) == nearest).map(|(_, mask)| *mask)
+}
+
 /// Writes `*` for each character but the first and last few, or for all if there are no others.
 fn keep(text: &str, first: usize, last: usize, out: &mut Vec<u8>) {
     let count = text.chars().count();

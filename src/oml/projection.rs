@@ -67,7 +67,7 @@ impl Names {
     }
 }
 
-fn fetches(expression: &Expression) -> Vec<&Fetch> {
+pub(super) fn fetches(expression: &Expression) -> Vec<&Fetch> {
     match expression {
         Expression::Acquire(acquire) => acquire.fetches().collect(),
         Expression::Format(_, arguments) => arguments.iter().collect(),

@@ -8,6 +8,7 @@ use jiff::tz::TimeZone;
 
 use super::column::{Column, Kind, Rows, Text};
 use super::compile::{CompiledModel, Prepared};
+use super::doubts;
 use super::format;
 use super::functions::Function;
 use super::names::Key;
@@ -16,7 +17,7 @@ use super::selector::Selector;
 use super::syntax::template::{Placeholder, Template};
 use super::syntax::tree::*;
 use super::transform::Failures;
-use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result};
+use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result, Source};
 use crate::settings::Limits;
 
 /// Members, at all levels, of an object that a model builds.
@@ -31,6 +32,8 @@ pub(super) struct Run<'a> {
     pub zone: &'a TimeZone,
     pub limits: &'a Limits,
     pub failures: &'a mut Failures,
+    /// While compiling: the model's text, and where to warn of arms that cannot hold.
+    pub review: Option<(&'a Source, &'a mut Vec<Diagnostic>)>,
 }
 
 impl Run<'_> {
@@ -212,7 +215,11 @@ impl Run<'_> {
                 .fetch(source, own_name.filter(|_| source.options.is_empty()), &Rows::All)?
                 .column())
         });
-        let chosen = selector.choose(sources.collect::<Result<_>>()?, self.len)?;
+        let sources: Vec<_> = sources.collect::<Result<_>>()?;
+        if let Some((text, warnings)) = &mut self.review {
+            warnings.extend(doubts::dead_arms(choice, &sources, text));
+        }
+        let chosen = selector.choose(sources, self.len)?;
         let mut column = constants.gather(&chosen)?;
         for (arm, outcome) in choice.outcomes().enumerate() {
             let rows = || {

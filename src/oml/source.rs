@@ -11,7 +11,7 @@ use super::column::Column;
 use super::record::Field;
 use crate::diagnostic::{Error, ErrorKind, Result};
 
-/// The columns that say where a parsed record came from. They are not source fields.
+/// The columns that say where a parsed record came from. After a parser, they are not source fields.
 pub(crate) const ORIGIN: [&str; 2] = ["_line", "_rule"];
 
 /// From the name of a source field to its place among them.
@@ -22,6 +22,7 @@ pub(super) struct Expected {
     schema: SchemaRef,
     /// Whether batches may have other columns and types.
     is_open: bool,
+    is_parsed: bool,
     layout: Layout,
 }
 
@@ -32,11 +33,12 @@ struct Layout {
 }
 
 impl Layout {
-    fn of(schema: &Schema) -> Self {
+    fn of(schema: &Schema, is_parsed: bool) -> Self {
         let (mut columns, mut positions) = (Vec::new(), HashMap::new());
         for (column, field) in schema.fields().iter().enumerate() {
             let name: Arc<str> = field.name().as_str().into();
-            if !ORIGIN.contains(&&*name) && !positions.contains_key(&name) {
+            let is_origin = is_parsed && ORIGIN.contains(&&*name);
+            if !is_origin && !positions.contains_key(&name) {
                 positions.insert(name.clone(), columns.len());
                 columns.push((name, column));
             }
@@ -46,8 +48,12 @@ impl Layout {
 }
 
 impl Expected {
-    pub fn new(schema: SchemaRef, is_open: bool) -> Self {
-        Self { layout: Layout::of(&schema), schema, is_open }
+    pub fn new(schema: SchemaRef, is_open: bool, is_parsed: bool) -> Self {
+        Self { layout: Layout::of(&schema, is_parsed), schema, is_open, is_parsed }
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.layout.columns.iter().map(|(name, _)| &**name)
     }
 
     fn type_of(&self, name: &str) -> Option<&DataType> {
@@ -62,7 +68,8 @@ impl Expected {
 
     /// The source fields of `batch`, which may be nested `depth` deep.
     pub fn fields(&self, batch: &RecordBatch, depth: usize) -> Result<(Vec<Field>, Positions)> {
-        let other = (*batch.schema_ref() != self.schema).then(|| Layout::of(batch.schema_ref()));
+        let other = (*batch.schema_ref() != self.schema)
+            .then(|| Layout::of(batch.schema_ref(), self.is_parsed));
         if let Some(other) = other.as_ref().filter(|_| !self.is_open)
             && let Some((absent, _)) =
                 self.layout.columns.iter().find(|(name, _)| !other.positions.contains_key(name))

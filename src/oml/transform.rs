@@ -15,6 +15,7 @@ use super::compile::{CompiledModel, Models, TransformBuilder};
 use super::record::{Field, Record};
 use super::run::Run;
 use super::source::{Expected, ORIGIN, Positions};
+use super::{doubts, privacy};
 use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result};
 
 /// What is known of the input before it is read.
@@ -27,11 +28,19 @@ pub(crate) struct Input {
     pub rules: Option<Vec<String>>,
     /// Whether `_line` and `_rule` are passed on.
     pub keeps_origin: bool,
+    /// Names of the input that are not stored. They serve only for warnings.
+    pub skipped: Vec<String>,
 }
 
 impl Input {
     pub fn closed(schema: &Schema) -> Self {
-        Self { schema: Arc::new(schema.clone()), is_open: false, rules: None, keeps_origin: false }
+        Self {
+            schema: Arc::new(schema.clone()),
+            is_open: false,
+            rules: None,
+            keeps_origin: false,
+            skipped: Vec::new(),
+        }
     }
 }
 
@@ -116,7 +125,7 @@ impl Transform {
         }
         let warnings = routing_warnings(&models, &routes, &input);
         models.warnings.extend(warnings);
-        let expected = Expected::new(input.schema.clone(), input.is_open);
+        let expected = Expected::new(input.schema.clone(), input.is_open, input.rules.is_some());
         let (zone, schema) = (models.clock.zone(), Arc::new(Schema::empty()));
         let mut transform = Self { models, input, expected, zone, routes, route_of_rule, schema };
 
@@ -126,11 +135,48 @@ impl Transform {
         for route in 0..transform.routes.len() {
             let (model, rows) =
                 (transform.routes[route].model, Rows::Some(BooleanBuffer::new_unset(0)));
-            transform.routes[route].idle =
-                transform.run(model, &source, &rows, 0, &mut Failures::default())?;
+            let mut dead_arms = Vec::new();
+            let idle = transform.run(
+                model,
+                &source,
+                &rows,
+                0,
+                &mut Failures::default(),
+                Some(&mut dead_arms),
+            )?;
+            if let Some(model) = model {
+                let warnings = transform.doubts(&transform.models.models[model], &idle, dead_arms);
+                transform.models.warnings.extend(warnings);
+            }
+            transform.routes[route].idle = idle;
         }
         transform.schema = transform.apply(&empty)?.batch.schema();
         Ok(transform)
+    }
+
+    /// The warnings for a model that gives `output`, as far as the input's schema settles them.
+    fn doubts(
+        &self,
+        model: &CompiledModel,
+        output: &[Field],
+        dead_arms: Vec<Diagnostic>,
+    ) -> Vec<Diagnostic> {
+        let skipped = &self.input.skipped[..];
+        let columns: Vec<_> =
+            self.expected.names().chain(skipped.iter().map(String::as_str)).collect();
+        // An empty input says nothing of the columns that it would have had.
+        let is_closed = !self.input.is_open && !columns.is_empty();
+        let mut warnings = Vec::new();
+        if is_closed {
+            warnings.extend(doubts::absent_fields(model, &columns));
+            if model.lookups().all(|lookup| lookup.has_fixed_types()) {
+                warnings.extend(dead_arms);
+            }
+        }
+        if self.models.masks {
+            warnings.extend(doubts::idle_masks(&model.tree, output, is_closed.then_some(skipped)));
+        }
+        warnings
     }
 
     /// The output's columns, as far as the models and the input's schema settle them.
@@ -175,7 +221,7 @@ impl Transform {
         }
         let mut failures = Failures::default();
         let fields = match &self.routes[..] {
-            [only] => self.run(only.model, &source, &Rows::All, len, &mut failures)?,
+            [only] => self.run(only.model, &source, &Rows::All, len, &mut failures, None)?,
             _ => self.run_routes(batch, &source, &mut failures)?,
         };
         Ok(Transformed { batch: self.output(&fields, batch)?, failures })
@@ -222,6 +268,7 @@ impl Transform {
         scope: &Rows,
         len: usize,
         failures: &mut Failures,
+        warnings: Option<&mut Vec<Diagnostic>>,
     ) -> Result<Vec<Field>> {
         let fields = source
             .0
@@ -231,10 +278,12 @@ impl Transform {
         let Some(model) = model.map(|model| &self.models.models[model]) else { return Ok(fields) };
         let record = Record::new(len, self.input.is_open, fields, source.1.clone());
         let (now, limits) = (self.models.clock.now(), &self.models.limits);
+        let review = warnings.map(|warnings| (&model.source, warnings));
         let mut fields =
-            Run { record, len, scope, now, zone: &self.zone, limits, failures }.model(model)?;
-        for (name, mask) in model.tree.masks.iter().filter(|_| self.models.masks) {
-            for field in fields.iter_mut().filter(|field| *field.name == **name) {
+            Run { record, len, scope, now, zone: &self.zone, limits, failures, review }
+                .model(model)?;
+        for field in fields.iter_mut().filter(|_| self.models.masks) {
+            for mask in privacy::masks_of(&model.tree.masks, &field.name) {
                 (field.column, field.declared) = (mask.apply(&field.column)?, Some(Kind::Chars));
             }
         }
@@ -254,7 +303,7 @@ impl Transform {
         for (number, route) in (0..).zip(&self.routes) {
             let rows = BooleanBuffer::collect_bool(len, |row| route_of_row[row] == number);
             let fields = if rows.count_set_bits() > 0 {
-                self.run(route.model, source, &Rows::Some(rows), len, failures)?
+                self.run(route.model, source, &Rows::Some(rows), len, failures, None)?
             } else {
                 let padded = route.idle.iter().map(|field| {
                     Ok(Field { column: field.column.gather(&no_rows)?, ..field.clone() })
@@ -313,6 +362,10 @@ fn routing_warnings(models: &Models, routes: &[Route], input: &Input) -> Vec<Dia
     let is_untaken = |rule: &&String| !models.models.iter().any(|model| model.tree.takes(rule));
     for rule in input.rules.iter().flatten().filter(is_untaken).filter(|_| models.masks) {
         messages.push(format!("no model takes the records of `{rule}`, so they pass unmasked"));
+    }
+    if models.masks && models.models.iter().all(|model| model.tree.masks.is_empty()) {
+        messages
+            .push("privacy is on, but no model has a privacy section: nothing is masked".into());
     }
     messages
         .into_iter()

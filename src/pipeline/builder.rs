@@ -4,6 +4,7 @@ use arrow_schema::Schema;
 
 use super::Pipeline;
 use super::rules::{Columns, RuleStage};
+use crate::io::{Reader, ReaderBuilder};
 use crate::oml::{Input, Names, ORIGIN, Transform, TransformBuilder};
 use crate::wpl::{Parser, ParserBuilder};
 use crate::{Compiler, Error, ErrorKind, Result, RuleSet, Source};
@@ -58,10 +59,14 @@ impl PipelineBuilder {
         self
     }
 
-    /// Without a parser: the columns of the input that matter, so that a reader can skip the others.
-    /// `None` if any could.
-    pub fn columns(&self) -> Result<Option<Vec<String>>> {
-        Ok(self.needed(&[])?.listed())
+    /// Without a parser: has a reader skip the columns that cannot matter, and leave as text the CSV columns
+    /// that the models want as text.
+    pub fn reading(&self, mut reader: ReaderBuilder) -> Result<ReaderBuilder> {
+        if let Some(models) = &self.transform {
+            let texts = models.text_fields()?;
+            reader = reader.text_columns(move |name| texts.contains(name));
+        }
+        Ok(self.needed(&[])?.listed().into_iter().fold(reader, ReaderBuilder::columns))
     }
 
     /// Compiles a pipeline that starts with a parser.
@@ -91,23 +96,29 @@ impl PipelineBuilder {
         let (schema, is_open) = (parser.schema().clone(), parser.discovers_fields());
         let keeps_origin = self.keeps_origin
             || self.rule_columns()?.iter().any(|name| ORIGIN.contains(&name.as_str()));
-        let input = Input { schema, is_open, rules: Some(rules), keeps_origin };
-        self.assemble(Some(parser), input, skipped)
+        let input = Input { schema, is_open, rules: Some(rules), keeps_origin, skipped };
+        self.assemble(Some(parser), input)
     }
 
     /// Compiles a pipeline without a parser, for batches of `schema`.
     pub fn compile_for(&self, schema: &Schema) -> Result<Pipeline> {
+        self.compile_without_parser(Input::closed(schema))
+    }
+
+    /// Like [`Self::compile_for`]. Warnings also know of the columns that `reader` skips.
+    pub fn compile_for_reader(&self, reader: &Reader) -> Result<Pipeline> {
+        let skipped = reader.skipped_columns().map(str::to_owned).collect();
+        self.compile_without_parser(Input { skipped, ..Input::closed(&reader.schema()) })
+    }
+
+    fn compile_without_parser(&self, input: Input) -> Result<Pipeline> {
         if self.parser.is_some() {
             return Err(Error::new(
                 ErrorKind::Usage,
                 "a pipeline with a parser takes its schema from the package",
             ));
         }
-        self.assemble(
-            None,
-            Input { keeps_origin: self.keeps_origin, ..Input::closed(schema) },
-            Vec::new(),
-        )
+        self.assemble(None, Input { keeps_origin: self.keeps_origin, ..input })
     }
 
     fn rule_columns(&self) -> Result<Vec<String>> {
@@ -128,14 +139,8 @@ impl PipelineBuilder {
             .map_or(Ok(wanted.clone()), |models| models.needed(wanted, parser_rules))
     }
 
-    /// The `skipped` fields serve only to be suggested in place of a typo in a rule.
-    fn assemble(
-        &self,
-        parser: Option<Parser>,
-        input: Input,
-        skipped: Vec<String>,
-    ) -> Result<Pipeline> {
-        let is_open = input.is_open;
+    fn assemble(&self, parser: Option<Parser>, input: Input) -> Result<Pipeline> {
+        let (is_open, skipped) = (input.is_open, input.skipped.clone());
         let mut schema = input.schema.clone();
         let transform = self
             .transform

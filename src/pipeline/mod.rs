@@ -1,17 +1,20 @@
 //! The stages joined: parse, transform, evaluate.
 
 mod builder;
+mod groups;
 mod ordered;
 mod rules;
 
 use std::fmt;
 
 use arrow_array::RecordBatch;
+use arrow_array::cast::AsArray;
+use arrow_array::types::Int64Type;
 use arrow_buffer::Buffer;
 use arrow_schema::SchemaRef;
 
 use crate::io::LineChunk;
-use crate::oml::Transform;
+use crate::oml::{ORIGIN, Transform};
 use crate::wpl::{self, Parser, Reject};
 use crate::{Diagnostic, Error, ErrorKind, Matches, Program, Result};
 pub use builder::PipelineBuilder;
@@ -181,8 +184,13 @@ impl Pipeline {
             Ok(batch) => pieces(&batch, MOST_ROWS).map(Ok).collect(),
             Err(error) => vec![Err(error)],
         });
-        self.run(pieces, sink, |batch, scratch, emit| {
-            self.records(batch, Vec::new(), &mut scratch.rules, emit)
+        let numbered = pieces.scan(0, |rows, piece: Result<RecordBatch>| {
+            let first_row = *rows;
+            *rows += piece.as_ref().map_or(0, |batch| batch.num_rows() as u64);
+            Some(piece.map(|batch| (batch, first_row)))
+        });
+        self.run(numbered, sink, |(batch, first_row), scratch, emit| {
+            self.records(batch, first_row, Vec::new(), &mut scratch.rules, emit)
         })
     }
 
@@ -221,13 +229,15 @@ impl Pipeline {
     ) -> Result<(), Stopped> {
         let mut batches = parser.parse(bytes, first_line, &mut scratch.parser);
         batches.try_for_each(|parsed| {
-            self.records(parsed.batch, parsed.rejects, &mut scratch.rules, emit)
+            self.records(parsed.batch, 0, parsed.rejects, &mut scratch.rules, emit)
         })
     }
 
+    /// `first_row` numbers records that were not parsed, for messages.
     fn records(
         &self,
         batch: RecordBatch,
+        first_row: u64,
         mut rejects: Vec<Reject>,
         scratch: &mut crate::Scratch,
         emit: Emit,
@@ -235,7 +245,14 @@ impl Pipeline {
         let (batch, mut failed_conversions) =
             match self.transform.as_ref().map(|transform| transform.apply(&batch)) {
                 None => (batch, Vec::new()),
-                Some(Err(error)) => return emit(Err(error)),
+                Some(Err(error)) => {
+                    let Some((row, error)) = self.record_over_limit(&batch, first_row, &error)
+                    else {
+                        return emit(Err(error));
+                    };
+                    self.records(batch.slice(0, row), first_row, rejects, scratch, emit)?;
+                    return emit(Err(error));
+                }
                 Some(Ok(transformed)) => {
                     let failures = transformed
                         .failed_conversions()
@@ -255,6 +272,30 @@ impl Pipeline {
                 }))
             },
         )
+    }
+
+    /// The first record that the models refuse even alone, if `error` is of a limit, and an error naming it.
+    fn record_over_limit(
+        &self,
+        batch: &RecordBatch,
+        first_row: u64,
+        error: &Error,
+    ) -> Option<(usize, Error)> {
+        let transform = self.transform.as_ref().filter(|_| error.kind() == ErrorKind::Limit)?;
+        let fault = |start, count| transform.apply(&batch.slice(start, count)).err();
+        let (mut row, mut count) = (0, batch.num_rows());
+        while count > 1 {
+            let half = count / 2;
+            (row, count) =
+                if fault(row, half).is_some() { (row, half) } else { (row + half, count - half) };
+        }
+        let fault = fault(row, count).filter(|_| count == 1)?;
+        let lines = self.parser.as_ref().and(batch.column_by_name(ORIGIN[0]));
+        let place = match lines.and_then(|lines| lines.as_primitive_opt::<Int64Type>()) {
+            Some(lines) => format!("line {}", lines.value(row)),
+            None => format!("row {}", first_row + row as u64),
+        };
+        Some((row, fault.diagnostics()[0].clone().prefixed(place).into()))
     }
 
     fn nothing(&self, scratch: &mut crate::Scratch) -> Result<Processed> {

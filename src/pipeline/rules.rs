@@ -1,15 +1,15 @@
 //! The last stage, for batches whose columns may change.
 //!
-//! A column whose type shows only in the data is, in effect, a union of all types: a value that a rule
-//! cannot use is missing to it. Most batches have one usable type there, and run as a plain column.
+//! A column whose type shows only in the data has, for each row, the type of that row's value. Most batches
+//! have one type there, and run as they are; the others run in groups of rows that agree.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
-use arrow_array::cast::AsArray;
-use arrow_array::{Array, ArrayRef, RecordBatch, RecordBatchOptions, UnionArray, new_null_array};
-use arrow_schema::{ArrowError, DataType, Field, FieldRef, Schema, SchemaRef};
+use arrow_array::RecordBatch;
+use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use hashbrown::{HashMap, HashSet};
 
+use super::groups::{self, Read};
 use crate::{
     Compiler, Diagnostic, Error, ErrorKind, Matches, Mode, Program, ProgramCache, Result, RuleSet,
     Scratch,
@@ -17,8 +17,9 @@ use crate::{
 
 /// Rows times outputs in one result, which bounds its memory however many rules match.
 const MOST_PAIRS: usize = 1 << 23;
-/// Pairs of a name and a type that are remembered to fit the rules or not.
-const MOST_VERDICTS: usize = 4096;
+
+/// One batch can need a program for each mix of types among its rows.
+const MOST_PROGRAMS: usize = 256;
 
 /// What is known of the records before any input.
 pub(super) struct Columns<'a> {
@@ -41,9 +42,8 @@ pub(super) struct RuleStage {
     awaited: Vec<String>,
     /// For other schemas, if there can be any.
     others: Option<ProgramCache>,
-    /// The columns that the rules could read, if their types can change.
-    read: HashSet<String>,
-    misfits: Mutex<HashMap<FieldRef, bool>>,
+    /// The columns whose type can matter in a row that lacks them, with the type that they have there.
+    missing_types: HashMap<String, DataType>,
 }
 
 /// `schema`, and a column of no type for each of `names` that it lacks.
@@ -71,15 +71,23 @@ impl RuleStage {
             schema.column_with_name(name).is_some()
                 || root.is_some_and(|(_, root)| root.data_type().is_nested())
         };
-        let read = if columns.is_fixed { Vec::new() } else { compiler.columns(rules)? };
-        let mut awaited = if columns.is_open { read.clone() } else { Vec::new() };
+        let mut awaited = if columns.is_open { compiler.columns(rules)? } else { Vec::new() };
         awaited.retain(|name| {
             !is_known(name) && !schema.fields().iter().any(|field| as_read(rules, field) == *name)
         });
         let program = compiler
             .compile(rules, &with_names(&schema, awaited.iter().chain(&columns.skipped)))?;
-        let loose = || ProgramCache::new(compiler.clone().loose_rules(true), rules.clone());
+        let loose = || ProgramCache::new(compiler.clone().with_discovered_types(), rules.clone());
         let others = (!columns.is_fixed).then(loose).transpose()?;
+        let others = others.map(|cache| cache.keeping(MOST_PROGRAMS));
+        let with_type = |name: String| {
+            let known = schema.column_with_name(&name).map(|(_, field)| field.data_type());
+            let known = known.filter(|known| !groups::has_union(known));
+            (name, known.cloned().unwrap_or(DataType::Null))
+        };
+        let typed =
+            others.as_ref().map(|_| compiler.columns_typed_when_missing(rules, program.mode()));
+        let missing_types = typed.transpose()?.into_iter().flatten().map(with_type).collect();
         Ok(Self {
             compiler: compiler.clone(),
             rules: rules.clone(),
@@ -87,8 +95,7 @@ impl RuleStage {
             schema,
             awaited,
             others,
-            read: read.into_iter().collect(),
-            misfits: Mutex::default(),
+            missing_types,
         })
     }
 
@@ -111,99 +118,29 @@ impl RuleStage {
         scratch: &mut Scratch,
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<Matches> {
-        let mut matches = Matches::new();
-        let Some(others) = &self.others else {
-            self.program.evaluate_into(batch, scratch, &mut matches)?;
-            return Ok(matches);
+        let mut run = |program: &Program, batch: &RecordBatch| {
+            let mut matches = Matches::new();
+            program.evaluate_into(batch, scratch, &mut matches).map(|()| matches)
         };
-        let program = others.program(batch.schema_ref())?;
-        warnings.extend(
-            program.warnings().iter().filter(|warning| warning.kind() == ErrorKind::Type).cloned(),
-        );
-        if warnings.is_empty() {
-            program.evaluate_into(batch, scratch, &mut matches)?;
-        } else {
-            // A mismatch would also blank the rows that lack the field, as in `coalesce(field, 0)`.
-            let widened = self
-                .widened(batch)
-                .map_err(|cause| Error::new(ErrorKind::Internal, cause.to_string()))?;
-            others.program(widened.schema_ref())?.evaluate_into(&widened, scratch, &mut matches)?;
-        }
-        Ok(matches)
-    }
-
-    /// Whether `field`, by itself, has a type that some rule cannot use.
-    fn is_misfit(&self, field: &FieldRef) -> bool {
-        let mut verdicts = self.misfits.lock().unwrap_or_else(PoisonError::into_inner);
-        if verdicts.len() >= MOST_VERDICTS {
-            verdicts.clear();
-        }
-        let mismatches = |warnings: &[Diagnostic]| {
-            warnings.iter().filter(|warning| warning.kind() == ErrorKind::Type).count()
+        let Some(others) = &self.others else { return run(&self.program, batch) };
+        let mut run_loosely = |batch: &RecordBatch| {
+            let program = others.program(batch.schema_ref())?;
+            let is_mismatch = |warning: &&Diagnostic| warning.kind() == ErrorKind::Type;
+            warnings.extend(program.warnings().iter().filter(is_mismatch).cloned());
+            run(&program, batch)
         };
-        *verdicts.entry(field.clone()).or_insert_with(|| {
-            let others = self.schema.fields().iter().filter(|known| known.name() != field.name());
-            let schema = Schema::new(others.chain([field]).cloned().collect::<Vec<_>>());
-            let checked = self.compiler.clone().loose_rules(true).check(&self.rules, Some(&schema));
-            checked
-                .is_ok_and(|warnings| mismatches(&warnings) > mismatches(self.program.warnings()))
-        })
-    }
-
-    /// `batch` with each such column as a union of all types.
-    fn widened(&self, batch: &RecordBatch) -> Result<RecordBatch, ArrowError> {
-        let (mut fields, mut columns) = (Vec::new(), Vec::new());
-        for (field, column) in batch.schema_ref().fields().iter().zip(batch.columns()) {
-            let is_misfit = self.read.contains(field.name()) && self.is_misfit(field);
-            let column = if is_misfit { of_any_type(column)? } else { column.clone() };
-            fields.push(Field::new(field.name(), column.data_type().clone(), true));
-            columns.push(column);
-        }
-        let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
-        RecordBatch::try_new_with_options(Arc::new(Schema::new(fields)), columns, &options)
-    }
-}
-
-/// A dense union of the column's own types and, with no rows, the other scalars of JSON. Times, addresses
-/// and objects are left alone, since rules read a text literal beside them differently.
-fn of_any_type(column: &ArrayRef) -> Result<ArrayRef, ArrowError> {
-    let rows = || (0..column.len() as i32).collect();
-    let (ids, offsets, mut variants): (_, _, Vec<(i8, ArrayRef)>) = match column.data_type() {
-        DataType::Union(fields, _) => {
-            let union = column.as_union();
-            let variants = fields.iter().map(|(id, _)| (id, union.child(id).clone())).collect();
-            (union.type_ids().clone(), union.offsets().cloned().unwrap_or_else(rows), variants)
-        }
-        _ => (vec![0; column.len()].into(), rows(), vec![(0, column.clone())]),
-    };
-    let own: Option<Vec<_>> =
-        variants.iter().map(|(_, variant)| json_class(variant.data_type())).collect();
-    let Some(own) = own else { return Ok(column.clone()) };
-    let mut classes = vec![DataType::Int64, DataType::Utf8];
-    // A rule that is only a field counts its numbers, unless the field could be a Bool.
-    classes.extend((!own.contains(&DataType::Int64)).then_some(DataType::Boolean));
-    let others =
-        classes.iter().filter(|class| !own.contains(class)).map(|class| new_null_array(class, 0));
-    let used: Vec<_> = variants.iter().map(|(id, _)| *id).collect();
-    variants.extend((0..=i8::MAX).filter(|id| !used.contains(id)).zip(others));
-    let fields = variants.iter().map(|(id, child)| {
-        (*id, Arc::new(Field::new(id.to_string(), child.data_type().clone(), true)))
-    });
-    Ok(Arc::new(UnionArray::try_new(
-        fields.collect(),
-        ids,
-        Some(offsets),
-        variants.into_iter().map(|(_, child)| child).collect(),
-    )?))
-}
-
-/// One type for all that rules can use in each other's place.
-fn json_class(data_type: &DataType) -> Option<DataType> {
-    match data_type {
-        DataType::Boolean => Some(DataType::Boolean),
-        DataType::List(_) => Some(DataType::new_list(DataType::Null, true)),
-        _ if data_type.is_numeric() => Some(DataType::Int64),
-        _ => data_type.is_string().then_some(DataType::Utf8),
+        let columns = batch.schema_ref().fields().iter().zip(batch.columns());
+        let read =
+            columns.filter(|(field, _)| others.reads(field.name())).map(|(field, values)| Read {
+                name: field.name(),
+                values,
+                missing_type: self.missing_types.get(field.name()),
+            });
+        let groups = groups::split(&read.collect::<Vec<_>>(), batch.num_rows())
+            .map_err(|cause| Error::new(ErrorKind::Internal, cause.to_string()))?;
+        let Some(groups) = groups else { return run_loosely(batch) };
+        let parts = groups.batches.iter().map(run_loosely).collect::<Result<Vec<_>>>()?;
+        Ok(Matches::interleaved(&parts, &groups.group_of_row))
     }
 }
 

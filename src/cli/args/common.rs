@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use clap::{Args, ValueEnum};
+use rulejit::io::LineReader;
 use rulejit::{Engine, Limits, Source};
 
 use crate::failure::Outcome;
@@ -78,6 +79,15 @@ impl CommonArgs {
         limits.record_bytes = self.limits.max_record_bytes;
         limits.yaml_alias_values = self.limits.max_yaml_alias_values;
         limits
+    }
+
+    /// Opens a log, which is standard input if `-`.
+    pub fn open_log(&self, path: &Path) -> Outcome<LineReader> {
+        let lines = match path == "-" {
+            true => LineReader::new("standard input", std::io::stdin(), &self.limits()),
+            false => LineReader::open(path, &self.limits())?,
+        };
+        Ok(self.encoding.as_deref().into_iter().try_fold(lines, LineReader::encoding)?)
     }
 
     /// Reads a rule, schema, tag or model file.

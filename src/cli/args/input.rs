@@ -3,11 +3,11 @@
 use std::path::Path;
 
 use clap::{Args, ValueEnum};
-use rulejit::io::{DateOrder, DecimalMark, InputFormat, Reader, ReaderBuilder};
+use rulejit::io::{DateOrder, DecimalMark, InputFormat, LineReader, Reader, ReaderBuilder};
 
 use super::CommonArgs;
 use crate::console::Console;
-use crate::failure::Outcome;
+use crate::failure::{Failure, Outcome};
 
 #[derive(Args)]
 #[command(next_help_heading = "Input")]
@@ -32,7 +32,7 @@ pub struct InputArgs {
     #[arg(long, value_name = "ORDER")]
     date_order: Option<OrderName>,
 
-    /// The number of lines above the CSV header [default: detected]
+    /// The number of lines above the CSV header [default: detected], or to leave out of a log
     #[arg(long, value_name = "N")]
     skip_lines: Option<u64>,
 }
@@ -100,6 +100,23 @@ impl InputArgs {
             Some(FormatName::Arrow) => builder.format(InputFormat::Arrow),
             None => builder,
         }
+    }
+
+    /// Opens `path` for `--parse`, refusing the options that mean nothing to a log.
+    pub fn open_log(&self, path: &Path, common: &CommonArgs) -> Outcome<LineReader> {
+        let options = [
+            ("--input-format", self.input_format.is_some()),
+            ("--null", !self.null.is_empty()),
+            ("--delimiter", self.delimiter.is_some()),
+            ("--decimal-mark", self.decimal_mark.is_some()),
+            ("--date-order", self.date_order.is_some()),
+        ];
+        if let Some((option, _)) = options.iter().find(|(_, is_given)| *is_given) {
+            return Err(Failure::Usage(format!(
+                "{option} is for data files: the package says how a log is read"
+            )));
+        }
+        Ok(common.open_log(path)?.skip_lines(self.skip_lines.unwrap_or(0)))
     }
 
     /// Opens `path`, which is standard input if `-`, and prints what opening it found.

@@ -9,6 +9,7 @@ use rulejit::io::{OutputFile, OutputFormat, Writer, WriterBuilder};
 
 use crate::console::Console;
 use crate::failure::{Failure, Outcome};
+use crate::overwrite;
 
 #[derive(Args)]
 #[command(next_help_heading = "Output")]
@@ -55,8 +56,9 @@ impl OutputArgs {
         })
     }
 
-    /// Call this before any long work, so that a bad path fails at once.
-    pub fn open(&self, console: &Console) -> Outcome<Destination> {
+    /// Call this before any long work, so that a bad path fails at once. `read` are the command's other files.
+    pub fn open(&self, read: &[&Path], console: &Console) -> Outcome<Destination> {
+        self.path().map(|path| overwrite::refuse("-o", path, read.iter().copied())).transpose()?;
         if self.is_terminal() && matches!(self.format(), Format::Arrow | Format::Parquet) {
             return Err(Failure::Usage(
                 "this format is binary: give -o FILE, or redirect the output".into(),

@@ -93,6 +93,11 @@ enum MissingName {
 }
 
 impl RuleArgs {
+    /// The files that these options name.
+    pub fn files(&self) -> impl Iterator<Item = &Path> {
+        self.schema.iter().chain(&self.tags).map(PathBuf::as_path)
+    }
+
     /// Reads the rules in `path`, and the files that go with them.
     pub fn load(&self, path: &Path, common: &CommonArgs) -> Outcome<Rules> {
         let parse = |path| -> Outcome<_> {

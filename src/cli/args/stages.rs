@@ -1,6 +1,5 @@
 //! The stages before the rules: a parser and models.
 
-use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
@@ -9,6 +8,7 @@ use rulejit::wpl::Parser;
 use rulejit::{Pipeline, PipelineBuilder};
 
 use super::CommonArgs;
+use crate::console::Console;
 use crate::failure::{Failure, Outcome};
 
 #[derive(Args)]
@@ -30,7 +30,7 @@ pub struct StageArgs {
     #[arg(long, value_name = "FILE")]
     db: Option<PathBuf>,
 
-    /// Apply the models' privacy sections, and quote no input in messages
+    /// Apply the models' privacy sections, and quote no input in the reader's messages
     #[arg(long)]
     pub privacy: bool,
 
@@ -58,12 +58,18 @@ impl StageArgs {
         self.transform.insert(0, model.to_owned());
     }
 
-    /// Makes `package` the parser.
-    pub fn start_with_package(&mut self, package: &Path) -> Outcome {
-        match self.parse.replace(package.to_owned()) {
-            Some(_) => Err(Failure::Usage("there can be only one package".into())),
-            None => Ok(()),
+    /// Makes `path` a stage if its extension is that of a package or a model, and tells whether it is.
+    pub fn start_with(&mut self, path: &Path) -> Outcome<bool> {
+        let has_extension =
+            |wanted| path.extension().is_some_and(|it| it.eq_ignore_ascii_case(wanted));
+        let (is_package, is_model) = (has_extension("wpl"), has_extension("oml"));
+        if is_package && self.parse.replace(path.to_owned()).is_some() {
+            return Err(Failure::Usage("there can be only one package".into()));
         }
+        if is_model {
+            self.start_with_model(path);
+        }
+        Ok(is_package || is_model)
     }
 
     /// Every file that the stages read.
@@ -94,14 +100,14 @@ impl StageArgs {
     }
 
     /// Reads the package, the models and their tables.
-    pub fn load(&self, common: &CommonArgs) -> Outcome<PipelineBuilder> {
+    pub fn load(&self, common: &CommonArgs, console: &Console) -> Outcome<PipelineBuilder> {
         let mut pipeline = Pipeline::builder().keep_origin(self.origin);
         if let Some(package) = &self.parse {
             let settings = Parser::builder().engine(common.engine()).limits(common.limits());
             pipeline = pipeline.parse(settings, common.read_source(package)?);
         }
         match self.transforms() {
-            true => Ok(pipeline.transform(self.models(common)?)),
+            true => Ok(pipeline.transform(self.models(common, console)?)),
             false if self.has_model_options() => Err(Failure::Usage(
                 "--table, --db, --privacy, --now and --origin are for models: give --transform"
                     .into(),
@@ -110,7 +116,7 @@ impl StageArgs {
         }
     }
 
-    fn models(&self, common: &CommonArgs) -> Outcome<TransformBuilder> {
+    fn models(&self, common: &CommonArgs, console: &Console) -> Outcome<TransformBuilder> {
         let mut models = Transform::builder()
             .engine(common.engine())
             .limits(common.limits())
@@ -122,9 +128,9 @@ impl StageArgs {
         }
         let mut tables = self.db.as_ref().map_or_else(Tables::new, Tables::open)?;
         for (name, path) in &self.table {
-            let unreadable =
-                |cause| Failure::Refused(format!("cannot read {}: {cause}", path.display()));
-            tables.load_csv(name, File::open(path).map_err(unreadable)?)?;
+            let warnings =
+                tables.load_csv_file(name, path, common.encoding.as_deref(), &common.limits())?;
+            warnings.iter().for_each(|warning| console.say(warning));
         }
         Ok(models.tables(tables))
     }

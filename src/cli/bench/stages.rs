@@ -25,15 +25,11 @@ impl Bench {
     }
 
     pub(super) fn time_stages(&mut self, console: &Console) -> Outcome<Timings> {
-        let builder = if self.starts_with("wpl") {
-            self.stages.start_with_package(&self.rules)?;
-            self.stages.load(&self.common)?
-        } else if self.starts_with("oml") {
-            self.stages.start_with_model(&self.rules);
-            self.stages.load(&self.common)?
+        let builder = if self.stages.start_with(&self.rules)? {
+            self.stages.load(&self.common, console)?
         } else {
             let rules = self.compiling.load(&self.rules, &self.common)?;
-            self.stages.load(&self.common)?.evaluate(rules.compiler, rules.set)
+            self.stages.load(&self.common, console)?.evaluate(rules.compiler, rules.set)
         };
         let builder = builder.threads(self.threads.count());
         let input = Input::open(

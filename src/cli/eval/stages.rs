@@ -9,11 +9,11 @@ use crate::stream::{Input, Stream};
 impl Eval {
     pub(super) fn run_with_stages(self, console: &Console) -> Outcome {
         let rules = self.compiling.load(&self.rules, &self.common)?;
-        let builder = self.stages.load(&self.common)?.evaluate(rules.compiler, rules.set);
+        let builder = self.stages.load(&self.common, console)?.evaluate(rules.compiler, rules.set);
         let builder =
             builder.keep_fields(self.selection.copies_input()).threads(self.threads.count());
-        let destination = self.output.open(console)?;
-        let rejects = self.rejects.open(&self.rules, &self.input, &self.stages, &self.output)?;
+        let destination = self.output.open(&self.files(), console)?;
+        let rejects = self.rejects.open(&self.files(), &self.input, &self.output)?;
         let input = Input::open(
             &self.input,
             (&builder, &self.stages),

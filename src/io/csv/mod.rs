@@ -82,7 +82,10 @@ fn infer_fields(
 ) -> Result<Vec<FieldRef>> {
     let mut guesses: Vec<_> = spellings.iter().map(Guess::new).collect();
     let is_inferred = |&position: &usize| {
-        matches!(options.role(&layout.names[position]), Role::Wanted | Role::Carried)
+        let name = &layout.names[position];
+        // A column without a name is kept only if it has a value.
+        matches!(options.role(name), Role::Wanted | Role::Carried)
+            && (position >= layout.named_width || !options.is_text_column(name))
     };
     let mut open: Vec<_> = (0..guesses.len()).filter(is_inferred).collect();
     let mut buffer = String::new();
@@ -104,19 +107,23 @@ fn infer_fields(
         if !notes.admit(name, options) {
             continue;
         }
+        let is_text = options.is_text_column(name);
         match options.role(name) {
             Role::Declared(field) => {
                 fields.push(field.clone());
                 continue;
             }
-            Role::Wanted if !options.is_text => review(guess, file, name, notes)?,
+            Role::Wanted if !options.is_text && !is_text => review(guess, file, name, notes)?,
             _ => {}
         }
         let spelling = &mut spellings[position];
         let data_type = guess.settle(spelling);
-        spelling.is_text = data_type == DataType::Utf8;
+        spelling.is_text = is_text || data_type == DataType::Utf8;
         if position < layout.named_width || data_type != DataType::Null {
-            fields.push(nullable(name, if options.is_text { DataType::Utf8 } else { data_type }));
+            fields.push(nullable(
+                name,
+                if options.is_text || is_text { DataType::Utf8 } else { data_type },
+            ));
         }
     }
     Ok(fields)

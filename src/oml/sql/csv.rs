@@ -1,60 +1,85 @@
 //! Loading a CSV file as a table.
 
-use std::io::Read;
-
-use csv::StringRecord;
+use arrow_array::RecordBatch;
+use arrow_array::cast::AsArray;
+use arrow_schema::Schema;
 use rusqlite::Connection;
 use rusqlite::types::ValueRef;
 
 use super::tables::{quote, sql_fault};
 use crate::diagnostic::{Error, ErrorKind, Result};
+use crate::io::{InputFormat, Reader, ReaderBuilder, Warning};
 use crate::oml::column::{Kind, scalar};
 
-pub(super) fn load(connection: &Connection, name: &str, mut input: impl Read) -> Result<()> {
+/// Floats tell apart the integers up to this.
+const LARGEST_EXACT: u64 = 1 << 53;
+
+/// `settings`, for the reader that [`load`] takes.
+pub(super) fn reading(settings: ReaderBuilder) -> ReaderBuilder {
+    settings.format(InputFormat::Csv).text_columns(|_| true)
+}
+
+pub(super) fn load(
+    connection: &Connection,
+    name: &str,
+    mut reader: Reader,
+) -> Result<Vec<Warning>> {
     let action = format!("cannot load the table `{name}`");
-    let mut text = Vec::new();
-    input.read_to_end(&mut text).map_err(|cause| Error::io(&action, &cause))?;
-    let malformed = |cause: csv::Error| Error::new(ErrorKind::Input, format!("{action}: {cause}"));
-    let mut reader = csv::Reader::from_reader(&text[..]);
-    let header = reader.headers().map_err(malformed)?.clone();
-    if header.is_empty() {
+    let schema = reader.schema();
+    if schema.fields().is_empty() {
         return Err(Error::new(ErrorKind::Input, format!("{action}: it has no header row")));
     }
-    let mut kinds = vec![Kind::Digit; header.len()];
-    let mut record = StringRecord::new();
-    while reader.read_record(&mut record).map_err(malformed)? {
-        kinds.iter_mut().zip(&record).for_each(|(kind, cell)| *kind = widest(*kind, cell));
+    let (mut warnings, mut batches) = (reader.warnings().to_vec(), Vec::new());
+    while let Some(batch) = reader.next() {
+        batches.push(batch?);
+        warnings.extend_from_slice(reader.warnings());
     }
-    insert(connection, name, &header, &kinds, &text).map_err(|cause| sql_fault(&action, &cause))
+    warnings.extend_from_slice(reader.warnings());
+    let cells = |column: usize| {
+        batches.iter().flat_map(move |batch| batch.column(column).as_string::<i32>()).flatten()
+    };
+    let kinds: Vec<_> = (0..schema.fields().len()).map(|column| kind_of(cells(column))).collect();
+    insert(connection, name, &schema, &kinds, &batches)
+        .map_err(|cause| sql_fault(&action, &cause))?;
+    Ok(warnings)
 }
 
-/// The type of a column that was `so_far` and also holds `cell`.
-fn widest(so_far: Kind, cell: &str) -> Kind {
-    let has_leading_zero =
-        matches!(cell.trim_start_matches(['+', '-']).as_bytes(), [b'0', b'0'..=b'9', ..]);
-    match so_far {
-        _ if cell.is_empty() => so_far,
-        _ if has_leading_zero => Kind::Chars,
-        Kind::Digit if scalar::parse_digit(cell).is_some() => Kind::Digit,
-        Kind::Digit | Kind::Float if scalar::parse_float(cell).is_some() => Kind::Float,
-        _ => Kind::Chars,
+/// The type that holds all `cells` and keeps different codes and integers apart.
+fn kind_of<'a>(cells: impl Iterator<Item = &'a str>) -> Kind {
+    let (mut has_fraction, mut has_long_integer) = (false, false);
+    for cell in cells {
+        let digits = cell.trim_start_matches(['+', '-']).as_bytes();
+        if matches!(digits, [b'0', b'0'..=b'9', ..]) {
+            return Kind::Chars;
+        }
+        match scalar::parse_digit(cell) {
+            Some(integer) => has_long_integer |= integer.unsigned_abs() > LARGEST_EXACT,
+            None if digits.iter().all(u8::is_ascii_digit) => return Kind::Chars,
+            None if scalar::parse_float(cell).is_some() => has_fraction = true,
+            None => return Kind::Chars,
+        }
+    }
+    match (has_fraction, has_long_integer) {
+        (false, _) => Kind::Digit,
+        (true, false) => Kind::Float,
+        (true, true) => Kind::Chars,
     }
 }
 
-/// `text` has been read once already, so it is well formed.
 fn insert(
     connection: &Connection,
     name: &str,
-    header: &StringRecord,
+    schema: &Schema,
     kinds: &[Kind],
-    text: &[u8],
+    batches: &[RecordBatch],
 ) -> rusqlite::Result<()> {
-    let declare = |(name, kind): (&str, &Kind)| match kind {
+    let declare = |(name, kind): (&String, &Kind)| match kind {
         Kind::Digit => format!("{} INTEGER", quote(name)),
         Kind::Float => format!("{} REAL", quote(name)),
         _ => format!("{} TEXT", quote(name)),
     };
-    let columns: Vec<_> = header.iter().zip(kinds).map(declare).collect();
+    let names = schema.fields().iter().map(|field| field.name());
+    let columns: Vec<_> = names.zip(kinds).map(declare).collect();
     let transaction = connection.unchecked_transaction()?;
     transaction
         .execute(&format!("CREATE TEMP TABLE {} ({})", quote(name), columns.join(", ")), [])?;
@@ -63,14 +88,20 @@ fn insert(
         quote(name),
         vec!["?"; kinds.len()].join(", ")
     ))?;
-    let (mut reader, mut record) = (csv::Reader::from_reader(text), StringRecord::new());
-    while let Ok(true) = reader.read_record(&mut record) {
-        let cells = record.iter().zip(kinds).map(|(cell, kind)| match kind {
-            Kind::Digit => scalar::parse_digit(cell).map(ValueRef::Integer),
-            Kind::Float => scalar::parse_float(cell).map(ValueRef::Real),
-            _ => (!cell.is_empty()).then_some(ValueRef::Text(cell.as_bytes())),
-        });
-        insert.execute(rusqlite::params_from_iter(cells))?;
+    for batch in batches {
+        let mut columns: Vec<_> =
+            batch.columns().iter().map(|column| column.as_string::<i32>().iter()).collect();
+        for _ in 0..batch.num_rows() {
+            let cells = columns.iter_mut().zip(kinds).map(|(column, kind)| {
+                let cell = column.next()??;
+                match kind {
+                    Kind::Digit => scalar::parse_digit(cell).map(ValueRef::Integer),
+                    Kind::Float => scalar::parse_float(cell).map(ValueRef::Real),
+                    _ => Some(ValueRef::Text(cell.as_bytes())),
+                }
+            });
+            insert.execute(rusqlite::params_from_iter(cells))?;
+        }
     }
     drop(insert);
     transaction.commit()

@@ -1,13 +1,15 @@
 //! The tables that lookups read.
 
 use std::fmt;
-use std::io::Read;
+use std::io::{Cursor, Read};
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use rusqlite::{Connection, OpenFlags};
 
+use crate::Limits;
 use crate::diagnostic::{Error, ErrorKind, Result};
+use crate::io::{Reader, ReaderBuilder, Warning};
 use crate::oml::column::Kind;
 
 /// Tables for a model's `select` statements: those of an SQLite file, CSV files loaded into memory,
@@ -78,11 +80,32 @@ impl Tables {
         Ok(Self(Arc::new(Mutex::new(Database { connection, loaded: Vec::new() }))))
     }
 
-    /// Loads CSV with a header row as the table `name`.
+    /// Loads CSV with a header row as the table `name`, and gives the [`Reader`]'s warnings.
     ///
     /// A column holds digits if all its non-empty cells are integers, floats if all are numbers, and else
-    /// chars; a leading zero (`007`) makes it chars. An empty cell is NULL.
-    pub fn load_csv(&mut self, name: &str, csv: impl Read) -> Result<()> {
+    /// chars; a leading zero (`007`), or an integer that the type would round, makes it chars. An empty cell
+    /// is NULL.
+    pub fn load_csv(&mut self, name: &str, mut csv: impl Read) -> Result<Vec<Warning>> {
+        let (place, mut bytes) = (format!("the table `{name}`"), Vec::new());
+        csv.read_to_end(&mut bytes)
+            .map_err(|cause| Error::io(format_args!("cannot read {place}"), &cause))?;
+        self.load(name, super::csv::reading(Reader::builder()).read(place, Cursor::new(bytes))?)
+    }
+
+    /// Like [`Self::load_csv`], from a file that is in `encoding` unless it has a byte-order mark.
+    pub fn load_csv_file(
+        &mut self,
+        name: &str,
+        path: impl AsRef<Path>,
+        encoding: Option<&str>,
+        limits: &Limits,
+    ) -> Result<Vec<Warning>> {
+        let settings = Reader::builder().limits(limits.clone());
+        let settings = encoding.into_iter().fold(settings, ReaderBuilder::encoding);
+        self.load(name, super::csv::reading(settings).open(path)?)
+    }
+
+    fn load(&mut self, name: &str, reader: Reader) -> Result<Vec<Warning>> {
         let mut database = self.lock();
         if name.is_empty() || !name.chars().all(super::query::is_name_character) {
             let message = format!("`{name}` cannot name a table: use letters, digits, `_` and `.`");
@@ -94,9 +117,9 @@ impl Tables {
                 format!("there already is a table named `{name}`"),
             ));
         }
-        super::csv::load(&database.connection, name, csv)?;
+        let warnings = super::csv::load(&database.connection, name, reader)?;
         database.loaded.push(name.to_owned());
-        Ok(())
+        Ok(warnings)
     }
 
     pub(super) fn lock(&self) -> MutexGuard<'_, Database> {

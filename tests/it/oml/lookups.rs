@@ -115,7 +115,8 @@ fn unknown_names_and_bad_tables_are_refused() {
         ("T", "a\n", "already"),
         ("a b", "a\n", "cannot name"),
         ("u", "", "no header"),
-        ("u", "a,b\n1\n", "line: 2"),
+        ("u", "a,b\n1\n", "line 2"),
+        ("u", "a,b\n1,\"x\n2,y\n", "not closed"),
         ("u", "a,A\n", "duplicate"),
     ] {
         let message = tables.load_csv(name, csv.as_bytes()).unwrap_err().to_string();

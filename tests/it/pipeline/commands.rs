@@ -11,10 +11,10 @@ const STAGES: &str = "--parse shop.wpl --table networks=networks.csv";
 const COUNTS: &str = "read 8, rejected 1, failed conversions 1 (bytes: 1), written 7\n";
 
 /// A copy of examples/pipeline.
-struct Folder(TempDir);
+pub(super) struct Folder(TempDir);
 
 impl Folder {
-    fn new() -> Self {
+    pub fn new() -> Self {
         let folder = tempfile::tempdir().unwrap();
         for entry in Path::new(env!("CARGO_MANIFEST_DIR"))
             .join("examples/pipeline")
@@ -27,12 +27,12 @@ impl Folder {
         Self(folder)
     }
 
-    fn with(self, name: &str, text: &str) -> Self {
+    pub fn with(self, name: &str, text: impl AsRef<[u8]>) -> Self {
         std::fs::write(self.0.path().join(name), text).unwrap();
         self
     }
 
-    fn read(&self, name: &str) -> String {
+    pub fn read(&self, name: &str) -> String {
         String::from_utf8_lossy(&std::fs::read(self.0.path().join(name)).unwrap()).into_owned()
     }
 
@@ -42,7 +42,7 @@ impl Folder {
         command
     }
 
-    fn run(&self, line: &str) -> (i32, String, String) {
+    pub fn run(&self, line: &str) -> (i32, String, String) {
         outcome(&mut self.command(line))
     }
 }
@@ -57,7 +57,7 @@ fn outcome(command: &mut Command) -> (i32, String, String) {
     )
 }
 
-fn column(jsonl: &str, name: &str) -> Value {
+pub(super) fn column(jsonl: &str, name: &str) -> Value {
     jsonl.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()[name].clone()).collect()
 }
 
@@ -120,7 +120,7 @@ fn with_privacy_a_fault_in_the_input_does_not_quote_it() {
     let folder = Folder::new().with("m.oml", "name : m --- * = take(); --- pin : privacy_keymsg");
     let folder = folder
         .with("in.jsonl", "{\"pin\": \"a\"}\n{\"pin\": hunter2}\n")
-        .with("in.csv", "pin\n01/02/2024\n");
+        .with("in.csv", "day\n01/02/2024\n");
     for (input, secret) in [("in.jsonl", "hunter2"), ("in.csv", "01/02")] {
         assert!(folder.run(&format!("transform m.oml {input}")).2.contains(secret));
         let (_, output, messages) = folder.run(&format!("transform m.oml {input} --privacy"));
