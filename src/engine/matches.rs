@@ -47,27 +47,31 @@ impl Shape {
 
 /// Memory that Arrow arrays can share, and that is reused once none does.
 #[derive(Clone, Default)]
-struct Shared<T>(Arc<Vec<T>>);
+struct Shared<T>(Option<Arc<Vec<T>>>);
+
+impl<T> std::ops::Deref for Shared<T> {
+    type Target = [T];
+
+    fn deref(&self) -> &[T] {
+        self.0.as_deref().map_or(&[], Vec::as_slice)
+    }
+}
 
 impl<T: ArrowNativeType> Shared<T> {
-    fn reuse(&mut self) -> &mut Vec<T> {
-        if Arc::get_mut(&mut self.0).is_none() {
-            self.0 = Arc::default();
-        }
-        Arc::make_mut(&mut self.0)
+    /// `None`, and no memory, unless it `is_used`.
+    fn reuse(&mut self, is_used: bool) -> Option<&mut Vec<T>> {
+        self.0.take_if(|values| !is_used || Arc::strong_count(values) > 1);
+        is_used.then(|| Arc::make_mut(self.0.get_or_insert_default()))
     }
 
     fn resized(&mut self, length: usize) -> &mut [T] {
-        if length == 0 && self.0.is_empty() {
-            return &mut [];
-        }
-        let values = self.reuse();
+        let Some(values) = self.reuse(length > 0) else { return &mut [] };
         values.resize(length, T::default());
         values
     }
 
     fn buffer(&self) -> ScalarBuffer<T> {
-        if self.0.is_empty() {
+        if self.is_empty() {
             Vec::new().into()
         } else {
             Buffer::from(bytes::Bytes::from_owner(self.clone())).into()
@@ -77,7 +81,7 @@ impl<T: ArrowNativeType> Shared<T> {
 
 impl<T: ArrowNativeType> AsRef<[u8]> for Shared<T> {
     fn as_ref(&self) -> &[u8] {
-        self.0.to_byte_slice()
+        self[..].to_byte_slice()
     }
 }
 
@@ -99,6 +103,8 @@ pub struct Matches {
     /// Where each row's part of `listed` starts, and where the last ends.
     offsets: Shared<i64>,
     listed: Shared<u32>,
+    /// Stands in for `listed` where a shape has no lists.
+    no_lists: Vec<u32>,
     first: Shared<u32>,
     scores: Shared<f64>,
     pub(super) violations: Vec<Violation>,
@@ -120,6 +126,7 @@ impl Matches {
             bitmaps: Shared::default(),
             offsets: Shared::default(),
             listed: Shared::default(),
+            no_lists: Vec::new(),
             first: Shared::default(),
             scores: Shared::default(),
             violations: Vec::new(),
@@ -138,7 +145,7 @@ impl Matches {
         self.rows = rows;
         let rows_if = |condition| if condition { rows } else { 0 };
         let stride = rows.div_ceil(64);
-        let listed = self.listed.reuse();
+        let listed = self.listed.reuse(shape.has_lists).unwrap_or(&mut self.no_lists);
         listed.clear();
         Part {
             rows: 0..rows,
@@ -214,7 +221,7 @@ impl Matches {
 
     /// In [`Mode::All`], whether any output matches any row.
     pub(super) fn has_matches(&self) -> bool {
-        !self.listed.0.is_empty() || bits::count(&self.bitmaps.0) > 0
+        !self.listed.is_empty() || bits::count(&self.bitmaps) > 0
     }
 
     fn is_inverse(&self) -> bool {
@@ -222,16 +229,16 @@ impl Matches {
     }
 
     fn bitmap(&self, position: usize) -> &[u64] {
-        &self.bitmaps.0[position * self.rows.div_ceil(64)..][..self.rows.div_ceil(64)]
+        &self.bitmaps[position * self.rows.div_ceil(64)..][..self.rows.div_ceil(64)]
     }
 
     /// The matches of `row` that are not in bitmaps.
     fn sparse(&self, row: usize) -> &[u32] {
-        match self.first.0.get(row) {
+        match self.first.get(row) {
             Some(&NO_RULE) => &[],
             Some(winner) => std::slice::from_ref(winner),
             None if self.shape.has_lists => {
-                &self.listed.0[self.offsets.0[row] as usize..self.offsets.0[row + 1] as usize]
+                &self.listed[self.offsets[row] as usize..self.offsets[row + 1] as usize]
             }
             None => &[],
         }
@@ -305,7 +312,7 @@ impl Matches {
     /// In [`Mode::First`], each row's winner; null where no output matches.
     pub fn first(&self) -> Option<UInt32Array> {
         let has_winner =
-            || BooleanBuffer::collect_bool(self.rows, |row| self.first.0[row] != NO_RULE);
+            || BooleanBuffer::collect_bool(self.rows, |row| self.first[row] != NO_RULE);
         (self.shape.mode == Mode::First)
             .then(|| UInt32Array::new(self.first.buffer(), Some(NullBuffer::new(has_winner()))))
     }
@@ -322,9 +329,8 @@ impl Matches {
             counts[output as usize] = bits::count(self.bitmap(position)) as u64;
         }
         self.listed
-            .0
             .iter()
-            .chain(&*self.first.0)
+            .chain(&*self.first)
             .filter(|&&output| output != NO_RULE)
             .for_each(|&output| counts[output as usize] += 1);
         if self.is_inverse() {
