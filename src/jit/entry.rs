@@ -24,7 +24,7 @@ type CombineFunction = unsafe extern "C" fn(registers: *mut u64, bytes: usize);
 type ScalarFunction = unsafe extern "C" fn(context: &mut Context<'_>, row: usize) -> u32;
 
 /// Cranelift has no prefetch instruction, so the fused loop returns this often for its caller to issue some.
-const ROWS_A_CALL: usize = 64;
+const ROWS_A_CALL: usize = 128;
 
 /// Address space to reserve at first; untouched pages cost nothing.
 const CODE_BYTES_A_NODE: usize = 512;
@@ -257,9 +257,15 @@ fn run_lanes(
         };
         for (address, (_, stored)) in registers.inputs.iter_mut().zip(inputs) {
             *address += ROWS_A_CALL * stored.bytes();
-            (0..stored.bytes()).for_each(|line| {
-                prefetch(std::ptr::without_provenance::<u8>(*address), BYTES_AHEAD + 64 * line)
-            });
+            let next = std::ptr::without_provenance::<u8>(*address);
+            let ask_for =
+                |lines: usize| (0..lines).for_each(|line| prefetch(next, BYTES_AHEAD + 64 * line));
+            // With the common counts as constants, these loops unroll.
+            match stored.bytes() {
+                8 => ask_for(8 * ROWS_A_CALL / 64),
+                4 => ask_for(4 * ROWS_A_CALL / 64),
+                bytes => ask_for(bytes * ROWS_A_CALL / 64),
+            }
         }
     }
     if whole < block.rows {

@@ -203,8 +203,10 @@ impl Turn<'_, '_, '_> {
     fn load(&mut self, field: FieldId) -> Lanes {
         let (start, stored) = self.columns[&field];
         let first = self.address(start, stored.bytes(), 0);
+        // Columns never change, so each load can wait until its use instead of being spilled.
+        let flags = unaligned().with_readonly().with_can_move();
         let load = |position: usize| {
-            self.builder.ins().load(vector_type(stored), unaligned(), first, 16 * position as i32)
+            self.builder.ins().load(vector_type(stored), flags, first, 16 * position as i32)
         };
         Lanes { vectors: (0..stored.bytes()).map(load).collect(), stored }
     }

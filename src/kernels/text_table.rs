@@ -10,7 +10,7 @@ use super::simd::FewTexts;
 use super::simd::{BYTES_AHEAD, prefetch};
 use super::text_block::{TextBlock, TextRows};
 use super::text_key::{Key, Seeds, Window};
-use super::{MOST_BLOCK_ROWS, Simd, bits};
+use super::{Simd, bits};
 
 pub(crate) struct TextTable(Tier);
 
@@ -232,22 +232,26 @@ impl<const WORDS: usize> Table<WORDS> {
 
     /// Scattered rows each miss the cache twice, so all are asked for before any is used.
     fn encode_some(&self, rows: impl TextRows, window: Window, need: &[u64], codes: &mut [u32]) {
-        const ROWS_AT_ONCE: usize = 1024;
-        const _: () = assert!(MOST_BLOCK_ROWS <= 1 << 16);
-        let mut chosen = [0_u16; ROWS_AT_ONCE];
-        for (part, need) in need.chunks(ROWS_AT_ONCE / 64).enumerate() {
+        const ROWS_AT_ONCE: usize = 128;
+        let mut chosen = [0; ROWS_AT_ONCE + 64];
+        let mut words = need.iter().enumerate().filter(|(_, word)| **word != 0).peekable();
+        while words.peek().is_some() {
             let mut count = 0;
-            bits::for_each(need, |row| {
-                rows.prefetch(part * ROWS_AT_ONCE + row);
-                chosen[count] = (part * ROWS_AT_ONCE + row) as u16;
-                count += 1;
-            });
+            while count < ROWS_AT_ONCE
+                && let Some((position, &word)) = words.next()
+            {
+                for row in bits::ones(word).map(|bit| position * 64 + bit) {
+                    rows.prefetch(row);
+                    chosen[count] = row;
+                    count += 1;
+                }
+            }
             for &row in &chosen[..count] {
-                let (buffer, start, length) = rows.locate(row.into());
+                let (buffer, start, length) = rows.locate(row);
                 prefetch(buffer.as_ptr(), window.of(start, length).0);
             }
             for &row in &chosen[..count] {
-                codes[usize::from(row)] = self.code_of_row(&rows, row.into(), window);
+                codes[row] = self.code_of_row(&rows, row, window);
             }
         }
     }

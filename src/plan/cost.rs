@@ -5,7 +5,7 @@ use super::shape::affix_test;
 use crate::ir::{Graph, NodeId, Op, Range, domain};
 use crate::kernels::CodeTest;
 
-const CLAMP: f64 = 0.2;
+const CLAMP: f64 = 0.4;
 const RANK: f64 = 1.5;
 const BYTE_TEST: f64 = 0.02;
 const WIDE_RUN: f64 = 0.06;
