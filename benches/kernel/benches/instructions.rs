@@ -18,18 +18,26 @@ fn word(rng: &mut Rng, choices: u32) -> String {
 
 fn batch() -> RecordBatch {
     let rng = &mut Rng::with_seed(1);
-    let mut ints = |limit| Arc::new((0..ROWS).map(|_| rng.i64(0..limit)).collect::<Int64Array>()) as ArrayRef;
+    let mut ints =
+        |limit| Arc::new((0..ROWS).map(|_| rng.i64(0..limit)).collect::<Int64Array>()) as ArrayRef;
     let numbers = [("a", ints(100)), ("b", ints(100)), ("c", ints(1 << 32)), ("d", ints(1 << 32))];
     let mut texts = |words, choices| {
         let text = |_| Some((0..words).map(|_| word(rng, choices)).collect::<Vec<_>>().join("/"));
         Arc::new((0..ROWS).map(text).collect::<StringArray>()) as ArrayRef
     };
-    RecordBatch::try_from_iter(numbers.into_iter().chain([("site", texts(1, 2000)), ("kind", texts(1, 8)), ("path", texts(4, 500))])).unwrap()
+    RecordBatch::try_from_iter(numbers.into_iter().chain([
+        ("site", texts(1, 2000)),
+        ("kind", texts(1, 8)),
+        ("path", texts(4, 500)),
+    ]))
+    .unwrap()
 }
 
 fn rules(count: usize, body: fn(&mut Rng) -> String) -> RuleSet {
     let rng = &mut Rng::with_seed(2);
-    RuleSet::named((0..count).map(|number| format!("rule r{number}: {}\n", body(rng))).collect::<String>())
+    RuleSet::named(
+        (0..count).map(|number| format!("rule r{number}: {}\n", body(rng))).collect::<String>(),
+    )
 }
 
 fn ranges(rng: &mut Rng) -> String {
@@ -38,7 +46,10 @@ fn ranges(rng: &mut Rng) -> String {
 
 fn networks(rng: &mut Rng) -> String {
     let (c, d) = (rng.u32(..), rng.u32(..));
-    format!("c BETWEEN {c}, {c} + 300000000 AND d BETWEEN {d}, {d} + 300000000 AND a == {}", rng.u8(..100))
+    format!(
+        "c BETWEEN {c}, {c} + 300000000 AND d BETWEEN {d}, {d} + 300000000 AND a == {}",
+        rng.u8(..100)
+    )
 }
 
 fn targets(rng: &mut Rng) -> String {
@@ -54,7 +65,8 @@ type Pass = (Program, RecordBatch, Scratch, Matches);
 /// Ready for a pass that allocates nothing.
 fn warmed(mode: Mode, count: usize, body: fn(&mut Rng) -> String) -> Pass {
     let batch = batch();
-    let (program, mut scratch, mut matches) = (program(mode, &rules(count, body), &batch), Scratch::new(), Matches::new());
+    let (program, mut scratch, mut matches) =
+        (program(mode, &rules(count, body), &batch), Scratch::new(), Matches::new());
     program.evaluate_into(&batch, &mut scratch, &mut matches).unwrap();
     (program, batch, scratch, matches)
 }

@@ -40,7 +40,11 @@ fn one_record(criterion: &mut Criterion) {
     let Workload { text, batch, .. } = Workload::load("policy-20");
     // ooroo has no arithmetic.
     let text = text.replace("arr_delay - dep_delay", "arr_delay").replace('\'', "\"");
-    let rows: Vec<Vec<_>> = (0..RECORDS).map(|record| fields(&batch, record * 1301).filter(|(name, _)| text.contains(name)).collect()).collect();
+    let rows: Vec<Vec<_>> = (0..RECORDS)
+        .map(|record| {
+            fields(&batch, record * 1301).filter(|(name, _)| text.contains(name)).collect()
+        })
+        .collect();
 
     let theirs = ooroo::RuleSet::from_dsl(&text).unwrap();
     let context_of = |row: &Vec<(&str, Value<'_>)>| {
@@ -55,12 +59,31 @@ fn one_record(criterion: &mut Criterion) {
     };
     let contexts: Vec<_> = rows.iter().map(context_of).collect();
     let mut group = group(criterion, "one record, 20 rules", RECORDS);
-    group.bench_function("ooroo", |bencher| bencher.iter(|| contexts.iter().for_each(|context| _ = black_box(theirs.evaluate_indexed(context)))));
-    group.bench_function("ooroo, with building", |bencher| bencher.iter(|| rows.iter().for_each(|row| _ = black_box(theirs.evaluate_indexed(&context_of(row))))));
+    group.bench_function("ooroo", |bencher| {
+        bencher.iter(|| {
+            contexts.iter().for_each(|context| _ = black_box(theirs.evaluate_indexed(context)))
+        })
+    });
+    group.bench_function("ooroo, with building", |bencher| {
+        bencher.iter(|| {
+            rows.iter().for_each(|row| _ = black_box(theirs.evaluate_indexed(&context_of(row))))
+        })
+    });
 
     for (mode, name) in [(Mode::First, "first"), (Mode::All, "all")] {
-        let program = Compiler::new().mode(mode).engine(Engine::Jit).compile(&RuleSet::named(&text), &batch.schema()).unwrap();
-        let rows: Vec<Vec<_>> = rows.iter().map(|row| row.iter().map(|(name, value)| (program.field(name).unwrap(), value.clone())).collect()).collect();
+        let program = Compiler::new()
+            .mode(mode)
+            .engine(Engine::Jit)
+            .compile(&RuleSet::named(&text), &batch.schema())
+            .unwrap();
+        let rows: Vec<Vec<_>> = rows
+            .iter()
+            .map(|row| {
+                row.iter()
+                    .map(|(name, value)| (program.field(name).unwrap(), value.clone()))
+                    .collect()
+            })
+            .collect();
         let fill = |record: &mut rulejit::Record, row: &[(rulejit::FieldHandle, Value<'_>)]| {
             record.clear();
             row.iter().for_each(|(field, value)| record.set(field, value.clone()).unwrap());
@@ -68,10 +91,17 @@ fn one_record(criterion: &mut Criterion) {
         let mut records: Vec<_> = rows.iter().map(|_| program.record().unwrap()).collect();
         for ((record, row), context) in records.iter_mut().zip(&rows).zip(&contexts) {
             fill(record, row);
-            assert_eq!(record.evaluate().unwrap().names().next(), theirs.evaluate_indexed(context).as_ref().map(|verdict| verdict.terminal()));
+            assert_eq!(
+                record.evaluate().unwrap().names().next(),
+                theirs.evaluate_indexed(context).as_ref().map(|verdict| verdict.terminal())
+            );
         }
         group.bench_function(format!("rulejit {name}"), |bencher| {
-            bencher.iter(|| records.iter_mut().for_each(|record| _ = black_box(record.evaluate().unwrap().first())));
+            bencher.iter(|| {
+                records
+                    .iter_mut()
+                    .for_each(|record| _ = black_box(record.evaluate().unwrap().first()))
+            });
         });
         group.bench_function(format!("rulejit {name}, with setting"), |bencher| {
             bencher.iter(|| {
@@ -87,18 +117,29 @@ fn one_record(criterion: &mut Criterion) {
 fn targeting(criterion: &mut Criterion) {
     let workload = first_rows("target-10000", 4096);
     let schema = workload.batch.schema();
-    let attributes: Vec<_> = schema.fields().iter().map(|field| a_tree::AttributeDefinition::string(field.name())).collect();
+    let attributes: Vec<_> = schema
+        .fields()
+        .iter()
+        .map(|field| a_tree::AttributeDefinition::string(field.name()))
+        .collect();
     let mut tree = a_tree::ATree::new(&attributes).unwrap();
     for (id, body) in bodies(&workload.text).enumerate() {
-        tree.insert(&id, &rewritten(&body, r"\b(AND|OR|NOT|IN)\b", |word: &Captures<'_>| word[0].to_lowercase())).unwrap();
+        tree.insert(
+            &id,
+            &rewritten(&body, r"\b(AND|OR|NOT|IN)\b", |word: &Captures<'_>| word[0].to_lowercase()),
+        )
+        .unwrap();
     }
     let event = |row| {
         let mut event = tree.make_event();
-        fields(&workload.batch, row).for_each(|(name, value)| event.with_string(name, value.as_str().unwrap()).unwrap());
+        fields(&workload.batch, row)
+            .for_each(|(name, value)| event.with_string(name, value.as_str().unwrap()).unwrap());
         event.build().unwrap()
     };
     let events: Vec<_> = (0..workload.batch.num_rows()).map(event).collect();
-    let search = || events.iter().map(|event| tree.search(event).unwrap().matches().len() as u64).sum::<u64>();
+    let search = || {
+        events.iter().map(|event| tree.search(event).unwrap().matches().len() as u64).sum::<u64>()
+    };
     compare(criterion, "target-10000", &workload, "a-tree", search);
 }
 
@@ -112,9 +153,15 @@ fn firewall(criterion: &mut Criterion) {
             format!("matches \"{}\"", anchored.trim_start_matches("^.*").trim_end_matches(".*$"))
         });
         let body = rewritten(&body, r"(\w+) NOT IN", "not $1 IN");
-        body.replace("IN [", "in {").replace("\"]", "\"}").replace("\", ", "\" ").replace(" AND ", " and ")
+        body.replace("IN [", "in {")
+            .replace("\"]", "\"}")
+            .replace("\", ", "\" ")
+            .replace(" AND ", " and ")
     };
-    let filters: Vec<_> = bodies(&workload.text).map(translate).map(|body| scheme.parse(&body).unwrap().compile()).collect();
+    let filters: Vec<_> = bodies(&workload.text)
+        .map(translate)
+        .map(|body| scheme.parse(&body).unwrap().compile())
+        .collect();
     let context = |row| {
         let mut context = wirefilter::ExecutionContext::new(&scheme);
         for (name, value) in fields(&workload.batch, row) {
@@ -127,13 +174,29 @@ fn firewall(criterion: &mut Criterion) {
         context
     };
     let contexts: Vec<_> = (0..workload.batch.num_rows()).map(context).collect();
-    let execute = || contexts.iter().map(|context| filters.iter().filter(|filter| filter.execute(context).unwrap()).count() as u64).sum::<u64>();
+    let execute = || {
+        contexts
+            .iter()
+            .map(|context| {
+                filters.iter().filter(|filter| filter.execute(context).unwrap()).count() as u64
+            })
+            .sum::<u64>()
+    };
     compare(criterion, "waf-200", &workload, "wirefilter", execute);
 }
 
 /// `count_matches` is the peer's pass over the same rows.
-fn compare(criterion: &mut Criterion, name: &str, workload: &Workload, peer: &str, count_matches: impl Fn() -> u64) {
-    assert_eq!(count_matches(), workload.compile(Engine::Jit).evaluate(&workload.batch).unwrap().counts().iter().sum());
+fn compare(
+    criterion: &mut Criterion,
+    name: &str,
+    workload: &Workload,
+    peer: &str,
+    count_matches: impl Fn() -> u64,
+) {
+    assert_eq!(
+        count_matches(),
+        workload.compile(Engine::Jit).evaluate(&workload.batch).unwrap().counts().iter().sum()
+    );
     let mut group = group(criterion, &format!("{name} by rows"), workload.batch.num_rows());
     group.bench_function(peer, |bencher| bencher.iter(&count_matches));
     group.bench_function("rulejit", |bencher| workload.time(Engine::Jit, bencher));
