@@ -8,6 +8,8 @@ mod diff;
 mod eval;
 mod explain;
 mod failure;
+#[cfg(target_os = "linux")]
+mod huge_pages;
 mod overwrite;
 mod parse;
 mod read_ahead;

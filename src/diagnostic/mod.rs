@@ -183,6 +183,7 @@ impl Error {
     }
 
     /// A failed read or write; `action` is such as "cannot read a.csv".
+    #[cfg_attr(not(feature = "io"), allow(dead_code))]
     pub(crate) fn io(action: impl fmt::Display, cause: &std::io::Error) -> Self {
         Self {
             io_kind: Some(cause.kind()),

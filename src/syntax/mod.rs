@@ -9,6 +9,10 @@ pub(crate) mod rules;
 pub(crate) mod run;
 pub(crate) mod tags;
 pub(crate) mod time;
+#[cfg_attr(
+    not(feature = "io"),
+    allow(dead_code, reason = "only data files are read piece by piece")
+)]
 pub(crate) mod yaml;
 
 use lalrpop_util::ParseError;

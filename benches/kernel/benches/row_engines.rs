@@ -195,7 +195,13 @@ fn compare(
 ) {
     assert_eq!(
         count_matches(),
-        workload.compile(Engine::Jit).evaluate(&workload.batch).unwrap().counts().iter().sum::<u64>()
+        workload
+            .compile(Engine::Jit)
+            .evaluate(&workload.batch)
+            .unwrap()
+            .counts()
+            .iter()
+            .sum::<u64>()
     );
     let mut group = group(criterion, &format!("{name} by rows"), workload.batch.num_rows());
     group.bench_function(peer, |bencher| bencher.iter(&count_matches));

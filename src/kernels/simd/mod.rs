@@ -21,13 +21,14 @@ pub enum InstructionSet {
     Avx512,
 }
 
-/// Asks for the cache line `bytes` after `place`, which need not exist.
+/// Asks for the cache line `bytes` after `place`, which need not exist. It goes to the second-level
+/// cache, which can have more requests under way than the first.
 #[inline(always)]
 pub(crate) fn prefetch<T>(place: *const T, bytes: usize) {
     // SAFETY: every x86-64 processor has this instruction, and it cannot fault.
     #[cfg(target_arch = "x86_64")]
     unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(
             place.cast::<i8>().wrapping_add(bytes),
         );
     }
@@ -37,7 +38,7 @@ pub(crate) fn prefetch<T>(place: *const T, bytes: usize) {
 
 /// How far ahead of a scan to ask. Hardware prefetching starts afresh at each page, and at each
 /// turn from one column to another.
-pub(crate) const BYTES_AHEAD: usize = 2048;
+pub(crate) const BYTES_AHEAD: usize = 4096;
 
 /// Asks for as much memory as `items` take, `bytes` after them.
 #[inline(always)]

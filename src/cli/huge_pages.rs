@@ -1,0 +1,48 @@
+//! The system's allocator, asking for huge pages under large blocks.
+//!
+//! Scans of large columns run at memory speed, and with small pages much of that goes to walking
+//! page tables, above all in a virtual machine.
+#![allow(unsafe_code)]
+
+use std::alloc::{GlobalAlloc, Layout, System};
+
+const HUGE_PAGE_BYTES: usize = 2 << 20;
+
+struct WithHugePages;
+
+#[global_allocator]
+static ALLOCATOR: WithHugePages = WithHugePages;
+
+#[inline]
+fn advised(block: *mut u8, bytes: usize) -> *mut u8 {
+    if bytes >= 4 * HUGE_PAGE_BYTES && !block.is_null() {
+        let skipped = block.addr().next_multiple_of(HUGE_PAGE_BYTES) - block.addr();
+        let whole_pages = (bytes - skipped) / HUGE_PAGE_BYTES * HUGE_PAGE_BYTES;
+        // SAFETY: the range lies inside the block, and this advice changes no contents. A refusal is harmless.
+        unsafe { libc::madvise(block.add(skipped).cast(), whole_pages, libc::MADV_HUGEPAGE) };
+    }
+    block
+}
+
+// SAFETY: every call goes on to the system's allocator unchanged.
+unsafe impl GlobalAlloc for WithHugePages {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        // SAFETY: the caller's promises are the same.
+        advised(unsafe { System.alloc(layout) }, layout.size())
+    }
+
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        // SAFETY: as above.
+        advised(unsafe { System.alloc_zeroed(layout) }, layout.size())
+    }
+
+    unsafe fn realloc(&self, block: *mut u8, layout: Layout, bytes: usize) -> *mut u8 {
+        // SAFETY: `block` came from `System`, with this layout.
+        advised(unsafe { System.realloc(block, layout, bytes) }, bytes)
+    }
+
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        // SAFETY: as above.
+        unsafe { System.dealloc(block, layout) }
+    }
+}
