@@ -179,8 +179,8 @@ impl Matches {
         for part in part_of_row.iter().map(|&part| part as usize) {
             let row = next_rows[part];
             next_rows[part] += 1;
-            first.extend(parts[part].first.0.get(row));
-            scores.extend(parts[part].scores.0.get(row));
+            first.extend(parts[part].first.get(row));
+            scores.extend(parts[part].scores.get(row));
             if let Some((starts, outputs)) = lists.get(part) {
                 listed.extend_from_slice(&outputs[starts[row] as usize..starts[row + 1] as usize]);
                 offsets.push(listed.len() as i64);
@@ -189,10 +189,10 @@ impl Matches {
         Self {
             shape: Arc::new(Shape { with_bitmaps: Vec::new(), has_lists, ..*model.shape }),
             rows: part_of_row.len(),
-            offsets: Shared(Arc::new(offsets)),
-            listed: Shared(Arc::new(listed)),
-            first: Shared(Arc::new(first)),
-            scores: Shared(Arc::new(scores)),
+            offsets: Shared(Some(Arc::new(offsets))),
+            listed: Shared(Some(Arc::new(listed))),
+            first: Shared(Some(Arc::new(first))),
+            scores: Shared(Some(Arc::new(scores))),
             ..Self::new()
         }
     }
