@@ -24,7 +24,7 @@ fn advised(block: *mut u8, bytes: usize) -> *mut u8 {
     block
 }
 
-// SAFETY: every call goes on to the system's allocator unchanged.
+// SAFETY: every block comes from the system's allocator, with the caller's layout.
 unsafe impl GlobalAlloc for WithHugePages {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller's promises are the same.
@@ -32,8 +32,20 @@ unsafe impl GlobalAlloc for WithHugePages {
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        // SAFETY: as above.
-        advised(unsafe { System.alloc_zeroed(layout) }, layout.size())
+        const MALLOC_ALIGNMENT: usize = 16;
+        if layout.align() <= MALLOC_ALIGNMENT {
+            // SAFETY: as above.
+            return advised(unsafe { System.alloc_zeroed(layout) }, layout.size());
+        }
+        // The system would write these zeros itself, taking small pages before the advice came.
+        // SAFETY: as above, and the block has the layout's size.
+        unsafe {
+            let block = self.alloc(layout);
+            if !block.is_null() {
+                block.write_bytes(0, layout.size());
+            }
+            block
+        }
     }
 
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, bytes: usize) -> *mut u8 {
