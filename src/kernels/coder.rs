@@ -4,7 +4,8 @@
 
 use super::text_block::{TextBuffer, TextRequest, TextSource};
 use super::{
-    BYTES_AHEAD, Block, MOST_BLOCK_ROWS, RankTable, TextTable, Window, bits, prefetch_after,
+    BYTES_AHEAD, Block, MOST_BLOCK_ROWS, RankTable, TextTable, Window, bits, prefetch,
+    prefetch_after,
 };
 use crate::column::{Column, FieldId, Values, with_numbers};
 use crate::ir::float_key;
@@ -94,7 +95,7 @@ impl Coder {
                         );
                     }
                 }
-                with_numbers!(keys, keys => look_up_keys(&keys[block.range()], &scratch.entry_codes, codes));
+                with_numbers!(keys, keys => look_up_keys(&keys[block.range()], need, &scratch.entry_codes, codes));
             }
             _ => self.encode_rows(block, column, need, buffer, codes),
         }
@@ -162,14 +163,20 @@ impl Coder {
 /// The key under a null row may point anywhere.
 fn look_up_keys<Key: arrow_buffer::ArrowNativeType>(
     keys: &[Key],
+    need: Option<&[u64]>,
     entry_codes: &[u32],
     codes: &mut [u32],
 ) {
     let Some(last) = entry_codes.len().checked_sub(1) else { return };
-    codes
-        .iter_mut()
-        .zip(keys)
-        .for_each(|(code, key)| *code = entry_codes[key.as_usize().min(last)]);
+    let code_of = |key: Key| entry_codes[key.as_usize().min(last)];
+    if let Some(need) = need {
+        bits::for_each(need, |row| prefetch(&keys[row], 0));
+        return bits::for_each(need, |row| codes[row] = code_of(keys[row]));
+    }
+    for (codes, keys) in codes.chunks_mut(64).zip(keys.chunks(64)) {
+        prefetch_after(keys, BYTES_AHEAD);
+        codes.iter_mut().zip(keys).for_each(|(code, &key)| *code = code_of(key));
+    }
 }
 
 /// A stored number as an `i64` of the same order.

@@ -76,6 +76,22 @@ pub(super) struct Views<'a> {
 }
 
 impl<'a> Views<'a> {
+    /// Texts that lie end to end in a buffer, as most do, are copied together.
+    fn copy_all(&self, offsets: &mut Vec<i64>, data: &mut Vec<u8>) {
+        let (mut source, mut run): (&[u8], _) = (&[], 0..0);
+        offsets.push(0);
+        for row in 0..self.views.len() {
+            let (buffer, start, length) = self.locate(row);
+            if !std::ptr::eq(buffer, source) || start != run.end {
+                data.extend_from_slice(&source[run]);
+                (source, run) = (buffer, start..start);
+            }
+            run.end += length;
+            offsets.push((data.len() + run.len()) as i64);
+        }
+        data.extend_from_slice(&source[run]);
+    }
+
     fn new(array: &'a StringViewArray, rows: Range<usize>) -> Self {
         Self {
             views: &array.views().inner().as_chunks().0[..array.len()][rows],
@@ -193,6 +209,9 @@ impl TextBuffer {
         arena.reset();
         data.clear();
         offsets.clear();
+        if let (Values::Views(array), None) = (column.values, request.need) {
+            return Views::new(array, request.rows.clone()).copy_all(offsets, data);
+        }
         let first = request.rows.start;
         let mut append = |row: usize, text: &[u8]| {
             offsets.resize(row + 1, data.len() as i64);
