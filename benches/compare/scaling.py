@@ -5,7 +5,6 @@ Run compare.py first, which writes the tables and rules that this reads.
 
 import argparse
 import json
-import os
 import random
 import statistics
 import subprocess
@@ -39,11 +38,11 @@ class Bench:
         mode = {"score-50": "score", "acl-1000": "first"}.get(name, "all")
         files = [str(rules or self.data / f"{name}.rules"), str(table or self.table_path(name))]
         command = [str(self.binary), "bench", *files, "--mode", mode, "--missing", "unknown", "--engine", "jit"]
-        with subprocess.Popen([*command, "--runs", str(runs), "--json", *options], stdout=subprocess.PIPE) as process:
-            assert process.stdout
-            result = json.load(process.stdout)
-            usage = os.wait4(process.pid, 0)[2]
-        return Timing(statistics.median(result["run_ms"]), result["compile_ms"], usage.ru_maxrss / 1024)
+        # GNU time, because a child's own peak would count this process's memory before the exec.
+        measured = ["/usr/bin/time", "--format=%M", *command, "--runs", str(runs), "--json", *options]
+        done = subprocess.run(measured, check=True, capture_output=True)
+        result = json.loads(done.stdout)
+        return Timing(statistics.median(result["run_ms"]), result["compile_ms"], int(done.stderr.split()[-1]) / 1024)
 
     def ratio(self, name: str, *options: str, table: Path | None = None) -> str:
         """Times the plain and the changed form in turn, so that drift falls on both."""
