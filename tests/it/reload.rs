@@ -157,7 +157,8 @@ mod whole_process {
         isolated::run(|| {
             let rules = start(Compiler::new().engine(Engine::Jit)).counting_hits();
             let (is_done, newest_seen) = (AtomicBool::new(false), AtomicU64::new(0));
-            let measure = || (status_kib("VmRSS"), mappings().len());
+            let measure =
+                || (status_kib("VmRSS"), mappings().len(), crate::allocations::live_bytes());
             let (early, late, seen) = std::thread::scope(|scope| {
                 let readers =
                     [(); 2].map(|()| scope.spawn(|| read(&rules, &is_done, &newest_seen)));
@@ -180,9 +181,13 @@ mod whole_process {
                 let seen: u64 = readers.map(|reader| reader.join().unwrap()).iter().sum();
                 sizes.map(|(early, late)| (early, late, seen)).unwrap()
             });
-            eprintln!("(KiB, mappings) after 1,000 reloads {early:?}, after 10,000 {late:?}");
+            eprintln!(
+                "(KiB, mappings, heap bytes) after 1,000 reloads {early:?}, after 10,000 {late:?}"
+            );
             eprintln!("the two readers saw {seen} versions between them");
-            assert!(late.0 < early.0 + 512, "a leak of 60 bytes a reload would show");
+            // Resident memory also moves with the allocator's free lists, so the heap is counted exactly.
+            assert!(late.2 < early.2 + (128 << 10), "a leak of 15 bytes a reload would show");
+            assert!(late.0 < early.0 + 4096, "a leak of a page every eighth reload would show");
             assert!(late.1 <= early.1 + 8, "each reader may hold one old version");
             drop(rules);
             assert_eq!(code_mappings(), 0);
