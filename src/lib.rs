@@ -65,16 +65,15 @@ pub use analysis::findings::{Finding, FindingKind};
 pub use analysis::why::Why;
 pub use check::Operators;
 pub use diagnostic::{Diagnostic, Error, ErrorKind, Location, Result, Source, Violation};
-pub use engine::{Compiler, Explanation, Matches, Output, Program, ProgramCache, Scratch};
+pub use engine::{Compiler, Matches, Output, Program, ProgramCache, Scratch, Stages};
 pub use engine::{Diff, Explainer};
 pub use engine::{Expr, IntoExpr, Rule, RuleSet, call, field, list, lit, rule};
 pub use engine::{FieldHandle, Record, Verdict};
 pub use engine::{Hits, Reloadable, Version};
 pub use host::{CallbackError, Extensions, Function, Operator, Type, Value};
-pub use kernels::InstructionSet;
-pub use optimize::Pass;
+
 #[cfg(feature = "oml")]
 pub use pipeline::{Counts, Pipeline, PipelineBuilder, Processed};
-pub use plan::{Strategy, Tuning};
+pub use plan::Tuning;
 pub use schema::DeclaredSchema;
 pub use settings::{Aggregate, Engine, Limits, Missing, Mode, Order};

@@ -12,9 +12,9 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     };
     let mut rng = fastrand::Rng::with_seed(input.len() as u64);
     let is_loose = rng.bool();
-    let compiler = compiler(&mut rng).schema(schema.clone()).loose_input(is_loose);
+    let compiler = compiler(&mut rng).declared_schema(schema.clone()).loose_input(is_loose);
     let rules = RuleSet::detect(rules);
-    for reader in [Reader::builder().declared(schema.to_arrow()).loose(is_loose), Reader::builder()]
+    for reader in [Reader::builder().declared(&schema.to_arrow()).loose_input(is_loose), Reader::builder()]
     {
         let programs = read(reader, &rows).and_then(|batch| agree(&compiler, &rules, &batch));
         let Some(programs) = programs else { continue };

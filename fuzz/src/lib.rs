@@ -5,6 +5,8 @@
 pub mod rules;
 #[path = "../../tests/it/differential/table.rs"]
 pub mod table;
+#[path = "../../tests/it/differential/tuning.rs"]
+mod tuning;
 
 use std::io::Cursor;
 use std::sync::LazyLock;
@@ -64,22 +66,9 @@ pub fn printed<'b>(
 
 /// Any mode, policy and tuning.
 pub fn compiler(rng: &mut Rng) -> Compiler {
-    use {InstructionSet::*, Strategy::*};
-
-    let mut tuning = Tuning::new().instruction_set(pick(rng, &[Portable, Avx2, Avx512]));
-    for pass in [Pass::Share, Pass::Fold, Pass::Dnf] {
-        tuning = if rng.u8(..5) == 0 { tuning.without_pass(pass) } else { tuning };
-    }
-    for strategy in [Fused, Codes, Automaton, Guards, BitVector, Inverted] {
-        tuning = match rng.u8(..8) {
-            0 => tuning.without_strategy(strategy),
-            1 => tuning.force(strategy),
-            _ => tuning,
-        };
-    }
     Compiler::new()
         .limits(limits())
-        .tuning(tuning)
+        .tuning(tuning::tuning(rng))
         .mode(pick(rng, &[Mode::All, Mode::All, Mode::First, Mode::Inverse, Mode::Score]))
         .missing(pick(rng, &[Missing::False, Missing::Unknown]))
         .order(pick(rng, &[Order::Ascending, Order::Descending]))
@@ -143,7 +132,7 @@ pub fn agree_on_table(compiler: &Compiler, rules: &RuleSet, table: &Table) -> bo
 pub fn check_rules(rules: &RuleSet, rows: &str, seed: usize) {
     let compiler = compiler(&mut Rng::with_seed(seed as u64));
     _ = vetted(compiler.columns(rules));
-    match read(Reader::builder().as_text(rules.is_tag_rules()), rows) {
+    match read(Reader::builder().for_tag_rules(rules.is_tag_rules()), rows) {
         Some(batch) if !rows.is_empty() => _ = agree(&compiler, rules, &batch),
         _ => _ = agree_on_table(&compiler, rules, &TABLE),
     }

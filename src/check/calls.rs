@@ -236,20 +236,27 @@ impl<'a> Checker<'_, 'a> {
         let message = match custom.and_then(|name| self.options.extensions.type_named(name)) {
             None if fits => return Some(self.converted(given, ty)),
             Some(custom) if fits && let Some(literal) = self.literal(given) => {
-                if custom.validator.call(
+                let fault = match custom.validator.call(
                     &[ty],
                     Ty::Bool,
                     &[literal.convert(ty)],
                     self.builder.arena,
-                ) == Ok(Datum::Bool(true))
-                {
-                    return Some(self.converted(given, ty));
-                }
-                self.error(self.diagnostic(
-                    ErrorKind::Syntax,
-                    format!("{literal} is not a valid {}", custom.name),
-                    span,
-                ));
+                ) {
+                    Ok(Datum::Bool(true)) => return Some(self.converted(given, ty)),
+                    Ok(_) => self.diagnostic(
+                        ErrorKind::Syntax,
+                        format!("{literal} is not a valid {}", custom.name),
+                        span,
+                    ),
+                    Err(failure) => {
+                        let message = format!(
+                            "the validator of `{}` failed on {literal}: {}",
+                            custom.name, failure.reason
+                        );
+                        self.diagnostic(ErrorKind::Host, message, span)
+                    }
+                };
+                self.error(fault);
                 return None;
             }
             _ => format!(

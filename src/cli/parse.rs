@@ -1,13 +1,12 @@
 //! `rulejit parse`
 
-use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::mpsc::sync_channel;
 
 use arrow_array::RecordBatch;
 use arrow_array::cast::AsArray;
 use clap::Args;
-use rulejit::io::{LineChunk, LineReader};
+use rulejit::io::{Fragment, LineChunk, LineReader};
 use rulejit::wpl::{Parser, Reason, Scratch};
 use serde_json::Value;
 
@@ -61,7 +60,7 @@ impl Parse {
         let rejects = self.rejects.as_deref().map(open).transpose()?;
         let explain = self.explain.unwrap_or(0);
         let mut run =
-            Run { parser: &parser, console, rejects, explain, rows: 0, rejected: BTreeMap::new() };
+            Run { parser: &parser, console, rejects, explain, rows: 0, rejected: Vec::new() };
 
         if self.output.format() == Format::Summary {
             let mut counts: hashbrown::HashMap<&str, u64> =
@@ -79,7 +78,7 @@ impl Parse {
                 "{{\"rows\":{rows},\"rejected\":{rejected},\"counts\":{{{counts}}}}}"
             ))?;
         } else {
-            let is_fixed = !parser.discovers_fields();
+            let is_fixed = parser.has_fixed_schema();
             let mut writer =
                 self.output.writer(destination, is_fixed.then(|| parser.schema().clone()))?;
             if !is_fixed {
@@ -95,10 +94,10 @@ impl Parse {
 
     fn compile(&self) -> Outcome<Parser> {
         let builder = Parser::builder().engine(self.common.engine()).limits(self.common.limits());
-        let builder = self.fields.iter().fold(builder, |builder, names| builder.projection(names));
+        let builder = self.fields.iter().fold(builder, |builder, names| builder.columns(names));
         let parser = builder.compile(self.common.read_source(&self.package)?)?;
         let is_unknown =
-            |name: &&String| !parser.discovers_fields() && parser.schema().index_of(name).is_err();
+            |name: &&String| parser.has_fixed_schema() && parser.schema().index_of(name).is_err();
         match self.fields.iter().flatten().find(is_unknown) {
             Some(name) => {
                 Err(Failure::Usage(format!("--fields names `{name}`, which no rule yields")))
@@ -132,12 +131,13 @@ struct Run<'a> {
     /// Rejected lines still to explain.
     explain: u64,
     rows: u64,
-    rejected: BTreeMap<Reason, u64>,
+    /// In the order first met.
+    rejected: Vec<(Reason, u64)>,
 }
 
 impl Run<'_> {
     fn rejected(&self) -> u64 {
-        self.rejected.values().sum()
+        self.rejected.iter().map(|(_, count)| count).sum()
     }
 
     /// Passes each batch with rows to `consume`, while another thread reads ahead.
@@ -172,7 +172,7 @@ impl Run<'_> {
     ) -> Outcome<usize> {
         let parser = self.parser;
         match chunk {
-            LineChunk::Lines { first_line, bytes } => {
+            LineChunk::Lines { first_line, bytes, .. } => {
                 for parsed in parser.parse(bytes.clone(), first_line, scratch) {
                     let mut kept = Vec::new();
                     for reject in &parsed.rejects {
@@ -193,7 +193,7 @@ impl Run<'_> {
                 }
                 Ok(bytes.len())
             }
-            LineChunk::Fragment { line, bytes, is_first, is_cut_off } => {
+            LineChunk::Fragment(Fragment { line, bytes, is_first, is_cut_off, .. }) => {
                 if is_first && !is_cut_off {
                     self.count(line, Reason::TooLong, || None);
                 }
@@ -203,7 +203,10 @@ impl Run<'_> {
     }
 
     fn count(&mut self, line: u64, reason: Reason, explain: impl FnOnce() -> Option<String>) {
-        *self.rejected.entry(reason).or_default() += 1;
+        match self.rejected.iter_mut().find(|(known, _)| *known == reason) {
+            Some((_, count)) => *count += 1,
+            None => self.rejected.push((reason, 1)),
+        }
         if let Some(left) = self.explain.checked_sub(1) {
             self.explain = left;
             self.console.say(format_args!(

@@ -21,9 +21,11 @@ impl Rules {
     /// Narrows `builder` to the columns that are declared, or else that the rules name.
     pub fn narrow(&self, builder: ReaderBuilder) -> Outcome<ReaderBuilder> {
         if let Some(declared) = &self.declared {
-            return Ok(builder.declared(declared.to_arrow()).loose(self.is_input_loose));
+            return Ok(builder.declared(&declared.to_arrow()).loose_input(self.is_input_loose));
         }
-        Ok(builder.columns(self.compiler.columns(&self.set)?).as_text(self.set.is_tag_rules()))
+        Ok(builder
+            .columns(self.compiler.columns(&self.set)?)
+            .for_tag_rules(self.set.is_tag_rules()))
     }
 
     /// What to compile against. Skipped columns are in it only to be suggested in place of a typo.

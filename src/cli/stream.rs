@@ -95,12 +95,13 @@ impl Input {
 }
 
 impl Stream {
-    pub fn new(
-        input: Input,
-        builder: &PipelineBuilder,
-        stages: &StageArgs,
+    pub fn open(
+        path: &Path,
+        (builder, stages): (&PipelineBuilder, &StageArgs),
+        reading: (&InputArgs, &CommonArgs),
         console: &Console,
     ) -> Outcome<Self> {
+        let input = Input::open(path, (builder, stages), reading, console)?;
         let pipeline = input.compile(builder, console)?;
         Ok(Self { pipeline, input, is_private: stages.privacy, transforms: stages.transforms() })
     }
@@ -117,12 +118,7 @@ impl Stream {
             rows_seen += processed.batch.num_rows() as u64;
             processed.warnings.iter().for_each(|warning| console.say(warning));
             if let Some(file) = &mut rejects {
-                let fragment =
-                    processed.fragment.iter().map(
-                        |(LineChunk::Lines { bytes, .. } | LineChunk::Fragment { bytes, .. })| {
-                            &bytes[..]
-                        },
-                    );
+                let fragment = processed.fragment.iter().map(|fragment| &fragment.bytes[..]);
                 let lines = processed.rejects.iter().map(|reject| reject.bytes()).chain(fragment);
                 file.keep(&lines.collect::<Vec<_>>().concat())?;
             }

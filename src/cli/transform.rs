@@ -7,7 +7,7 @@ use clap::Args;
 use crate::args::{CommonArgs, Format, InputArgs, OutputArgs, StageArgs, ThreadArgs};
 use crate::console::Console;
 use crate::failure::Outcome;
-use crate::stream::{Input, RejectArgs, Stream};
+use crate::stream::{RejectArgs, Stream};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -48,13 +48,12 @@ impl Transform {
         let read: Vec<_> = self.stages.files().chain([&*self.input]).collect();
         let destination = self.output.open(&read, console)?;
         let rejects = self.rejects.open(&read, &self.input, &self.output)?;
-        let input = Input::open(
+        let stream = Stream::open(
             &self.input,
             (&builder, &self.stages),
             (&self.reading, &self.common),
             console,
         )?;
-        let stream = Stream::new(input, &builder, &self.stages, console)?;
         if self.output.format() == Format::Summary {
             let totals = stream.run(rejects, console, |_| Ok(()))?;
             let (counts, failed) = (&totals.counts, totals.failed_conversions());

@@ -7,8 +7,9 @@ use crate::failure::Failure;
 
 /// Why a batch that follows `earlier_rows` others could not be evaluated.
 pub fn refusal(error: Error, earlier_rows: u64) -> Failure {
+    let error = error.after_rows(earlier_rows);
     match error.violation() {
-        Some(violation) => Failure::Invalid(violation.diagnostic(earlier_rows)),
+        Some(violation) => Failure::Invalid(violation.diagnostic()),
         None => error.into(),
     }
 }
@@ -18,7 +19,7 @@ pub fn warn(violations: &[Violation], earlier_rows: u64, console: &Console) {
         // The reader makes a value of the wrong type missing, and has said so.
         let row = earlier_rows + violation.row() as u64;
         if violation.constraint() != "required" || !console.has_warned_of(row, violation.path()) {
-            console.warn_of_row(violation.diagnostic(earlier_rows));
+            console.warn_of_row(violation.clone().after_rows(earlier_rows).diagnostic());
         }
     }
 }

@@ -1,5 +1,6 @@
 //! Errors and warnings as data, and their rendering.
 
+mod failed_call;
 mod render;
 mod source;
 mod violation;
@@ -7,6 +8,7 @@ mod violation;
 use std::fmt;
 use std::ops::Range;
 
+pub(crate) use failed_call::{Cause, FailedCall, Rows};
 pub use source::{Location, Source};
 pub use violation::Violation;
 
@@ -175,11 +177,24 @@ pub struct Error {
     diagnostics: Vec<Diagnostic>,
     io_kind: Option<std::io::ErrorKind>,
     violation: Option<Box<Violation>>,
+    call: Option<Box<FailedCall>>,
 }
 
 impl Error {
-    pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+    /// An error without a place, such as that of a source which feeds a pipeline.
+    pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
         Diagnostic::new(kind, message).into()
+    }
+
+    /// The same, with any row that it names counted from the first of `earlier_rows` that came before
+    /// its batch.
+    #[must_use]
+    pub fn after_rows(self, earlier_rows: u64) -> Self {
+        match self {
+            Self { violation: Some(violation), .. } => violation.after_rows(earlier_rows).into(),
+            Self { call: Some(call), .. } => call.after_rows(earlier_rows).into(),
+            other => other,
+        }
     }
 
     /// A failed read or write; `action` is such as "cannot read a.csv".
@@ -196,7 +211,7 @@ impl Error {
         if errors.is_empty() {
             Ok(())
         } else {
-            Err(Self { diagnostics: errors, io_kind: None, violation: None })
+            Err(Self { diagnostics: errors, io_kind: None, violation: None, call: None })
         }
     }
 
@@ -229,7 +244,7 @@ impl Error {
 
 impl From<Diagnostic> for Error {
     fn from(diagnostic: Diagnostic) -> Self {
-        Self { diagnostics: vec![diagnostic], io_kind: None, violation: None }
+        Self { diagnostics: vec![diagnostic], io_kind: None, violation: None, call: None }
     }
 }
 
@@ -253,4 +268,9 @@ impl fmt::Debug for Error {
     }
 }
 
-impl std::error::Error for Error {}
+impl std::error::Error for Error {
+    /// For [`ErrorKind::Host`], the error that the host's function returned.
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        self.call.as_ref()?.cause.as_deref().map(|cause| cause as _)
+    }
+}

@@ -32,11 +32,17 @@ impl Violation {
         self.constraint
     }
 
-    /// The cause and the schema's line, for a batch that follows `earlier_rows` others.
-    pub fn diagnostic(&self, earlier_rows: u64) -> Diagnostic {
+    /// The same, with its row counted from the first of `earlier_rows` that came before its batch.
+    #[must_use]
+    pub fn after_rows(self, earlier_rows: u64) -> Self {
+        Self { row: self.row.map(|row| row.saturating_add(earlier_rows as usize)), ..self }
+    }
+
+    /// The cause and the schema's line.
+    pub fn diagnostic(&self) -> Diagnostic {
         let mut diagnostic = self.cause.clone();
         if let Some(row) = self.row {
-            diagnostic.0.message.insert_str(0, &format!("row {}: ", earlier_rows + row as u64));
+            diagnostic.0.message.insert_str(0, &format!("row {row}: "));
         }
         diagnostic
     }
@@ -44,13 +50,13 @@ impl Violation {
 
 impl fmt::Display for Violation {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.diagnostic(0).fmt(out)
+        self.diagnostic().fmt(out)
     }
 }
 
 impl From<Violation> for Error {
     fn from(violation: Violation) -> Self {
-        let error = Self::from(violation.diagnostic(0));
+        let error = Self::from(violation.diagnostic());
         Self { violation: Some(Box::new(violation)), ..error }
     }
 }

@@ -1,16 +1,23 @@
 //! Programs for a schema that moves.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::borrow::Cow;
+use std::ops::RangeInclusive;
+use std::sync::{Mutex, PoisonError};
 
-use arrow_schema::{Field, Fields, Schema};
+use arrow_schema::{DataType, Field, Fields, Schema};
 use hashbrown::HashSet;
 
+use super::object::Object;
 use super::{Compiler, Program, RuleSet, Verdict, coerce};
 use crate::diagnostic::Result;
+use crate::host::Value;
 
-const MOST_PROGRAMS: usize = 16;
+/// How many programs are kept: as many as hold `KEPT_RULES` in all, within these bounds.
+const KEPT_PROGRAMS: RangeInclusive<usize> = 16..=256;
+const KEPT_RULES: usize = 8192;
 
-/// One rule set, compiled on demand for each schema that comes. It keeps the 16 programs used last.
+/// One rule set, compiled on demand for each schema that comes. It keeps a bounded number of the
+/// programs used last.
 ///
 /// Only the columns that the rules name, or that are declared, count, so a new column elsewhere costs no compile.
 #[derive(Debug)]
@@ -18,6 +25,8 @@ pub struct ProgramCache {
     compiler: Compiler,
     rules: RuleSet,
     columns: HashSet<String>,
+    /// For tag rules without a declared schema: every tag as a list of texts.
+    every_tag: Option<Schema>,
     capacity: usize,
     /// The last used is last.
     programs: Mutex<Vec<(Fields, Program)>>,
@@ -27,11 +36,17 @@ impl ProgramCache {
     /// Refuses `rules` at once if they are wrong whatever the schema.
     pub fn new(compiler: Compiler, rules: RuleSet) -> Result<Self> {
         compiler.check(&rules, None)?;
+        let columns = compiler.columns(&rules)?;
+        let rule_count = compiler.parse(&rules, |parsed| Ok(parsed.rules.len()))?;
+        let tag = |name| Field::new(name, DataType::new_list(DataType::Utf8, true), true);
         Ok(Self {
-            columns: compiler.columns(&rules)?.into_iter().collect(),
+            every_tag: (rules.is_tag_rules() && compiler.declared().is_none())
+                .then(|| Schema::new(columns.iter().map(tag).collect::<Vec<_>>())),
+            columns: columns.into_iter().collect(),
             compiler,
             rules,
-            capacity: MOST_PROGRAMS,
+            capacity: (KEPT_RULES / rule_count.max(1))
+                .clamp(*KEPT_PROGRAMS.start(), *KEPT_PROGRAMS.end()),
             programs: Mutex::default(),
         })
     }
@@ -41,8 +56,9 @@ impl ProgramCache {
         Self { capacity, ..self }
     }
 
-    pub(crate) fn reads(&self, column: &str) -> bool {
-        if self.rules.is_tag_rules() && self.compiler.declared().is_none() {
+    /// Whether a top-level column of this name matters to the rules. Others can be left out.
+    pub fn reads(&self, column: &str) -> bool {
+        if self.every_tag.is_some() {
             self.columns.contains(&column.to_lowercase())
         } else {
             self.columns.contains(column)
@@ -69,22 +85,45 @@ impl ProgramCache {
         Ok(program)
     }
 
-    /// Evaluates one JSON object, taking each field's type from its value unless it is declared.
+    /// The program for one record, a [`Value::Struct`]. Each field takes its type from its value,
+    /// unless it is declared.
     ///
     /// Without a declared schema, each mix of present fields is a schema of its own and a compile.
-    pub fn evaluate_json(&self, object: &serde_json::Value) -> Result<Verdict> {
-        if let Some(declared) = self.compiler.declared() {
-            return self.program(declared.to_arrow())?.evaluate_json(object);
-        }
-        let members = coerce::members_of(object)?.iter().filter(|(name, _)| self.reads(name));
-        let field = |(name, value)| {
-            Ok(Arc::new(Field::new(
-                name,
-                coerce::type_of_json(value, self.compiler.nesting())?,
-                true,
-            )))
-        };
-        self.program(&Schema::new(members.map(field).collect::<Result<Fields>>()?))?
-            .evaluate_json(object)
+    /// Tag rules need only one.
+    pub fn program_for_struct(&self, members: &Value<'_>) -> Result<Program> {
+        self.program_for(members)
     }
+
+    /// Evaluates one JSON object, with a program chosen as by [`Self::program_for_struct`].
+    pub fn evaluate_json(&self, object: &serde_json::Value) -> Result<Verdict> {
+        self.program_for(object)?.evaluate_json(object)
+    }
+
+    fn program_for<O: Object>(&self, object: &O) -> Result<Program> {
+        if let Some(declared) = self.compiler.declared() {
+            return self.program(&declared.to_arrow());
+        }
+        object.check_is_record()?;
+        let read = object.members().into_iter().flatten().filter(|(name, _)| self.reads(name));
+        let read = read.map(|(name, member)| Ok((name, member.to_value(self.compiler.nesting())?)));
+        let read = read.collect::<Result<Vec<_>>>()?;
+        match &self.every_tag {
+            Some(every_tag) if are_plain_tags(&read) => self.program(every_tag),
+            _ => self.program(&Schema::new(coerce::fields_of(
+                read.iter().map(|(name, value)| (*name, value.as_ref())),
+            )?)),
+        }
+    }
+}
+
+/// Whether each is a list of texts to tag rules, and no tag comes twice.
+fn are_plain_tags(members: &[(&str, Cow<'_, Value<'_>>)]) -> bool {
+    let is_text = |value: &Value<'_>| {
+        !matches!(value, Value::Timestamp(_) | Value::List(_) | Value::Struct(_))
+    };
+    let mut tags = HashSet::new();
+    members.iter().all(|(name, value)| {
+        tags.insert(name.to_lowercase())
+            && value.as_list().map_or(is_text(value), |items| items.iter().all(is_text))
+    })
 }

@@ -1,10 +1,11 @@
 //! A single record's values, fitted to the types of a schema.
 
-use arrow_schema::{DataType, Field, UnionFields, UnionMode};
+use arrow_schema::{DataType, Field, Fields, TimeUnit, UnionFields, UnionMode};
 use bumpalo::Bump;
 use bumpalo::collections::Vec as ArenaVec;
-use serde_json::{Map, Value as Json};
+use serde_json::Value as Json;
 
+use super::object::one_level_down;
 use crate::column::{Meaning, type_of};
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::host::Value;
@@ -102,16 +103,6 @@ fn fitted_scalar<'r>(
     (!fitting.is_missing()).then_some(fitting)
 }
 
-pub(super) fn members_of(object: &Json) -> Result<&Map<String, Json>> {
-    object.as_object().ok_or_else(|| Error::new(ErrorKind::Input, "a record must be a JSON object"))
-}
-
-fn one_level_down(levels: usize) -> Result<usize> {
-    levels
-        .checked_sub(1)
-        .ok_or_else(|| Error::new(ErrorKind::Limit, "the record is deeper than the nesting limit"))
-}
-
 /// `levels` is how many lists and objects deep it may go.
 pub(super) fn value_of_json(json: &Json, levels: usize) -> Result<Value<'_>> {
     Ok(match json {
@@ -138,24 +129,32 @@ pub(super) fn value_of_json(json: &Json, levels: usize) -> Result<Value<'_>> {
     })
 }
 
-pub(super) fn type_of_json(json: &Json, levels: usize) -> Result<DataType> {
-    Ok(match json {
-        Json::Null => DataType::Null,
-        Json::Bool(_) => DataType::Boolean,
-        Json::Number(number) if number.is_i64() => DataType::Int64,
-        Json::Number(number) if number.is_u64() => DataType::UInt64,
-        Json::Number(_) => DataType::Float64,
-        Json::String(_) => DataType::Utf8,
-        Json::Object(members) => {
-            let fields = members.iter().map(|(name, member)| {
-                Ok(Field::new(name, type_of_json(member, one_level_down(levels)?)?, true))
-            });
-            DataType::Struct(fields.collect::<Result<_>>()?)
-        }
-        Json::Array(items) => {
+/// A field for each member, by name, so that the members' order makes no other schema.
+pub(super) fn fields_of<'v>(
+    members: impl Iterator<Item = (&'v str, &'v Value<'v>)>,
+) -> Result<Fields> {
+    let field = |(name, member)| Ok(Field::new(name, type_of_value(member)?, true));
+    let mut fields = members.map(field).collect::<Result<Vec<_>>>()?;
+    fields.sort_by(|a, b| a.name().cmp(b.name()));
+    Ok(fields.into())
+}
+
+fn type_of_value(value: &Value<'_>) -> Result<DataType> {
+    Ok(match value {
+        Value::Missing => DataType::Null,
+        Value::Bool(_) => DataType::Boolean,
+        Value::Int(_) => DataType::Int64,
+        Value::UInt(_) => DataType::UInt64,
+        Value::Float(_) => DataType::Float64,
+        Value::Str(_) => DataType::Utf8,
+        Value::Timestamp(_) => DataType::Timestamp(TimeUnit::Microsecond, None),
+        Value::Struct(members) => DataType::Struct(fields_of(
+            members.iter().map(|(name, member)| (name.as_ref(), member)),
+        )?),
+        Value::List(items) => {
             let mut types = Vec::new();
-            for item in items.iter().filter(|item| !item.is_null()) {
-                let data_type = type_of_json(item, one_level_down(levels)?)?;
+            for item in items.iter().filter(|item| **item != Value::Missing) {
+                let data_type = type_of_value(item)?;
                 if !types.contains(&data_type) {
                     types.push(data_type);
                 }

@@ -9,7 +9,7 @@ use self_cell::MutBorrow;
 use super::program::{Checked, OwnedGraph, Scoring};
 use super::rule_set::Parsed;
 use super::validate::{self, Validator};
-use super::{Explanation, Output, Program, RuleSet};
+use super::{Output, Program, RuleSet, Stages};
 use crate::check::{self, AbsentField, Operators};
 use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result};
 use crate::host::Extensions;
@@ -21,6 +21,7 @@ use crate::value::{self, Datum};
 
 /// Compiles rule sets. It holds only settings, so it can be kept, cloned and shared.
 #[derive(Clone, Debug, Default)]
+#[must_use]
 pub struct Compiler {
     mode: Option<Mode>,
     key: Option<String>,
@@ -95,7 +96,7 @@ impl Compiler {
     /// Declares the fields. Rules may then read no others, and every batch and record is validated
     /// before they run. The Arrow schema given to [`Compiler::compile`] tells only how the input
     /// stores them.
-    pub fn schema(self, declared: DeclaredSchema) -> Self {
+    pub fn declared_schema(self, declared: DeclaredSchema) -> Self {
         Self { declared: Some(declared), ..self }
     }
 
@@ -148,8 +149,8 @@ impl Compiler {
     }
 
     /// Shows each stage of compiling `rules` for `schema`.
-    pub fn explain(&self, rules: &RuleSet, schema: &Schema) -> Result<Explanation> {
-        Explanation::of(&self.checked(rules, schema, self.absent_field())?, self.engine)
+    pub fn explain(&self, rules: &RuleSet, schema: &Schema) -> Result<Stages> {
+        Stages::of(&self.checked(rules, schema, self.absent_field())?, self.engine)
     }
 
     /// The top-level columns that `rules` could read, so that a reader can skip the others. Those

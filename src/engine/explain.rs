@@ -14,11 +14,11 @@ use crate::settings::Engine;
 /// The IR after each pass, the plan, the Cranelift IR and the assembly. It is for people to read:
 /// the sections and their text may change in any version.
 #[derive(Clone, Debug)]
-pub struct Explanation {
+pub struct Stages {
     sections: Vec<(String, String)>,
 }
 
-impl Explanation {
+impl Stages {
     pub(super) fn of(checked: &Checked, engine: Engine) -> Result<Self> {
         let (arena, symbols) = (Bump::new(), &checked.symbols);
         let names: Vec<&str> =
@@ -68,7 +68,7 @@ fn clause_listing(graph: Graph<'_>, symbols: &Symbols, names: &[&str]) -> String
     graph.roots.iter().zip(names).map(lines_of).collect()
 }
 
-impl fmt::Display for Explanation {
+impl fmt::Display for Stages {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.sections()
             .try_for_each(|(title, text)| writeln!(out, "== {title} ==\n{}\n", text.trim_end()))

@@ -19,6 +19,7 @@ const ATOM: u32 = u32::MAX;
 /// assert_eq!(total.gt(10.5).to_string(), "`price` * 2 + 1 > 10.5");
 /// ```
 #[derive(Clone, Debug)]
+#[must_use]
 pub struct Expr {
     text: String,
     /// Of its loosest operator.
@@ -28,9 +29,14 @@ pub struct Expr {
 /// What can stand as an operand. A string here is a text value, never rule text.
 pub trait IntoExpr: sealed::Sealed {}
 
+#[allow(unnameable_types)]
 mod sealed {
+    /// Keeps other crates from calling the method through a bound.
+    #[derive(Debug)]
+    pub struct Token;
+
     pub trait Sealed {
-        fn into_expr(self) -> super::Expr;
+        fn into_expr(self, _: Token) -> super::Expr;
     }
 }
 
@@ -38,7 +44,7 @@ macro_rules! literals {
     ($($source:ty => |$value:ident| $expr:expr),* $(,)?) => {$(
         impl IntoExpr for $source {}
         impl sealed::Sealed for $source {
-            fn into_expr(self) -> Expr {
+            fn into_expr(self, _: sealed::Token) -> Expr {
                 let $value = self;
                 $expr
             }
@@ -71,7 +77,7 @@ fn float_text(value: f64) -> String {
 
 /// A constant.
 pub fn lit(value: impl IntoExpr) -> Expr {
-    value.into_expr()
+    value.into_expr(sealed::Token)
 }
 
 /// The field at a dotted `path`, even where a rule has that name.

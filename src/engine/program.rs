@@ -180,8 +180,8 @@ impl Program {
     }
 
     /// The schema it was compiled for.
-    pub fn schema(&self) -> &SchemaRef {
-        &self.0.checked.schema
+    pub fn schema(&self) -> SchemaRef {
+        self.0.checked.schema.clone()
     }
 
     /// What runs it: [`Engine::Jit`] or [`Engine::Interpreter`].

@@ -2,91 +2,23 @@
 
 use std::borrow::Cow;
 
-use arrow_schema::{DataType, FieldRef, Fields};
+use arrow_schema::FieldRef;
 use bumpalo::Bump;
 
-use super::program::{Backend, Checked};
+use super::field_handle::{FieldHandle, Target, path_to};
+use super::object::Object;
+use super::program::Backend;
 use super::validate::Draft;
-use super::{Program, coerce, interpreted};
-use crate::column::{FieldId, Lookup, look_up};
-use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result, Violation};
+use super::{Program, Verdict, coerce, interpreted};
+use crate::column::FieldId;
+use crate::diagnostic::{Error, ErrorKind, Result, Violation};
 use crate::host::Value;
 use crate::jit::{RecordCells, RecordCode, RecordOutput, RowScratch};
 use crate::kernels::bits;
-use crate::schema::NodeId;
 use crate::settings::Mode;
 use crate::value::{Datum, Ty};
 
-/// A field of one program's schema, found once by [`Program::field`].
-#[derive(Clone, Debug)]
-pub struct FieldHandle {
-    program: u64,
-    /// From the column down to the field.
-    path: Vec<FieldRef>,
-    target: Target,
-}
-
-#[derive(Clone, Copy, Debug)]
-enum Target {
-    Unread,
-    /// The rules read this field, and nothing above or below it. `Some` type takes values as they are.
-    Cell(usize, Option<Ty>),
-    /// They read parts of the same column that overlap.
-    Column,
-    /// It is validated before the rules read it.
-    Declared(NodeId),
-}
-
-/// The fields on the way from a column to the end of `steps`.
-fn path_to(mut fields: &Fields, steps: &[impl AsRef<str>]) -> Option<Vec<FieldRef>> {
-    let Lookup::Found(_, positions) = look_up(fields, steps) else { return None };
-    let descend = |position: usize| {
-        let field = &fields[position];
-        if let DataType::Struct(members) = field.data_type() {
-            fields = members;
-        }
-        field.clone()
-    };
-    Some(positions.into_iter().map(descend).collect())
-}
-
 impl Program {
-    /// The handle for a dotted `path` in this program's schema, whether or not the rules read it.
-    pub fn field(&self, path: &str) -> Result<FieldHandle> {
-        let Checked { schema, symbols, .. } = &self.0.checked;
-        let path =
-            path_to(schema.fields(), &path.split('.').collect::<Vec<_>>()).ok_or_else(|| {
-                Diagnostic::new(ErrorKind::Name, format!("field `{path}` is not in the schema"))
-                    .suggesting(path, schema.fields().iter().map(|field| field.name().as_str()))
-            })?;
-        if let Some(node) = self.0.validator.as_ref().and_then(|validator| validator.node_at(&path))
-        {
-            return Ok(FieldHandle { program: self.0.id, path, target: Target::Declared(node) });
-        }
-        let read = symbols
-            .fields
-            .iter()
-            .enumerate()
-            .filter(|(_, field)| field.name.starts_with(path[0].name()))
-            .filter_map(|(cell, field)| Some((cell, path_to(schema.fields(), &field.steps)?)));
-        let target = match &read
-            .filter(|(_, other)| other.starts_with(&path) || path.starts_with(other))
-            .collect::<Vec<_>>()[..]
-        {
-            [] => Target::Unread,
-            [(cell, other)] if *other == path => {
-                let field = &symbols.fields[*cell];
-                Target::Cell(
-                    *cell,
-                    Some(field.ty)
-                        .filter(|&ty| ty != Ty::Float || field.data_type == DataType::Float64),
-                )
-            }
-            _ => Target::Column,
-        };
-        Ok(FieldHandle { program: self.0.id, path, target })
-    }
-
     /// An empty record to fill and evaluate, again and again. The first one compiles scalar code.
     pub fn record(&self) -> Result<Record> {
         let checked = &self.0.checked;
@@ -261,40 +193,51 @@ impl Record {
 
     /// Replaces every field by the member of that name in a JSON object.
     pub fn set_json(&mut self, object: &serde_json::Value) -> Result<()> {
+        self.set_object(object)
+    }
+
+    /// Replaces every field by the member of that name in a [`Value::Struct`].
+    pub fn set_struct(&mut self, members: &Value<'_>) -> Result<()> {
+        self.set_object(members)
+    }
+
+    fn set_object<O: Object>(&mut self, object: &O) -> Result<()> {
         self.clear();
         let program = self.verdict.program.clone();
         let checked = &program.0.checked;
-        let members = coerce::members_of(object)?;
+        object.check_is_record()?;
         if let Some(draft) = &mut self.draft {
-            return draft.set_json(members, checked.nesting);
+            return draft.set_object(object, checked.nesting);
         }
         for (cell, field) in checked.symbols.fields.iter().enumerate() {
-            let mut json = object;
-            let steps: Vec<&String> = if self.paths[cell].is_empty() {
-                field.steps.iter().collect()
-            } else {
-                self.paths[cell].iter().map(|step| step.name()).collect()
-            };
-            for step in steps {
-                let in_any_case = || {
-                    json.as_object()?
-                        .iter()
-                        .find(|(name, _)| {
-                            checked.is_tag_rules && name.to_lowercase() == step.to_lowercase()
-                        })
-                        .map(|member| member.1)
-                };
-                if !json.is_object() && !json.is_null() && !self.paths[cell].is_empty() {
-                    return Err(Error::new(
-                        ErrorKind::Input,
-                        format!("field `{}` is inside a value that is not an object", field.name),
-                    ));
+            let path = &self.paths[cell];
+            let as_written = field.steps.iter().filter(|_| path.is_empty());
+            let mut found = Some(object);
+            for step in path.iter().map(|step| step.name()).chain(as_written) {
+                let Some(parent) = found.filter(|parent| !parent.is_missing()) else { break };
+                if !parent.has_members() && !path.is_empty() {
+                    let message =
+                        format!("field `{}` is inside a value that is not an object", field.name);
+                    return Err(Error::new(ErrorKind::Input, message));
                 }
-                json = json.get(step).or_else(in_any_case).unwrap_or(&serde_json::Value::Null);
+                let in_any_case =
+                    || checked.is_tag_rules.then(|| parent.member_in_any_case(step))?;
+                found = parent.member(step).or_else(in_any_case);
             }
-            self.set_cell(cell, &coerce::value_of_json(json, checked.nesting)?)?;
+            if let Some(found) = found {
+                self.set_cell(cell, found.to_value(checked.nesting)?.as_ref())?;
+            }
         }
         Ok(())
+    }
+
+    /// The fields as the rules see them, and what the declared schema made missing.
+    pub(super) fn validated(&mut self) -> Result<(&RecordCells, Vec<Violation>)> {
+        let violations = match (&mut self.draft, &self.verdict.program.0.validator) {
+            (Some(draft), Some(validator)) => validator.apply_to_record(draft, &mut self.cells)?,
+            _ => Vec::new(),
+        };
+        Ok((&self.cells, violations))
     }
 
     /// Evaluates the rules on the fields as they are now.
@@ -380,64 +323,6 @@ impl std::fmt::Debug for Record {
         let fields = self.verdict.program.0.checked.symbols.fields.iter().enumerate();
         out.debug_map()
             .entries(fields.map(|(cell, field)| (&field.name, Value::of(self.cells.get(cell)))))
-            .finish()
-    }
-}
-
-/// One record's result: a list of outputs as in [`Matches`](crate::Matches), and perhaps a score.
-#[derive(Clone)]
-pub struct Verdict {
-    program: Program,
-    /// A bit an output.
-    listed: Vec<u64>,
-    score: f64,
-    violations: Vec<Violation>,
-}
-
-impl Verdict {
-    /// The listed outputs, as positions in [`Program::outputs`].
-    #[inline]
-    pub fn outputs(&self) -> impl Iterator<Item = usize> {
-        self.listed
-            .iter()
-            .enumerate()
-            .flat_map(|(position, &word)| bits::ones(word).map(move |bit| position * 64 + bit))
-    }
-
-    /// The names of the listed outputs.
-    pub fn names(&self) -> impl Iterator<Item = &str> {
-        self.outputs().map(|output| self.program.outputs()[output].name())
-    }
-
-    /// Whether `output` is listed.
-    #[inline]
-    pub fn contains(&self, output: usize) -> bool {
-        output / 64 < self.listed.len() && bits::get(&self.listed, output)
-    }
-
-    /// The first listed output, which in [`Mode::First`] is the winner.
-    #[inline]
-    pub fn first(&self) -> Option<usize> {
-        self.outputs().next()
-    }
-
-    /// The values that broke the declared schema and were taken as missing. See
-    /// [`Compiler::loose_input`](crate::Compiler::loose_input).
-    pub fn violations(&self) -> &[Violation] {
-        &self.violations
-    }
-
-    /// In [`Mode::Score`], the score.
-    pub fn score(&self) -> Option<f64> {
-        (self.program.mode() == Mode::Score).then_some(self.score)
-    }
-}
-
-impl std::fmt::Debug for Verdict {
-    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        out.debug_struct("Verdict")
-            .field("listed", &self.names().collect::<Vec<_>>())
-            .field("score", &self.score())
             .finish()
     }
 }

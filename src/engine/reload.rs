@@ -61,7 +61,7 @@ impl Reloadable {
 
     /// Compiles `rules` on this thread and puts them in force. After an error nothing has changed.
     pub fn reload(&self, rules: &RuleSet) -> Result<Arc<Version>> {
-        self.advance(|compiler, old| compiler.compile(rules, old.schema()), None)
+        self.advance(|compiler, old| compiler.compile(rules, &old.schema()), None)
     }
 
     /// Like [`Reloadable::reload`], but with other settings and another schema, which later

@@ -12,6 +12,7 @@ use crate::syntax::{Dialect, rule_list, rules, tags};
 
 /// One rule made in code.
 #[derive(Clone, Debug)]
+#[must_use]
 pub struct Rule {
     name: String,
     priority: Option<u32>,
@@ -57,6 +58,7 @@ enum Text {
 /// Rules in any of the notations. They are parsed when they are compiled, since only a
 /// [`Compiler`](crate::Compiler) knows the host's operators.
 #[derive(Clone, Debug, Default)]
+#[must_use]
 pub struct RuleSet {
     text: Option<Text>,
     added: Vec<Rule>,

@@ -7,7 +7,7 @@ use arrow_array::ArrayRef;
 use bumpalo::Bump;
 
 use super::{Type, Value, block};
-use crate::diagnostic::{Error, ErrorKind, Result};
+use crate::diagnostic::{Cause, Error, FailedCall, Result, Rows};
 use crate::value::{Datum, Kinds, Ty};
 
 /// Any error that a host function returns.
@@ -27,6 +27,7 @@ enum Body {
 /// It is called only for rows whose result depends on it, reading each rule from left to right.
 /// Its error or panic ends the evaluation with an [`ErrorKind::Host`].
 #[derive(Clone)]
+#[must_use]
 pub struct Function {
     parameters: Vec<Type>,
     result: Type,
@@ -98,14 +99,14 @@ impl Function {
         self.parameters.iter().zip(arguments).any(is_lacking)
     }
 
-    /// Calls the function for one row. The error is the reason alone.
+    /// Calls the function for one row.
     pub(crate) fn call<'r>(
         &self,
         types: &[Ty],
         result: Ty,
         arguments: &[Datum<'_>],
         arena: &'r Bump,
-    ) -> Result<Datum<'r>, String> {
+    ) -> Result<Datum<'r>, Failure> {
         const INLINE_ARGUMENTS: usize = 4;
         if self.is_skipped_for(arguments) {
             return Ok(Datum::Missing);
@@ -138,7 +139,7 @@ impl Function {
         result: Ty,
         rows: &[&[Datum<'_>]],
         arena: &'r Bump,
-    ) -> Result<Vec<Datum<'r>>, String> {
+    ) -> Result<Vec<Datum<'r>>, Failure> {
         let Body::ByBlock(body) = &self.body else {
             return rows
                 .iter()
@@ -152,7 +153,9 @@ impl Function {
             .collect();
         let answer = guarded(|| body(&arrays))?;
         if answer.len() != rows.len() {
-            return Err(format!("it returned {} values for {} rows", answer.len(), rows.len()));
+            return Err(
+                format!("it returned {} values for {} rows", answer.len(), rows.len()).into()
+            );
         }
         let scratch = Bump::new();
         block::values_of(&answer, &scratch)
@@ -165,7 +168,7 @@ impl Function {
         value: &Value<'_>,
         result: Ty,
         arena: &'r Bump,
-    ) -> Result<Datum<'r>, String> {
+    ) -> Result<Datum<'r>, Failure> {
         let fits = |value: &Value<'_>, wanted: Kinds| {
             let found = value.kinds();
             found == Kinds::UNKNOWN
@@ -177,26 +180,41 @@ impl Function {
             _ => true,
         };
         if !fits(value, result.kinds()) || !items_fit {
-            return Err(format!("it returned {} but declares {}", value.kinds(), self.result));
+            return Err(
+                format!("it returned {} but declares {}", value.kinds(), self.result).into()
+            );
         }
         Ok(value.to_datum(arena).convert(result))
     }
+}
 
-    /// The error for `reason`, as given by a call for `row`.
-    pub(crate) fn failure(name: &str, row: usize, reason: &str) -> Error {
-        Error::new(ErrorKind::Host, format!("`{name}` failed on row {row}: {reason}"))
+/// Why a call gave no value.
+pub(crate) struct Failure {
+    pub(crate) reason: String,
+    cause: Option<Cause>,
+}
+
+impl Failure {
+    pub(crate) fn on_row(self, name: &str, row: usize) -> Error {
+        self.into_error(format!("`{name}`"), Rows::One(row as u64))
     }
 
-    pub(crate) fn block_failure(
-        name: &str,
-        first_row: usize,
-        last_row: usize,
-        reason: &str,
-    ) -> Error {
-        Error::new(
-            ErrorKind::Host,
-            format!("`{name}` failed on a block from row {first_row} to {last_row}: {reason}"),
-        )
+    pub(crate) fn on_block(self, name: &str, first_row: usize, last_row: usize) -> Error {
+        self.into_error(format!("`{name}`"), Rows::Block(first_row as u64, last_row as u64))
+    }
+
+    pub(crate) fn of_validator(self, type_name: &str) -> Error {
+        self.into_error(format!("the validator of `{type_name}`"), Rows::Unknown)
+    }
+
+    fn into_error(self, subject: String, rows: Rows) -> Error {
+        FailedCall { subject, rows, reason: self.reason, cause: self.cause }.into()
+    }
+}
+
+impl From<String> for Failure {
+    fn from(reason: String) -> Self {
+        Self { reason, cause: None }
     }
 }
 
@@ -207,14 +225,14 @@ impl std::fmt::Debug for Function {
 }
 
 /// Turns a panic into an error, since it must not unwind through generated frames.
-fn guarded<T>(call: impl FnOnce() -> Result<T, CallbackError>) -> Result<T, String> {
-    catch_unwind(AssertUnwindSafe(|| call().map_err(|error| error.to_string()))).unwrap_or_else(
-        |panic| {
-            let message = panic
-                .downcast_ref::<&str>()
-                .copied()
-                .or(panic.downcast_ref::<String>().map(String::as_str));
-            Err(format!("it panicked: {}", message.unwrap_or("no message")))
-        },
-    )
+fn guarded<T>(call: impl FnOnce() -> Result<T, CallbackError>) -> Result<T, Failure> {
+    let failure =
+        |error: CallbackError| Failure { reason: error.to_string(), cause: Some(error.into()) };
+    catch_unwind(AssertUnwindSafe(|| call().map_err(failure))).unwrap_or_else(|panic| {
+        let message = panic
+            .downcast_ref::<&str>()
+            .copied()
+            .or(panic.downcast_ref::<String>().map(String::as_str));
+        Err(format!("it panicked: {}", message.unwrap_or("no message")).into())
+    })
 }

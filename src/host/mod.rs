@@ -105,6 +105,16 @@ impl Extensions {
         base: Type,
         validator: impl Fn(&Value<'_>) -> bool + Send + Sync + 'static,
     ) -> Result<&mut Self> {
+        self.fallible_custom_type(name, base, move |value| Ok(validator(value)))
+    }
+
+    /// Like [`Self::custom_type`], with a validator whose error ends the evaluation.
+    pub fn fallible_custom_type(
+        &mut self,
+        name: &str,
+        base: Type,
+        validator: impl Fn(&Value<'_>) -> Result<bool, CallbackError> + Send + Sync + 'static,
+    ) -> Result<&mut Self> {
         check_word("type", name)?;
         if BUILT_IN_TYPES.contains(&name) || self.type_named(name).is_some() {
             return Err(conflict("type", name));
@@ -175,20 +185,17 @@ impl std::fmt::Debug for Extensions {
     }
 }
 
-type Validator = Arc<dyn Fn(&Value<'_>) -> bool + Send + Sync>;
+type Validator = Arc<dyn Fn(&Value<'_>) -> Result<bool, CallbackError> + Send + Sync>;
 
 impl CustomType {
     pub(crate) fn of_text(name: &str, is_valid: fn(&str) -> bool) -> Self {
-        Self::new(name, Type::Str, Arc::new(move |value| value.as_str().is_some_and(is_valid)))
+        Self::new(name, Type::Str, Arc::new(move |value| Ok(value.as_str().is_some_and(is_valid))))
     }
 
     fn new(name: &str, base: Type, is_valid: Validator) -> Self {
-        let validator =
-            Function::new(
-                [base.clone()],
-                Type::Bool,
-                move |values| Ok(is_valid(&values[0]).into()),
-            );
+        let validator = Function::new([base.clone()], Type::Bool, move |values| {
+            Ok(is_valid(&values[0])?.into())
+        });
         Self { name: name.to_owned(), base, validator: validator.pure() }
     }
 }

@@ -43,6 +43,7 @@ impl Type {
     }
 
     /// This type, or a missing value.
+    #[must_use]
     pub fn optional(self) -> Self {
         Self::Optional(Box::new(self))
     }

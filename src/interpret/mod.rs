@@ -8,7 +8,7 @@ use bumpalo::collections::Vec as ArenaVec;
 
 use crate::column::FieldId;
 use crate::diagnostic::Result;
-use crate::host::Function;
+
 use crate::ir::{Graph, NodeId, Op, Symbols, anchors};
 use crate::value::Datum;
 
@@ -195,7 +195,7 @@ impl<'r> Row<'r> {
         let callee = &self.symbols.callees[callee as usize];
         let answer =
             callee.function.call(&callee.parameters, callee.result, self.values(args)?, self.arena);
-        answer.map_err(|reason| Function::failure(&callee.name, self.row, &reason))
+        answer.map_err(|failure| failure.on_row(&callee.name, self.row))
     }
 
     fn known(&mut self, id: NodeId) -> Option<&mut Known<'r>> {

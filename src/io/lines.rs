@@ -20,23 +20,42 @@ const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
 #[derive(Clone, Debug, PartialEq)]
 pub enum LineChunk {
     /// Whole lines, each with its line end; only the input's last may lack one.
+    #[non_exhaustive]
     Lines {
         /// The number of the first, from 1.
         first_line: u64,
         /// The lines.
         bytes: Buffer,
     },
-    /// A piece of a line that cannot be parsed: it is too long to hold, or reading failed in it.
-    Fragment {
-        /// The line's number, from 1.
-        line: u64,
-        /// The piece. The last of a line has the line end.
-        bytes: Buffer,
-        /// Whether this piece starts the line.
-        is_first: bool,
-        /// Whether reading failed here. The error is the reader's next item.
-        is_cut_off: bool,
-    },
+    /// What is not a whole line.
+    Fragment(Fragment),
+}
+
+/// A piece of a line that cannot be parsed: it is too long to hold, or reading failed in it.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Fragment {
+    /// The line's number, from 1.
+    pub line: u64,
+    /// The piece. The last of a line has the line end.
+    pub bytes: Buffer,
+    /// Whether this piece starts the line.
+    pub is_first: bool,
+    /// Whether reading failed here. The error is the reader's next item.
+    pub is_cut_off: bool,
+}
+
+impl LineChunk {
+    /// Whole lines from a source of the caller's, numbered from `first_line`.
+    pub fn lines(first_line: u64, bytes: impl Into<Buffer>) -> Self {
+        Self::Lines { first_line, bytes: bytes.into() }
+    }
+
+    /// Its part of the input.
+    pub fn bytes(&self) -> &[u8] {
+        let (Self::Lines { bytes, .. } | Self::Fragment(Fragment { bytes, .. })) = self;
+        bytes
+    }
 }
 
 /// Reads an input as chunks of lines, unpacking it if it is gzip and decoding it if it is UTF-16.
@@ -98,6 +117,7 @@ impl LineReader {
     }
 
     /// Leaves out the first lines. The others keep their numbers.
+    #[must_use]
     pub fn skip_lines(self, skipped_lines: u64) -> Self {
         Self { skipped_lines, ..self }
     }
@@ -169,7 +189,7 @@ impl LineReader {
         let (line, is_first, bytes) = (self.next_line, !self.is_in_long_line, self.take(count));
         self.is_in_long_line = !bytes.ends_with(b"\n");
         self.next_line += u64::from(!self.is_in_long_line);
-        LineChunk::Fragment { line, bytes, is_first, is_cut_off }
+        LineChunk::Fragment(Fragment { line, bytes, is_first, is_cut_off })
     }
 
     /// Drops what has been read of the lines to skip.
@@ -225,5 +245,11 @@ impl Iterator for LineReader {
                 ))),
             };
         }
+    }
+}
+
+impl std::fmt::Debug for LineReader {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.debug_struct("LineReader").field("name", &self.name).finish_non_exhaustive()
     }
 }

@@ -26,10 +26,10 @@ mod yaml;
 
 pub use batches::Warning;
 pub use format::{InputFormat, OutputFormat};
-pub use lines::{LineChunk, LineReader};
+pub use lines::{Fragment, LineChunk, LineReader};
 pub use number::DecimalMark;
 pub use output_file::OutputFile;
 pub use reader::{Reader, ReaderBuilder};
 pub use text::{read_source, read_source_with};
 pub use time::DateOrder;
-pub use write::{Writer, WriterBuilder};
+pub use write::{Writer, WriterBuilder, unify_batches};

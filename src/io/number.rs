@@ -6,6 +6,7 @@ use super::column::WIDE_INTEGER;
 
 /// What separates a number's fraction from its whole part.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum DecimalMark {
     /// `1,234.5`
     Point,

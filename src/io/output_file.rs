@@ -103,3 +103,9 @@ fn stage(path: &Path) -> io::Result<(File, Option<(TempPath, PathBuf)>)> {
     }
     Ok((file, Some((temporary, target))))
 }
+
+impl std::fmt::Debug for OutputFile {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.debug_struct("OutputFile").field("name", &self.name).finish_non_exhaustive()
+    }
+}

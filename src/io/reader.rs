@@ -51,22 +51,26 @@ impl ReaderBuilder {
 
     /// Turns a value that does not fit its declared type into null and a [`Warning`], rather than
     /// refusing the input.
-    pub fn loose(mut self, loose: bool) -> Self {
-        self.0.is_loose = loose;
+    pub fn loose_input(mut self, is_loose: bool) -> Self {
+        self.0.is_loose = is_loose;
         self
     }
 
     /// Reads for tag rules: names are lower-cased, and every column is the source text of its values,
     /// or a list of those if any row has a list.
-    pub fn as_text(mut self, as_text: bool) -> Self {
-        self.0.is_text = as_text;
+    pub fn for_tag_rules(mut self, is_for_tags: bool) -> Self {
+        self.0.is_text = is_for_tags;
         self
     }
 
     /// Leaves the cells of the CSV columns whose names pass `is_text` as they are written, unless their type
     /// is declared.
-    pub fn text_columns(mut self, is_text: impl Fn(&str) -> bool + Send + Sync + 'static) -> Self {
-        self.0.text_columns = Some(Arc::new(is_text));
+    #[cfg(feature = "oml")]
+    pub(crate) fn text_columns(
+        mut self,
+        is_text: impl Fn(&str) -> bool + Send + Sync + 'static,
+    ) -> Self {
+        self.0.text_columns = Some(std::sync::Arc::new(is_text));
         self
     }
 
@@ -235,5 +239,17 @@ impl Iterator for Reader {
         let batch = self.batches.next_batch(&mut self.notes).transpose();
         self.is_finished = !matches!(batch, Some(Ok(_)));
         batch
+    }
+}
+
+impl std::fmt::Debug for ReaderBuilder {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.debug_struct("ReaderBuilder").field("format", &self.0.format).finish_non_exhaustive()
+    }
+}
+
+impl std::fmt::Debug for Reader {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.debug_struct("Reader").field("schema", &self.schema()).finish_non_exhaustive()
     }
 }

@@ -4,6 +4,7 @@ use jiff::civil::{Date, date};
 
 /// Which comes first in a date such as `01/02/2024`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum DateOrder {
     /// 1 February.
     DayFirst,

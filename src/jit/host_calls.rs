@@ -10,7 +10,7 @@ use hashbrown::HashMap;
 
 use super::cell::{Cell, deep_copy};
 use crate::diagnostic::{Error, Result};
-use crate::host::Function;
+
 use crate::ir::{Callee, NodeId, Symbols};
 use crate::value::Datum;
 
@@ -88,7 +88,7 @@ impl HostCalls {
         let arena = if site.is_remembered { &self.arena } else { row_arena };
         let outcome = callee.function.call(&callee.parameters, callee.result, arguments, arena);
         let value = outcome
-            .map_err(|reason| self.failure = Some(Function::failure(&callee.name, row, &reason)))
+            .map_err(|failure| self.failure = Some(failure.on_row(&callee.name, row)))
             .ok()?;
         let answer = Cell::of(value, callee.result, arena);
         if site.is_remembered {
@@ -115,13 +115,8 @@ impl HostCalls {
             let rows: Vec<_> = calls.iter().map(arguments_of).collect();
             let values =
                 callee.function.call_block(&callee.parameters, callee.result, &rows, &self.arena);
-            let values = values.map_err(|reason| {
-                Function::block_failure(
-                    &callee.name,
-                    calls[0].row,
-                    calls[calls.len() - 1].row,
-                    &reason,
-                )
+            let values = values.map_err(|failure| {
+                failure.on_block(&callee.name, calls[0].row, calls[calls.len() - 1].row)
             })?;
             self.answers.extend(calls.iter().zip(values).map(|(call, value)| {
                 ((call.node, call.row), Cell::of(value, callee.result, &self.arena))

@@ -20,7 +20,7 @@ pub(crate) use code_tests::{CodeSet, CodeTest, Codes};
 pub(crate) use coder::{CodedBlock, Coder, CoderScratch, NumberCoder, TagCoder, TextCoder};
 pub(crate) use inverted::{Check, Clause, InvertedIndex, InvertedScratch};
 pub(crate) use rank::RankTable;
-pub use simd::InstructionSet;
+pub(crate) use simd::InstructionSet;
 pub(crate) use simd::{BYTES_AHEAD, Simd, prefetch, prefetch_after};
 pub(crate) use substrings::{SubstringScratch, Substrings};
 pub(crate) use text_block::{TextBuffer, TextSource};

@@ -14,8 +14,7 @@ use crate::ir::{Builder, Graph, Node, NodeId, Symbols, verify};
 
 /// An optimisation that can be switched off. Results never depend on it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Pass {
+pub(crate) enum Pass {
     /// Evaluates equal subexpressions once, across all rules.
     Share,
     /// Folds constants, merges the tests of one value and finds contradictions.

@@ -21,9 +21,9 @@ fn after(pass: &str, off: &[Pass], rules: &str) -> String {
             .map(|(name, ty)| Field::new(name, ty, true))
             .collect::<Vec<_>>(),
     );
-    let compiler = Compiler::new()
-        .missing(Missing::Unknown)
-        .tuning(off.iter().copied().fold(Tuning::new(), Tuning::without_pass));
+    let mut tuning = Tuning::default();
+    tuning.disabled_passes = off.to_vec();
+    let compiler = Compiler::new().missing(Missing::Unknown).tuning(tuning);
     let explanation = compiler.explain(&RuleSet::named(rules), &schema).unwrap();
     let section =
         explanation.sections().find(|(title, _)| title.strip_prefix("IR after ") == Some(pass));

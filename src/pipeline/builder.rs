@@ -10,7 +10,7 @@ use crate::wpl::{Parser, ParserBuilder};
 use crate::{Compiler, Error, ErrorKind, Result, RuleSet, Source};
 
 /// The stages and settings of a [`Pipeline`].
-#[derive(Clone, Default)]
+#[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct PipelineBuilder {
     parser: Option<(ParserBuilder, Source)>,
@@ -22,7 +22,7 @@ pub struct PipelineBuilder {
 }
 
 impl PipelineBuilder {
-    /// Parses lines with the WPL `package`. The pipeline sets the parser's projection where it can.
+    /// Parses lines with the WPL `package`. The pipeline narrows the parser's columns where it can.
     pub fn parse(mut self, settings: ParserBuilder, package: impl Into<Source>) -> Self {
         self.parser = Some((settings, package.into()));
         self
@@ -80,20 +80,21 @@ impl PipelineBuilder {
         let whole = settings.compile(package.clone())?;
         let rules: Vec<String> = whole.rules().map(str::to_owned).collect();
         let needed = self.needed(&rules)?;
-        let declared = whole.schema().fields().iter().map(|field| field.name());
+        let whole_schema = whole.schema();
+        let declared = whole_schema.fields().iter().map(|field| field.name());
         let (stored, skipped): (Vec<String>, Vec<String>) = declared
             .cloned()
             .partition(|name| needed.contains(name) || ORIGIN.contains(&name.as_str()));
-        let projection = if whole.discovers_fields() {
-            needed.listed()
-        } else {
+        let projection = if whole.has_fixed_schema() {
             (!skipped.is_empty()).then_some(stored)
+        } else {
+            needed.listed()
         };
         let (parser, skipped) = match projection {
-            Some(names) => (settings.clone().projection(names).compile(package.clone())?, skipped),
+            Some(names) => (settings.clone().columns(names).compile(package.clone())?, skipped),
             None => (whole, Vec::new()),
         };
-        let (schema, is_open) = (parser.schema().clone(), parser.discovers_fields());
+        let (schema, is_open) = (parser.schema(), !parser.has_fixed_schema());
         let keeps_origin = self.keeps_origin
             || self.rule_columns()?.iter().any(|name| ORIGIN.contains(&name.as_str()));
         let input = Input { schema, is_open, rules: Some(rules), keeps_origin, skipped };

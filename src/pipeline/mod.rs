@@ -13,7 +13,7 @@ use arrow_array::types::Int64Type;
 use arrow_buffer::Buffer;
 use arrow_schema::SchemaRef;
 
-use crate::io::LineChunk;
+use crate::io::{Fragment, LineChunk};
 use crate::oml::{ORIGIN, Transform};
 use crate::wpl::{self, Parser, Reject};
 use crate::{Diagnostic, Error, ErrorKind, Matches, Program, Result};
@@ -68,8 +68,8 @@ pub struct Processed {
     pub matches: Option<Matches>,
     /// The lines that no rule of the parser accepted.
     pub rejects: Vec<Reject>,
-    /// A [`LineChunk::Fragment`] of the input, which is passed on unparsed.
-    pub fragment: Option<LineChunk>,
+    /// A piece of the input that is passed on unparsed.
+    pub fragment: Option<Fragment>,
     /// Of fields that only the input could bring: a type that a rule cannot use or, at the end, one that never
     /// came. Each is given once a run.
     pub warnings: Vec<Diagnostic>,
@@ -92,8 +92,7 @@ pub struct Counts {
 
 impl Counts {
     fn add(&mut self, processed: &mut Processed) {
-        let starts_line =
-            matches!(processed.fragment, Some(LineChunk::Fragment { is_first: true, .. }));
+        let starts_line = processed.fragment.as_ref().is_some_and(|fragment| fragment.is_first);
         self.rejected += processed.rejects.len() as u64 + u64::from(starts_line);
         self.written += processed.batch.num_rows() as u64;
         self.read = self.rejected + self.written;
@@ -163,7 +162,7 @@ impl Pipeline {
             LineChunk::Lines { first_line, bytes } => {
                 self.lines(parser, bytes, first_line, scratch, emit)
             }
-            fragment => emit(
+            LineChunk::Fragment(fragment) => emit(
                 self.nothing(&mut scratch.rules)
                     .map(|nothing| Processed { fragment: Some(fragment), ..nothing }),
             ),

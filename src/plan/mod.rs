@@ -29,7 +29,8 @@ pub(crate) use coding::{code_texts, stored_ranges};
 pub(crate) use describe::describe;
 pub(crate) use lanes::{LaneLoop, LaneRoot};
 pub(crate) use masks::{Gate, GateInput, GateKind, Mask, Register};
-pub use tuning::{Strategy, Tuning};
+pub(crate) use tuning::Strategy;
+pub use tuning::Tuning;
 pub(crate) use units::Units;
 
 pub(crate) struct Plan {

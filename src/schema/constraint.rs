@@ -67,8 +67,8 @@ impl Constraint {
         Self { name: "type", test: Test::Valid(custom.clone()), span: span.clone() }
     }
 
-    /// Whether a present value of the right kind passes. The error is why a host's validator failed.
-    pub(crate) fn holds(&self, value: Datum<'_>, arena: &Bump) -> Result<bool, String> {
+    /// Whether a present value of the right kind passes. The error is that of a host's validator.
+    pub(crate) fn holds(&self, value: Datum<'_>, arena: &Bump) -> crate::diagnostic::Result<bool> {
         Ok(match (&self.test, value) {
             (Test::Bound(comparison, bound), _) => {
                 comparison.test(value, bound.to_datum(arena)) == Some(true)
@@ -82,9 +82,7 @@ impl Constraint {
             (Test::Pattern(pattern), Datum::Str(text)) => pattern.is_match(text),
             (Test::Valid(custom), _) => {
                 let verdict = custom.validator.call(&[custom.base.ty()], Ty::Bool, &[value], arena);
-                verdict.map_err(|reason| {
-                    format!("the validator of `{}` failed: {reason}", custom.name)
-                })? == Datum::Bool(true)
+                verdict.map_err(|failure| failure.of_validator(&custom.name))? == Datum::Bool(true)
             }
             (Test::OneOf(choices), _) => choices
                 .binary_search_by(|choice| total_order(choice.to_datum(arena), value))

@@ -18,15 +18,15 @@ pub(crate) use constraint::{Constraint, Test};
 
 /// Fields, types and constraints, as a schema file declares them.
 ///
-/// Give it to [`Compiler::schema`](crate::Compiler::schema), and the programs check their input
+/// Give it to [`Compiler::declared_schema`](crate::Compiler::declared_schema), and the programs check their input
 /// against it. Cloning is cheap.
 ///
 /// ```
 /// use rulejit::{Compiler, DeclaredSchema, RuleSet};
 ///
 /// let schema = DeclaredSchema::parse("age: Int {min: 0, max: 130}")?;
-/// let compiler = Compiler::new().schema(schema.clone());
-/// let program = compiler.compile(&RuleSet::named("rule adult: age >= 18"), schema.to_arrow())?;
+/// let compiler = Compiler::new().declared_schema(schema.clone());
+/// let program = compiler.compile(&RuleSet::named("rule adult: age >= 18"), &schema.to_arrow())?;
 ///
 /// let refusal = program.evaluate_json(&serde_json::json!({"age": 200})).unwrap_err();
 /// assert_eq!(refusal.violation().unwrap().constraint(), "max");
@@ -115,8 +115,8 @@ impl DeclaredSchema {
 
     /// The declared fields as Arrow types, for a reader or for compiling. Every field is nullable,
     /// since a missing value is for validation to report.
-    pub fn to_arrow(&self) -> &SchemaRef {
-        &self.0.arrow
+    pub fn to_arrow(&self) -> SchemaRef {
+        self.0.arrow.clone()
     }
 
     pub(crate) fn source(&self) -> &Source {

@@ -48,8 +48,7 @@ pub struct Parsed {
 }
 
 /// The iterator that [`Parser::parse`] returns.
-#[must_use = "lines are parsed only as the batches are taken"]
-pub struct Batches<'a> {
+pub(super) struct Batches<'a> {
     parser: &'a Parser,
     scratch: &'a mut Scratch,
     input: Buffer,
@@ -64,11 +63,6 @@ impl<'a> Batches<'a> {
         next_line: u64,
     ) -> Self {
         Self { parser, scratch, input, next_line }
-    }
-
-    /// The number of the first line not parsed yet.
-    pub fn next_line(&self) -> u64 {
-        self.next_line
     }
 }
 
@@ -298,5 +292,11 @@ fn interpret(
         ),
         Err(Stop::Abort(reason)) if !rule.rules_out(line) => Some(Fate::Rejected(reason)),
         Err(_) => None,
+    }
+}
+
+impl std::fmt::Debug for Scratch {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.debug_struct("Scratch").finish_non_exhaustive()
     }
 }

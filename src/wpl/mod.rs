@@ -44,7 +44,7 @@ mod syntax;
 mod types;
 mod value;
 
-pub use batch::{Batches, Parsed, Scratch};
+pub use batch::{Parsed, Scratch};
 pub use explain::{Explanation, Mismatch};
 pub use parser::{Parser, ParserBuilder};
 pub use reject::{Reason, Reject};

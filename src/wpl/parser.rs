@@ -7,7 +7,7 @@ use arrow_buffer::Buffer;
 use arrow_schema::SchemaRef;
 use hashbrown::{HashMap, HashSet};
 
-use super::batch::{Batches, Scratch};
+use super::batch::{Batches, Parsed, Scratch};
 use super::columns::Layout;
 use super::explain::{self, Explanation};
 use super::model::{HostStep, Package};
@@ -59,7 +59,7 @@ impl ParserBuilder {
 
     /// Stores only the fields with these names, besides `_line` and `_rule`. The others are still
     /// checked, so the same lines are accepted.
-    pub fn projection(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+    pub fn columns(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.projection = Some(names.into_iter().map(Into::into).collect());
         self
     }
@@ -112,14 +112,14 @@ impl Parser {
 
     /// The columns that every batch starts with: `_line`, `_rule`, and the stored fields that the
     /// package names, in order of first mention.
-    pub fn schema(&self) -> &SchemaRef {
-        &self.schema
+    pub fn schema(&self) -> SchemaRef {
+        self.schema.clone()
     }
 
-    /// Whether a batch can differ from [`Self::schema`]. Types such as `json`, `kv` and `auto` bring
+    /// Whether every batch has exactly [`Self::schema`]. Types such as `json`, `kv` and `auto` bring
     /// further columns, and can widen a declared one to a union.
-    pub fn discovers_fields(&self) -> bool {
-        self.is_open
+    pub fn has_fixed_schema(&self) -> bool {
+        !self.is_open
     }
 
     /// The rules in file order, named as in `_rule`.
@@ -129,15 +129,16 @@ impl Parser {
 
     /// Parses whole lines; the last needs no line feed. `first_line` is the `_line` of the first.
     ///
-    /// A batch has at most 2,048 rows, and fewer where the lines bring many different keys. Which
+    /// Batches are small enough to stay in cache, and smaller where the lines bring many different keys. Which
     /// batch a line falls in never changes its values. Text columns point into `lines`, which a
     /// `Vec<u8>` becomes without a copy.
+    #[must_use = "lines are parsed only as the batches are taken"]
     pub fn parse<'a>(
         &'a self,
         lines: impl Into<Buffer>,
         first_line: u64,
         scratch: &'a mut Scratch,
-    ) -> Batches<'a> {
+    ) -> impl Iterator<Item = Parsed> + Send + 'a {
         Batches::new(self, scratch, lines.into(), first_line)
     }
 
@@ -171,5 +172,14 @@ impl Parser {
 impl fmt::Debug for Parser {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         out.debug_struct("Parser").field("source", &self.package.source).finish_non_exhaustive()
+    }
+}
+
+impl std::fmt::Debug for ParserBuilder {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.debug_struct("ParserBuilder")
+            .field("engine", &self.engine)
+            .field("limits", &self.limits)
+            .finish_non_exhaustive()
     }
 }

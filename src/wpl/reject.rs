@@ -8,7 +8,7 @@ use super::columns::MOST_NAMES;
 use super::interpret::MOST_VALUES;
 
 /// Why a line was rejected.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Reason {
     /// No rule matches it. [`Parser::explain`](super::Parser::explain) tells how near each came.

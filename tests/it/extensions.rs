@@ -262,3 +262,29 @@ fn list_arguments_have_the_declared_elements() {
         ErrorKind::Type
     );
 }
+
+#[test]
+fn a_failure_keeps_the_hosts_error_and_can_count_earlier_rows() {
+    use std::error::Error as _;
+    use std::num::ParseIntError;
+
+    let unparsable = || "x".parse::<i64>();
+    let mut extensions = Extensions::new();
+    extensions
+        .function("f", Function::new([Type::Int], Type::Int, move |_| Ok(unparsable()?.into())))
+        .unwrap();
+    extensions.fallible_custom_type("code", Type::Int, move |_| Ok(unparsable()? > 0)).unwrap();
+    let declared = DeclaredSchema::parse_with("n: code?", &extensions, &Limits::default()).unwrap();
+    for engine in ENGINES {
+        let compiler = Compiler::new().engine(engine).extensions(extensions.clone());
+        let failure = |compiler: &Compiler, rules: &str| {
+            let program = compiler.compile(&RuleSet::named(rules), &numbers().schema()).unwrap();
+            program.evaluate(&numbers()).unwrap_err().after_rows(100)
+        };
+        let error = failure(&compiler, "rule a: n == 3 AND f(n) > 0");
+        assert!(error.to_string().contains("`f` failed on row 103"), "{error}");
+        assert!(error.source().unwrap().is::<ParseIntError>());
+        let error = failure(&compiler.declared_schema(declared.clone()), "rule a: n > 0");
+        assert!(error.kind() == ErrorKind::Host && error.source().unwrap().is::<ParseIntError>());
+    }
+}

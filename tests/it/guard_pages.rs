@@ -13,13 +13,10 @@ use fastrand::Rng;
 use region::Protection;
 use rulejit::*;
 
-use crate::differential::STRATEGIES;
 use crate::differential::rules::Writer;
 use crate::differential::table::table;
+use crate::differential::{INSTRUCTION_SETS, STRATEGIES, tuned};
 use crate::isolated;
-
-const LEVELS: [InstructionSet; 3] =
-    [InstructionSet::Portable, InstructionSet::Avx2, InstructionSet::Avx512];
 
 /// Around each width of a vector and of a word of bits.
 const LENGTHS: [usize; 20] =
@@ -105,9 +102,9 @@ fn compare(text: &str, mode: Mode, tunings: &[Tuning], batches: &[RecordBatch]) 
 
 /// Each strategy forced under each instruction set, and then scalar code alone.
 fn every_tuning() -> Vec<Tuning> {
-    let forced = |level| STRATEGIES.map(|one| Tuning::new().force(one).instruction_set(level));
-    let scalar = STRATEGIES.into_iter().fold(Tuning::new(), Tuning::without_strategy);
-    LEVELS.into_iter().flat_map(forced).chain([scalar]).collect()
+    let forced = |level| STRATEGIES.map(|one| tuned(&[one, level]));
+    let scalar = tuned(&[&STRATEGIES.map(|one| format!("no-{one}")).join(",")]);
+    INSTRUCTION_SETS.into_iter().flat_map(forced).chain([scalar]).collect()
 }
 
 /// Each of `tests` for each of `columns`, which stand in for `@`.

@@ -258,3 +258,73 @@ fn likely_slips_are_warned_of() {
     assert!(warning(Compiler::new(), "rule a: country IN ['10.0.0.0/8']").contains("in_cidr"));
     assert!(warning(Compiler::new().threshold(1.0), "rule a: true").contains("only in Score mode"));
 }
+
+fn members<const COUNT: usize>(members: [(&'static str, Value<'static>); COUNT]) -> Value<'static> {
+    Value::Struct(members.into_iter().map(|(name, value)| (name.into(), value)).collect())
+}
+
+fn names_for(cache: &ProgramCache, record: &Value<'_>) -> Result<String> {
+    let mut fields = cache.program_for_struct(record)?.record()?;
+    fields.set_struct(record)?;
+    Ok(fields.evaluate()?.names().collect::<Vec<_>>().join(" "))
+}
+
+#[test]
+fn a_struct_value_is_a_record() {
+    let rules = RuleSet::named("rule late: seen.at > '1970-01-01T00:00:01Z'  rule nan: x != x");
+    let record =
+        members([("x", f64::NAN.into()), ("seen", members([("at", Value::Timestamp(1_000_001))]))]);
+    for engine in [Engine::Jit, Engine::Interpreter] {
+        let compiler = Compiler::new().engine(engine);
+        let cache = ProgramCache::new(compiler.clone(), rules.clone()).unwrap();
+        assert_eq!(names_for(&cache, &record).unwrap(), "late nan");
+        assert_eq!(names_for(&cache, &members([("x", 1.into())])).unwrap(), "");
+        assert_eq!(names_for(&cache, &1.into()).unwrap_err().kind(), ErrorKind::Input);
+        let deep = (0..200).fold(Value::Missing, |inner, _| Value::List(vec![inner]));
+        assert_eq!(
+            names_for(&cache, &members([("x", deep)])).unwrap_err().kind(),
+            ErrorKind::Limit
+        );
+
+        let schema = cache.program_for_struct(&record).unwrap().schema();
+        let why = compiler.why(&rules, &schema).unwrap().record(&record).unwrap();
+        assert!(why.names().eq(["late", "nan"]), "{why}");
+    }
+}
+
+#[test]
+fn one_program_serves_all_plain_tags_and_agrees_with_one_for_each_schema() {
+    let rules = RuleSet::tags("- a=x,1\n- a!x\n- b=2.5,true & a!y\n- c.d=x\n- b!1");
+    let cache = ProgramCache::new(Compiler::new(), rules.clone()).unwrap();
+    let values: [(Value<'_>, DataType); 8] = [
+        (Value::Missing, DataType::Null),
+        ("X".into(), DataType::Utf8),
+        ("".into(), DataType::Utf8),
+        (1.into(), DataType::Int64),
+        (2.5.into(), DataType::Float64),
+        (1.0.into(), DataType::Float64),
+        (true.into(), DataType::Boolean),
+        (vec![Some("y"), None].into(), DataType::new_list(DataType::Utf8, true)),
+    ];
+    let shared = cache.program_for_struct(&members([])).unwrap().schema();
+    for ((a, a_type), (b, b_type)) in values.iter().flat_map(|a| values.iter().map(move |b| (a, b)))
+    {
+        let record = members([("A", a.clone()), ("b", b.clone())]);
+        assert_eq!(cache.program_for_struct(&record).unwrap().schema(), shared);
+        let schema = Schema::new(vec![
+            Field::new("A", a_type.clone(), true),
+            Field::new("b", b_type.clone(), true),
+        ]);
+        let mut exact = Compiler::new()
+            .engine(Engine::Interpreter)
+            .compile(&rules, &schema)
+            .unwrap()
+            .record()
+            .unwrap();
+        exact.set_struct(&record).unwrap();
+        let expected = exact.evaluate().unwrap().names().collect::<Vec<_>>().join(" ");
+        assert_eq!(names_for(&cache, &record).unwrap(), expected, "{record:?}");
+    }
+    assert_eq!(names_for(&cache, &members([("a", "q".into()), ("A", "x".into())])).unwrap(), "1");
+    assert_eq!(names_for(&cache, &members([("C", members([("D", "x".into())]))])).unwrap(), "4");
+}

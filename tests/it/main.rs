@@ -12,6 +12,7 @@ mod schema;
 mod service;
 mod steady;
 mod support;
+mod thread_safety;
 
 #[cfg(target_os = "linux")]
 mod code_pages;

@@ -280,7 +280,7 @@ fn choosing_between_addresses_keeps_the_network_test() {
         ("b", array(StringArray::from(vec!["10.0.0.1"]))),
     ]);
     let rules = RuleSet::named("rule inside: coalesce(a, b, '::1') IN ['10.0.0.0/8']");
-    assert_eq!(listed(&Compiler::new().schema(declared), &rules, &input), ["inside"]);
+    assert_eq!(listed(&Compiler::new().declared_schema(declared), &rules, &input), ["inside"]);
 }
 
 #[test]

@@ -4,8 +4,8 @@ use fastrand::Rng;
 use rulejit::*;
 
 use crate::allocations::{bytes_of, when_steady};
-use crate::differential::STRATEGIES;
 use crate::differential::table::table;
+use crate::differential::{STRATEGIES, tuned};
 
 /// Something for every strategy, on every layout of text.
 const RULES: &str = "
@@ -35,7 +35,7 @@ fn program(mode: Mode, tuning: Tuning, schema: &arrow_schema::Schema) -> Program
 fn batches_allocate_nothing_in_any_mode_or_strategy() {
     let batch = table(&mut Rng::with_seed(1), 5000).batch;
     for mode in [Mode::All, Mode::First, Mode::Inverse, Mode::Score] {
-        for tuning in STRATEGIES.map(|strategy| Tuning::new().force(strategy)) {
+        for tuning in STRATEGIES.map(|strategy| tuned(&[strategy])) {
             let program = program(mode, tuning.clone(), &batch.schema());
             let (mut scratch, mut matches) = (Scratch::new(), Matches::new());
             assert_eq!(
@@ -64,10 +64,10 @@ fn lower_casing_allocates_nothing() {
 fn records_allocate_nothing() {
     let table = table(&mut Rng::with_seed(2), 40);
     for mode in [Mode::All, Mode::First, Mode::Score] {
-        let program = program(mode, Tuning::new(), &table.batch.schema());
+        let program = program(mode, Tuning::default(), &table.batch.schema());
         // Cloning a list or a struct would allocate here, in the caller.
-        let scalars = program
-            .schema()
+        let schema = program.schema();
+        let scalars = schema
             .fields()
             .iter()
             .zip(&table.values)
@@ -93,7 +93,7 @@ fn scratch_memory_is_the_same_for_ten_times_the_rows() {
     let scratch_bytes = |copies| {
         let batch =
             arrow_select::concat::concat_batches(&part.schema(), vec![&part; copies]).unwrap();
-        let program = program(Mode::First, Tuning::new(), &batch.schema());
+        let program = program(Mode::First, Tuning::default(), &batch.schema());
         let mut matches = program.evaluate(&batch).unwrap();
         bytes_of(|| program.evaluate_into(&batch, &mut Scratch::new(), &mut matches).unwrap())
     };

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use arrow_array::cast::AsArray;
 use arrow_array::types::UInt32Type;
 use arrow_array::{Array, ArrayRef, RecordBatch};
-use rulejit::{Compiler, Engine, Matches, Missing, Mode, Pass, Program, RuleSet, Tuning};
+use rulejit::{Compiler, Engine, Matches, Missing, Mode, Program, RuleSet, Tuning};
 
 pub fn batch<const COUNT: usize>(columns: [(&str, ArrayRef); COUNT]) -> RecordBatch {
     RecordBatch::try_from_iter_with_nullable(columns.map(|(name, array)| (name, array, true)))
@@ -34,11 +34,10 @@ pub fn names(program: &Program, matches: &Matches) -> Vec<String> {
 /// [`names`], on which the interpreter and the JIT with and without its passes must agree.
 #[track_caller]
 pub fn listed(compiler: &Compiler, rules: &RuleSet, batch: &RecordBatch) -> Vec<String> {
-    let unoptimised =
-        Tuning::new().without_pass(Pass::Share).without_pass(Pass::Fold).without_pass(Pass::Dnf);
+    let unoptimised = "no-share,no-fold,no-dnf".parse().unwrap();
     let [interpreted, optimised, plain] = [
-        (Engine::Interpreter, Tuning::new()),
-        (Engine::Jit, Tuning::new()),
+        (Engine::Interpreter, Tuning::default()),
+        (Engine::Jit, Tuning::default()),
         (Engine::Jit, unoptimised),
     ]
     .map(|(engine, tuning)| {

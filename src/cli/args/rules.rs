@@ -108,7 +108,8 @@ impl RuleArgs {
             )?)
         };
         let declared = self.schema.as_deref().map(parse).transpose()?;
-        let compiler = declared.iter().cloned().fold(self.compiler(common)?, Compiler::schema);
+        let compiler =
+            declared.iter().cloned().fold(self.compiler(common)?, Compiler::declared_schema);
         let source = common.read_source(path)?;
         let mut set = RuleSet::detect(source.clone());
         if let Some(tags) = &self.tags {

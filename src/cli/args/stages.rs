@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use rulejit::io::{Reader, ReaderBuilder};
 use rulejit::oml::{Clock, Tables, Transform, TransformBuilder};
 use rulejit::wpl::Parser;
 use rulejit::{Pipeline, PipelineBuilder};
@@ -127,9 +128,10 @@ impl StageArgs {
             models = models.model(common.read_source(path)?);
         }
         let mut tables = self.db.as_ref().map_or_else(Tables::new, Tables::open)?;
+        let reading = Reader::builder().limits(common.limits());
+        let reading = common.encoding.iter().fold(reading, ReaderBuilder::encoding);
         for (name, path) in &self.table {
-            let warnings =
-                tables.load_csv_file(name, path, common.encoding.as_deref(), &common.limits())?;
+            let warnings = tables.load_csv_file(name, path, reading.clone())?;
             warnings.iter().for_each(|warning| console.say(warning));
         }
         Ok(models.tables(tables))

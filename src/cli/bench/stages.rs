@@ -80,8 +80,7 @@ type Pass = Box<dyn Fn(&Pipeline) -> Outcome<Counts>>;
 fn whole(lines: LineReader) -> Outcome<Buffer> {
     let mut log = Vec::new();
     for chunk in lines {
-        let (LineChunk::Lines { bytes, .. } | LineChunk::Fragment { bytes, .. }) = chunk?;
-        log.extend_from_slice(&bytes);
+        log.extend_from_slice(chunk?.bytes());
     }
     Ok(Buffer::from_vec(log))
 }
@@ -98,6 +97,6 @@ fn chunks(mut rest: Buffer, least_bytes: usize) -> impl Iterator<Item = LineChun
         if !rest.is_empty() {
             next_line += memchr::memchr_iter(b'\n', &bytes).count() as u64;
         }
-        (!bytes.is_empty()).then_some(LineChunk::Lines { first_line, bytes })
+        (!bytes.is_empty()).then_some(LineChunk::lines(first_line, bytes))
     })
 }

@@ -4,7 +4,7 @@ use super::Eval;
 use crate::console::Console;
 use crate::failure::{Failure, Outcome};
 use crate::report::Report;
-use crate::stream::{Input, Stream};
+use crate::stream::Stream;
 
 impl Eval {
     pub(super) fn run_with_stages(self, console: &Console) -> Outcome {
@@ -14,13 +14,12 @@ impl Eval {
             builder.keep_fields(self.selection.copies_input()).threads(self.threads.count());
         let destination = self.output.open(&self.files(), console)?;
         let rejects = self.rejects.open(&self.files(), &self.input, &self.output)?;
-        let input = Input::open(
+        let stream = Stream::open(
             &self.input,
             (&builder, &self.stages),
             (&self.reading, &self.common),
             console,
         )?;
-        let stream = Stream::new(input, &builder, &self.stages, console)?;
         let pipeline = &stream.pipeline;
         let program = pipeline
             .program()

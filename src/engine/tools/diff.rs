@@ -135,6 +135,7 @@ impl Compiler {
 
 impl Diff {
     /// How many sample rows each change keeps. Default: 3.
+    #[must_use]
     pub fn samples(self, samples: usize) -> Self {
         Self { samples, ..self }
     }

@@ -8,8 +8,10 @@ use crate::analysis::why::{Outline, Why};
 use crate::column::{Binding, FieldId};
 use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result, Violation};
 use crate::engine::{Compiler, Program, RuleSet, Scratch, interpreted};
+use crate::host::Value;
 use crate::interpret::Interpreter;
 use crate::settings::{Engine, Mode};
+use crate::value::Datum;
 
 /// Tells why rows get their verdicts.
 ///
@@ -78,12 +80,32 @@ impl Explainer {
             .map_err(|error| error.violation().map(renumbered).map_or(error, Error::from))?;
         let (alone, checked) = (valid.unwrap_or(alone), &self.program.0.checked);
 
-        let (arena, mut binding, mut listed) = (Bump::new(), Binding::default(), Vec::new());
+        let (arena, mut binding) = (Bump::new(), Binding::default());
         binding.fit(&checked.symbols.fields, alone.schema_ref())?;
         let fields = binding.bind(&alone, &arena);
         let read = |field: FieldId| fields[field.0 as usize].read(0, &arena);
+        self.explain(row, &read, violations.iter().map(renumbered).collect(), &arena)
+    }
+
+    /// Explains one record, a [`Value::Struct`], whose members fit the schema as for
+    /// [`Record::set_struct`](crate::Record::set_struct).
+    pub fn record(&self, members: &Value<'_>) -> Result<Why> {
+        let mut record = self.program.record()?;
+        record.set_struct(members)?;
+        let (cells, violations) = record.validated()?;
+        self.explain(0, &|field: FieldId| cells.get(field.0 as usize), violations, &Bump::new())
+    }
+
+    fn explain<'r>(
+        &'r self,
+        row: usize,
+        read: &'r dyn Fn(FieldId) -> Datum<'r>,
+        violations: Vec<Violation>,
+        arena: &'r Bump,
+    ) -> Result<Why> {
+        let (checked, mut listed) = (&self.program.0.checked, Vec::new());
         let mut state =
-            self.interpreter.row(checked.source(), &checked.symbols, row, &read, &arena)?;
+            self.interpreter.row(checked.source(), &checked.symbols, row, read, arena)?;
         let score = interpreted::evaluate(checked, &mut state, &mut listed)?;
         let is_listed =
             |output: u32| listed.binary_search(&output).is_ok() != (checked.mode == Mode::Inverse);
@@ -92,7 +114,7 @@ impl Explainer {
             mode: checked.mode,
             names: outputs.map(|(output, _)| output.name().to_owned()).collect(),
             score: (checked.mode == Mode::Score).then_some(score),
-            violations: violations.iter().map(renumbered).collect(),
+            violations,
             rules: self.outline.traces(checked.source(), &mut state)?,
         })
     }

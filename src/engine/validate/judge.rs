@@ -3,7 +3,7 @@
 use bumpalo::Bump;
 use bumpalo::collections::Vec as ArenaVec;
 
-use crate::diagnostic::{Error, ErrorKind, Result};
+use crate::diagnostic::Result;
 use crate::schema::{Constraint, DeclaredSchema, Kind, NodeId};
 use crate::syntax::time::parse_instant;
 use crate::value::{Datum, Ty};
@@ -75,8 +75,7 @@ impl<'r> Judge<'r> {
         value: Datum<'r>,
     ) -> Result<Option<Datum<'r>>> {
         for constraint in &self.schema.node(id).demands.constraints {
-            let holds = constraint.holds(value, self.arena);
-            if !holds.map_err(|reason| Error::new(ErrorKind::Host, reason))? {
+            if !constraint.holds(value, self.arena)? {
                 return Ok(self.refuse(id, Broken::Constraint(constraint), value));
             }
         }

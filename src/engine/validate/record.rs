@@ -1,7 +1,6 @@
 //! A single record's values, held as given until they are validated together.
 
 use bumpalo::Bump;
-use serde_json::{Map, Value as Json};
 
 use super::Validator;
 use super::judge::{Judge, Scrutiny};
@@ -9,7 +8,7 @@ use super::place::Place;
 use super::report::Report;
 use crate::column::{FieldRef, Lookup, look_up};
 use crate::diagnostic::{Result, Violation};
-use crate::engine::coerce::value_of_json;
+use crate::engine::object::Object;
 use crate::host::Value;
 use crate::jit::RecordCells;
 use crate::schema::{DeclaredSchema, Kind, NodeId};
@@ -85,13 +84,13 @@ impl Draft {
         }
     }
 
-    pub(in crate::engine) fn set_json(
+    pub(in crate::engine) fn set_object(
         &mut self,
-        object: &Map<String, Json>,
+        object: &impl Object,
         nesting: usize,
     ) -> Result<()> {
         for (id, node) in self.schema.children(NodeId::ROW) {
-            let value = object.get(node.field.name()).map(|json| value_of_json(json, nesting));
+            let value = object.member(node.field.name()).map(|member| member.to_value(nesting));
             fill(&mut self.slots, &self.schema, id, &value.transpose()?.unwrap_or_default());
         }
         Ok(())

@@ -20,6 +20,7 @@ pub(super) use self::encode::Encoder;
 use self::spool::Spool;
 use self::table::Table;
 use self::text_out::{TextOut, unwritable};
+pub use self::unify::unify_batches;
 use super::OutputFormat;
 use crate::{Error, ErrorKind, Result};
 
@@ -163,4 +164,10 @@ impl<W: Write + Send> Writer<W> {
 
 fn name_and_type(field: &arrow_schema::FieldRef) -> (&str, &arrow_schema::DataType) {
     (field.name(), field.data_type())
+}
+
+impl<W: Write + Send> std::fmt::Debug for Writer<W> {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.debug_struct("Writer").field("settings", &self.settings).finish_non_exhaustive()
+    }
 }

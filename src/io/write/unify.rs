@@ -10,7 +10,26 @@ use arrow_array::{
 use arrow_schema::{ArrowError, DataType, FieldRef, Fields, Schema, UnionFields, UnionMode};
 use hashbrown::HashMap;
 
+use crate::io::batches::{assemble, internal};
 use crate::io::column::{list_of, nullable};
+
+/// The same rows in batches that share one schema, as a [`Writer`](super::Writer) would store them.
+///
+/// A batch has nulls for the columns that it lacked. A column with several types becomes a union.
+pub fn unify_batches(batches: &[RecordBatch]) -> crate::Result<Vec<RecordBatch>> {
+    if batches.windows(2).all(|pair| pair[0].schema_ref() == pair[1].schema_ref()) {
+        return Ok(batches.to_vec());
+    }
+    let add = |known, batch: &RecordBatch| unify(&known, batch.schema_ref().fields());
+    let schema = Arc::new(Schema::new(batches.iter().fold(Fields::empty(), add)));
+    let widened = |batch: &RecordBatch| {
+        let columns = columns_by_name(batch, &schema).zip(schema.fields());
+        let columns =
+            columns.map(|(column, field)| widen(column, field.data_type(), batch.num_rows()));
+        assemble(&schema, columns.collect::<Result<_, _>>().map_err(internal)?, batch.num_rows())
+    };
+    batches.iter().map(widened).collect()
+}
 
 /// The fields of both, in the order first seen. One with two types becomes a union of them.
 pub(super) fn unify(known: &Fields, more: &Fields) -> Fields {

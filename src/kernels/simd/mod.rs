@@ -11,8 +11,7 @@ pub(super) use few_texts::FewTexts;
 
 /// The widest instructions that the precompiled routines may use.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[non_exhaustive]
-pub enum InstructionSet {
+pub(crate) enum InstructionSet {
     /// Only what every processor of this architecture has.
     Portable,
     /// AVX2 with BMI2.

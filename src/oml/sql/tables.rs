@@ -7,7 +7,6 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use rusqlite::{Connection, OpenFlags};
 
-use crate::Limits;
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::io::{Reader, ReaderBuilder, Warning};
 use crate::oml::column::Kind;
@@ -92,16 +91,13 @@ impl Tables {
         self.load(name, super::csv::reading(Reader::builder()).read(place, Cursor::new(bytes))?)
     }
 
-    /// Like [`Self::load_csv`], from a file that is in `encoding` unless it has a byte-order mark.
+    /// Like [`Self::load_csv`], from a file. `settings` give its encoding, delimiter and limits.
     pub fn load_csv_file(
         &mut self,
         name: &str,
         path: impl AsRef<Path>,
-        encoding: Option<&str>,
-        limits: &Limits,
+        settings: ReaderBuilder,
     ) -> Result<Vec<Warning>> {
-        let settings = Reader::builder().limits(limits.clone());
-        let settings = encoding.into_iter().fold(settings, ReaderBuilder::encoding);
         self.load(name, super::csv::reading(settings).open(path)?)
     }
 

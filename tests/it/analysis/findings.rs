@@ -59,7 +59,7 @@ fn a_declared_schema_narrows_what_can_be() {
         DeclaredSchema::parse("age: Int {max: 130}\nsize: Str {oneOf: ['s', 'm']}\nkg: Float")
             .unwrap();
     let rules = "rule old: age > 130 rule any: size == 's' OR size == 'm' rule nan: kg < 0 OR kg >= 0 rule gap: age > 1 AND age < 2";
-    let compiler = Compiler::new().schema(schema);
+    let compiler = Compiler::new().declared_schema(schema);
     assert_eq!(
         listing(&compiler, rules),
         ["old NeverMatches", "any AlwaysMatches", "gap NeverMatches"]
@@ -237,7 +237,7 @@ fn findings_on_simple_tests_are_exactly_the_true_ones() {
         "i: Int {min: 1, max: 3}\nf: Float {oneOf: [0, 0.5]}\ns: Str? {oneOf: ['a', 'c']}\nb: Bool",
     )
     .unwrap();
-    let loose = Compiler::new().schema(bounded.clone()).loose_input(true);
+    let loose = Compiler::new().declared_schema(bounded.clone()).loose_input(true);
     let warned = loose
         .compile(&RuleSet::named("rule r: true"), &rows.schema())
         .unwrap()
@@ -256,7 +256,7 @@ fn findings_on_simple_tests_are_exactly_the_true_ones() {
         proved += check(&compiler, &text, &rows, true, !has_lists);
         check(&compiler, &text, &rows, false, false);
         if !has_lists {
-            check(&compiler.schema(bounded.clone()), &text, &valid_rows, true, true);
+            check(&compiler.declared_schema(bounded.clone()), &text, &valid_rows, true, true);
         }
     }
     assert!(proved > 100);

@@ -90,7 +90,8 @@ fn deep_references_and_long_chains_stay_linear() {
 #[test]
 fn only_the_chosen_rules_and_the_chosen_row_matter() {
     let rules = RuleSet::named("rule a: age > 1 rule b: a rule c: vip");
-    let compiler = Compiler::new().schema(DeclaredSchema::parse("age: Int\nvip: Bool?").unwrap());
+    let compiler =
+        Compiler::new().declared_schema(DeclaredSchema::parse("age: Int\nvip: Bool?").unwrap());
     let explainer = || compiler.why(&rules, &people().schema()).unwrap();
     let report = explainer().only(["b"]).unwrap().row(&people(), 0).unwrap().to_json();
     assert!(report["rules"].as_array().unwrap().iter().map(|rule| &rule["name"]).eq(["b", "a"]));

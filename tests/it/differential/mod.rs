@@ -4,6 +4,7 @@
 
 pub mod rules;
 pub mod table;
+mod tuning;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -16,41 +17,14 @@ use rulejit::*;
 
 use rules::Writer;
 use table::{Table, pick, table};
-
-pub const STRATEGIES: [Strategy; 6] = [
-    Strategy::Fused,
-    Strategy::Codes,
-    Strategy::Automaton,
-    Strategy::Guards,
-    Strategy::BitVector,
-    Strategy::Inverted,
-];
+use tuning::tuning;
+pub use tuning::{INSTRUCTION_SETS, STRATEGIES, tuned};
 
 pub fn seeds(count: u64) -> std::ops::Range<u64> {
     let chosen = std::env::var("RULEJIT_SEEDS")
         .ok()
         .map(|range| range.split("..").map(|end| end.parse().unwrap()).collect::<Vec<_>>());
     chosen.map_or(0..count, |ends| ends[0]..ends[1])
-}
-
-fn tuning(rng: &mut Rng) -> Tuning {
-    let mut tuning = Tuning::new().instruction_set(pick(
-        rng,
-        &[InstructionSet::Portable, InstructionSet::Avx2, InstructionSet::Avx512],
-    ));
-    for pass in [Pass::Share, Pass::Fold, Pass::Dnf] {
-        if rng.u8(..5) == 0 {
-            tuning = tuning.without_pass(pass);
-        }
-    }
-    for strategy in STRATEGIES {
-        tuning = match rng.u8(..8) {
-            0 => tuning.without_strategy(strategy),
-            1 => tuning.force(strategy),
-            _ => tuning,
-        };
-    }
-    tuning
 }
 
 pub fn settings(rng: &mut Rng) -> Compiler {
@@ -255,7 +229,7 @@ fn the_whole_language() {
     for seed in seeds(150) {
         let (case, mut rng) =
             Case::new(seed, &LENGTHS, |rng| Writer::new(rng, false, false).rules(6));
-        case.check(&[Tuning::new(), tuning(&mut rng)], Scratch::new());
+        case.check(&[Tuning::default(), tuning(&mut rng)], Scratch::new());
     }
 }
 
@@ -270,13 +244,11 @@ fn host_functions_see_the_same_rows_and_fail_alike() {
 
 #[test]
 fn every_strategy_and_instruction_set_forced() {
-    let levels = [InstructionSet::Portable, InstructionSet::Avx2, InstructionSet::Avx512];
     for seed in seeds(18) {
         let (case, _) =
             Case::new(seed, &[70, 300], |rng| Writer::new(rng, false, seed % 2 == 0).rules(14));
-        let tunings = STRATEGIES.map(|strategy| {
-            Tuning::new().force(strategy).instruction_set(levels[seed as usize % 3])
-        });
+        let tunings =
+            STRATEGIES.map(|strategy| tuned(&[strategy, INSTRUCTION_SETS[seed as usize % 3]]));
         case.check(&tunings, Scratch::new());
     }
 }
@@ -285,10 +257,7 @@ fn every_strategy_and_instruction_set_forced() {
 fn indexes_over_hundreds_of_rules() {
     for seed in seeds(4) {
         let (case, _) = Case::new(seed, &[100], |rng| Writer::new(rng, false, true).rules(300));
-        case.check(
-            &[Tuning::new().force(Strategy::BitVector), Tuning::new().force(Strategy::Inverted)],
-            Scratch::new(),
-        );
+        case.check(&[tuned(&["bit-vector"]), tuned(&["inverted"])], Scratch::new());
     }
 }
 
@@ -297,7 +266,7 @@ fn tag_rules() {
     for seed in seeds(40) {
         let (case, mut rng) =
             Case::new(seed, &LENGTHS, |rng| Writer::new(rng, false, true).tag_rules(8));
-        case.check(&[Tuning::new(), tuning(&mut rng)], Scratch::new());
+        case.check(&[Tuning::default(), tuning(&mut rng)], Scratch::new());
     }
 }
 
@@ -307,9 +276,6 @@ fn several_blocks_and_threads() {
         let (case, mut rng) = Case::new(seed, &[4097, 8192, 13_001], |rng| {
             Writer::new(rng, seed % 3 == 0, false).rules(5)
         });
-        case.check(
-            &[tuning(&mut rng), Tuning::new().force(Strategy::Inverted)],
-            Scratch::with_threads(3).unwrap(),
-        );
+        case.check(&[tuning(&mut rng), tuned(&["inverted"])], Scratch::with_threads(3).unwrap());
     }
 }

@@ -114,11 +114,12 @@ fn declared_structs_and_lists_come_from_dotted_columns_and_json() {
         refusal(builder(), "a.csv", csv).contains("line 4: `home.floor` must be Int, but is `x`")
     );
     let expected = "{\"home\":{\"zip\":\"007\",\"floor\":3},\"tags\":[\"a\"]}\n{\"tags\":[]}\n{\"home\":{\"zip\":\"NA\"}}\n";
-    assert_eq!(read(builder().loose(true), "a.csv", csv).unwrap(), expected);
+    assert_eq!(read(builder().loose_input(true), "a.csv", csv).unwrap(), expected);
 }
 
 #[test]
 fn text_mode_keeps_the_spelling_of_numbers() {
-    let rows = read(Reader::builder().as_text(true), "a.csv", "N,Code\n3.0,NA\nNA,x\n").unwrap();
+    let rows =
+        read(Reader::builder().for_tag_rules(true), "a.csv", "N,Code\n3.0,NA\nNA,x\n").unwrap();
     assert_eq!(rows, "{\"n\":\"3.0\",\"code\":\"NA\"}\n{\"code\":\"x\"}\n");
 }

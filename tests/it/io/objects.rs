@@ -46,9 +46,9 @@ fn a_misfit_is_refused_or_dropped_alone() {
         refusal(builder(), "a.jsonl", json)
             .contains("line 3: `p.n` must be Int, but is the text `3`")
     );
-    let rows = read(builder().loose(true), "a.jsonl", json).unwrap();
+    let rows = read(builder().loose_input(true), "a.jsonl", json).unwrap();
     assert_eq!(rows, "{\"p\":{\"n\":3,\"f\":1.0},\"l\":[1,\"a\"]}\n{\"p\":{\"f\":2.0}}\n");
-    let mut reader = open(builder().loose(true), "a.jsonl", json).unwrap();
+    let mut reader = open(builder().loose_input(true), "a.jsonl", json).unwrap();
     reader.next().unwrap().unwrap();
     assert_eq!(
         reader.warnings().iter().map(|warning| warning.row).collect::<Vec<_>>(),
@@ -79,7 +79,7 @@ fn yaml_groups_name_the_type_and_text_mode_keeps_spellings() {
                 pans: &pans\n    - {lid: ~}\n  more: *pans\n";
     let expected = "{\"cups\":[\"03\"],\"lid\":\"True\",\"type\":\"Pots\"}\n{\"cups\":[\"3.0\",\"3\"],\"type\":\"kettle\"}\n\
                     {\"type\":\"pans\"}\n{\"type\":\"more\"}\n";
-    assert_eq!(read(Reader::builder().as_text(true), "a.yaml", yaml).unwrap(), expected);
+    assert_eq!(read(Reader::builder().for_tag_rules(true), "a.yaml", yaml).unwrap(), expected);
     let typed =
         read(Reader::builder(), "a.yaml", "- {n: +1, f: .5, s: '1', z: 007}\n---\nn: 0x10\n")
             .unwrap();
@@ -94,8 +94,9 @@ fn yaml_groups_name_the_type_and_text_mode_keeps_spellings() {
 #[test]
 fn text_mode_keeps_objects_whole_and_refuses_a_tag_given_twice() {
     let nested = "{\"user\":{\"country\":\"NO\"}}\n";
-    assert_eq!(read(Reader::builder().as_text(true), "a.jsonl", nested).unwrap(), nested);
-    let message = refusal(Reader::builder().as_text(true), "a.jsonl", r#"{"C":"Red","c":"blue"}"#);
+    assert_eq!(read(Reader::builder().for_tag_rules(true), "a.jsonl", nested).unwrap(), nested);
+    let message =
+        refusal(Reader::builder().for_tag_rules(true), "a.jsonl", r#"{"C":"Red","c":"blue"}"#);
     assert!(message.contains("line 1") && message.contains("given twice"), "{message}");
 }
 

@@ -23,8 +23,8 @@ fn stored_columns_are_projected_and_converted() {
     for bytes in stored_forms() {
         assert_eq!(read(Reader::builder().batch_rows(1), "-", &bytes).unwrap(), ROWS);
         assert_eq!(read(Reader::builder().columns(["absent"]), "-", &bytes).unwrap(), "{}\n{}\n");
-        let tags =
-            read(Reader::builder().as_text(true).columns(["tags", "N"]), "-", &bytes).unwrap();
+        let tags = read(Reader::builder().for_tag_rules(true).columns(["tags", "N"]), "-", &bytes)
+            .unwrap();
         assert_eq!(tags, "{\"n\":\"1\",\"tags\":[\"1\",\"2\"]}\n{}\n");
         let builder = || {
             declared([
@@ -36,7 +36,7 @@ fn stored_columns_are_projected_and_converted() {
             ])
         };
         assert!(refusal(builder(), "-", &bytes).contains("row 1: `f` must be Int, but is `2.5`"));
-        let loose = read(builder().loose(true), "-", &bytes).unwrap();
+        let loose = read(builder().loose_input(true), "-", &bytes).unwrap();
         assert_eq!(loose, "{\"f\":2,\"n\":1.0,\"day\":\"2024-01-31\",\"Tags\":[1.0,2.0]}\n{}\n");
     }
 }

@@ -108,3 +108,11 @@ fn an_output_file_replaces_the_old_one_only_on_commit() {
     assert_eq!(std::fs::read_to_string(&path).unwrap(), "new");
     assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 1);
 }
+
+#[test]
+fn batches_of_several_schemas_are_given_one() {
+    let batches = [batch("{\"a\":1}\n"), batch("{\"a\":\"x\",\"b\":true}\n")];
+    let unified = rulejit::io::unify_batches(&batches).unwrap();
+    assert_eq!(unified[0].schema(), unified[1].schema());
+    assert_eq!(text(OutputFormat::JsonLines, &unified), "{\"a\":1}\n{\"a\":\"x\",\"b\":true}\n");
+}

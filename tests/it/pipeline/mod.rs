@@ -38,7 +38,7 @@ impl Outcome {
         let chunks =
             (1..).step_by(chunk_lines).zip(lines.chunks(chunk_lines)).map(|(first_line, lines)| {
                 let text: String = lines.iter().flat_map(|line| [line.as_ref(), "\n"]).collect();
-                Ok(LineChunk::Lines { first_line, bytes: text.into_bytes().into() })
+                Ok(LineChunk::lines(first_line, text.into_bytes()))
             });
         let mut results = Vec::new();
         let counts = pipeline.run_lines(chunks.collect::<Vec<_>>(), |processed| {
@@ -188,11 +188,7 @@ fn a_line_too_long_to_hold_is_passed_on_and_counted_once() {
     let lines = LineReader::new("log", std::io::Cursor::new(log), &limits);
     let mut kept = 0;
     let counts = parsing(TWO_RULES).threads(2).compile().unwrap().run_lines(lines, |processed| {
-        kept += if let Some(LineChunk::Fragment { bytes, .. }) = processed.fragment {
-            bytes.len()
-        } else {
-            0
-        };
+        kept += processed.fragment.map_or(0, |fragment| fragment.bytes.len());
         Ok::<_, Error>(())
     });
     let Counts { read, rejected, written, .. } = counts.unwrap();

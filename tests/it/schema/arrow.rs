@@ -184,7 +184,7 @@ fn strict_input_is_refused_at_its_first_row() {
         .compile(&RuleSet::named("rule r: true"), &input.schema());
     let error = program.unwrap().evaluate(&input).unwrap_err();
     assert_eq!(error.diagnostics()[0].message(), "row 1: `b` must be Date, but is the text \"x\"");
-    assert!(error.violation().unwrap().diagnostic(100).message().starts_with("row 101: "));
+    assert!(error.clone().after_rows(100).diagnostics()[0].message().starts_with("row 101: "));
 }
 
 #[test]

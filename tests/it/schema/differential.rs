@@ -259,7 +259,7 @@ fn batches_and_records_agree_with_the_model() {
         let is_declared = !has_wrong_types && rng.bool();
         let skipped = pick(rng, &[0, 0, 5]);
         let batch =
-            batch_of(&rows, is_declared.then_some(declared.to_arrow()), rng).slice(skipped, 70);
+            batch_of(&rows, is_declared.then_some(&declared.to_arrow()), rng).slice(skipped, 70);
         let rows = &rows[skipped..][..70];
         let model = |row: &Json| {
             let mut faults = Vec::new();
@@ -276,7 +276,7 @@ fn batches_and_records_agree_with_the_model() {
         clean_rows += expected.iter().filter(|(_, faults)| faults.is_empty()).count();
 
         for engine in [Engine::Jit, Engine::Interpreter] {
-            let compiler = Compiler::new().engine(engine).schema(declared.clone());
+            let compiler = Compiler::new().engine(engine).declared_schema(declared.clone());
             let loose =
                 compiler.clone().loose_input(true).compile(&rules, &batch.schema()).unwrap();
             let strict = compiler.compile(&rules, &batch.schema()).unwrap();

@@ -28,7 +28,7 @@ fn every_form_parses() {
          now: () -> Timestamp",
     )
     .unwrap();
-    let fields = schema.to_arrow().fields();
+    let fields = schema.to_arrow().fields().clone();
     assert!(fields.iter().map(|field| field.name()).eq(["home", "struct", "in", "true", "größe"]));
     assert!(matches!(fields[0].data_type(), DataType::Struct(members) if members.len() == 3));
     assert!(DeclaredSchema::parse("# nothing\n").unwrap().to_arrow().fields().is_empty());
@@ -160,7 +160,7 @@ fn host_types_are_checked_and_host_bodies_must_agree() {
     let parse = |schema| DeclaredSchema::parse_with(schema, &host, &Limits::default());
 
     let schema = parse("n: even {max: 20}\nhalf: (n: even) -> Int?\nother: () -> Int").unwrap();
-    let compiler = Compiler::new().extensions(host.clone()).schema(schema);
+    let compiler = Compiler::new().extensions(host.clone()).declared_schema(schema);
     let program =
         compiler.compile(&RuleSet::named("rule r: half(n) == 2"), &Schema::empty()).unwrap();
     assert_eq!(program.evaluate_json(&json!({"n": 4})).unwrap().first(), Some(0));

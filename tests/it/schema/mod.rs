@@ -9,7 +9,7 @@ mod records;
 use rulejit::{Compiler, DeclaredSchema, Violation};
 
 fn declaring(schema: &str) -> Compiler {
-    Compiler::new().schema(DeclaredSchema::parse(schema).unwrap())
+    Compiler::new().declared_schema(DeclaredSchema::parse(schema).unwrap())
 }
 
 /// Each as `row path constraint`.

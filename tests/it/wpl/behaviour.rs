@@ -96,7 +96,7 @@ fn declared_types_are_known_before_any_input() {
         "tags [Utf8View]",
     ];
     assert_eq!(columns, expected);
-    assert!(parser.discovers_fields());
+    assert!(!parser.has_fixed_schema());
     assert!(parser.rules().eq(["p/a", "p/b"]));
 }
 

@@ -73,7 +73,7 @@ fn a_projection_only_leaves_columns_out() {
             .iter_mut()
             .flatten()
             .for_each(|row| row.retain(|name, _| name == "_rule" || KEPT.contains(&&**name)));
-        let parser = Parser::builder().projection(KEPT).compile(&package).unwrap();
+        let parser = Parser::builder().columns(KEPT).compile(&package).unwrap();
         assert_same(&fates(parse(&parser, lines.concat())), &expected, &package, &lines);
     }
 }
@@ -112,8 +112,8 @@ fn the_declared_schema_holds() {
                     .zip(actual.fields())
                     .all(|(one, other)| one.name() == other.name())
             );
-            if !parser.discovers_fields() {
-                assert_eq!(&actual, declared, "{package}");
+            if parser.has_fixed_schema() {
+                assert_eq!(actual, declared, "{package}");
                 closed += 1;
             }
         }

@@ -48,7 +48,7 @@ fn a_line_has_a_limit_on_names_but_may_repeat_one() {
     assert_eq!(fate("(json)", &list(16_384)).unwrap().len(), 16_385);
     assert_eq!(fate("(json)", &list(16_385)).err(), Some(Reason::TooManyValues));
     assert_eq!(fate("(json(digit:n))", &list(20_000)).unwrap()["n"].matches('0').count(), 20_000);
-    let projected = Parser::builder().projection(["[0]"]).compile(package("(json)")).unwrap();
+    let projected = Parser::builder().columns(["[0]"]).compile(package("(json)")).unwrap();
     assert_eq!(fates(parse(&projected, list(16_385))), [Err(Reason::TooManyValues)]);
 }
 

@@ -4,7 +4,7 @@ use std::io::{Cursor, Read, Write};
 
 use flate2::Compression;
 use flate2::write::GzEncoder;
-use rulejit::io::{LineChunk, LineReader};
+use rulejit::io::{Fragment, LineChunk, LineReader};
 use rulejit::{ErrorKind, Limits};
 
 use super::generate::Random;
@@ -19,11 +19,6 @@ fn gzip(bytes: &[u8]) -> Vec<u8> {
     let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());
     encoder.write_all(bytes).unwrap();
     encoder.finish().unwrap()
-}
-
-fn bytes(chunk: &LineChunk) -> &[u8] {
-    let (LineChunk::Lines { bytes, .. } | LineChunk::Fragment { bytes, .. }) = chunk;
-    bytes
 }
 
 /// Gives a few bytes a read.
@@ -58,12 +53,12 @@ fn chunks_are_the_input_with_its_line_numbers() {
                 LineChunk::Lines { first_line, .. } => {
                     assert_eq!((first_line, starts_line), (number as u64, true))
                 }
-                LineChunk::Fragment { line, is_first, is_cut_off, .. } => {
+                LineChunk::Fragment(Fragment { line, is_first, is_cut_off, .. }) => {
                     assert_eq!((line, is_first, is_cut_off), (number as u64, starts_line, false));
                     assert!(lines[number - 1].len() > 11);
                 }
             }
-            joined.extend(bytes(&chunk));
+            joined.extend(chunk.bytes());
         }
         assert_eq!(joined, input);
     }
@@ -74,12 +69,12 @@ fn a_long_line_is_never_gathered() {
     let input = std::io::repeat(b'x').take(40 << 20).chain(&b"\nnext\n"[..]);
     let (mut total, mut last) = (0, None);
     for chunk in LineReader::new("input", input, &limits(1000)).map(Result::unwrap) {
-        assert!(bytes(&chunk).len() < 2 << 20);
-        total += bytes(&chunk).len();
+        assert!(chunk.bytes().len() < 2 << 20);
+        total += chunk.bytes().len();
         last = Some(chunk);
     }
     assert_eq!(total, (40 << 20) + 6);
-    assert_eq!(last, Some(LineChunk::Lines { first_line: 2, bytes: b"next\n".into() }));
+    assert_eq!(last, Some(LineChunk::lines(2, b"next\n")));
 }
 
 #[test]
@@ -98,7 +93,7 @@ fn a_line_is_handed_over_before_the_next_arrives() {
     {
         let mut reader =
             LineReader::new("pipe", Stalling(Cursor::new(sent.to_vec())), &Limits::default());
-        assert_eq!(bytes(&reader.next().unwrap().unwrap()), expected);
+        assert_eq!(reader.next().unwrap().unwrap().bytes(), expected);
     }
 }
 
@@ -110,10 +105,10 @@ fn a_cut_off_gzip_file_gives_what_it_has_and_then_an_error() {
         Cursor::new(packed[..packed.len() - 3].to_vec()),
         &Limits::default(),
     );
-    assert_eq!(bytes(&reader.next().unwrap().unwrap()), b"first\n");
-    let piece =
-        LineChunk::Fragment { line: 2, bytes: b"second".into(), is_first: true, is_cut_off: true };
-    assert_eq!(reader.next().unwrap().unwrap(), piece);
+    assert_eq!(reader.next().unwrap().unwrap().bytes(), b"first\n");
+    let LineChunk::Fragment(piece) = reader.next().unwrap().unwrap() else { panic!("whole lines") };
+    assert_eq!((piece.line, &piece.bytes[..]), (2, &b"second"[..]));
+    assert!(piece.is_first && piece.is_cut_off);
     let error = reader.next().unwrap().unwrap_err();
     assert!(
         error.kind() == ErrorKind::Io && error.to_string().contains("a.gz at line 2"),

@@ -1,0 +1,81 @@
+//! Where a record keeps a field.
+
+use arrow_schema::{DataType, FieldRef, Fields};
+
+use super::Program;
+use super::program::Checked;
+use crate::column::{Lookup, look_up};
+use crate::diagnostic::{Diagnostic, ErrorKind, Result};
+use crate::schema::NodeId;
+use crate::value::Ty;
+
+/// A field of one program's schema, found once by [`Program::field`].
+#[derive(Clone, Debug)]
+pub struct FieldHandle {
+    pub(super) program: u64,
+    /// From the column down to the field.
+    pub(super) path: Vec<FieldRef>,
+    pub(super) target: Target,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Target {
+    Unread,
+    /// The rules read this field, and nothing above or below it. `Some` type takes values as they are.
+    Cell(usize, Option<Ty>),
+    /// They read parts of the same column that overlap.
+    Column,
+    /// It is validated before the rules read it.
+    Declared(NodeId),
+}
+
+/// The fields on the way from a column to the end of `steps`.
+pub(super) fn path_to(mut fields: &Fields, steps: &[impl AsRef<str>]) -> Option<Vec<FieldRef>> {
+    let Lookup::Found(_, positions) = look_up(fields, steps) else { return None };
+    let descend = |position: usize| {
+        let field = &fields[position];
+        if let DataType::Struct(members) = field.data_type() {
+            fields = members;
+        }
+        field.clone()
+    };
+    Some(positions.into_iter().map(descend).collect())
+}
+
+impl Program {
+    /// The handle for a dotted `path` in this program's schema, whether or not the rules read it.
+    pub fn field(&self, path: &str) -> Result<FieldHandle> {
+        let Checked { schema, symbols, .. } = &self.0.checked;
+        let path =
+            path_to(schema.fields(), &path.split('.').collect::<Vec<_>>()).ok_or_else(|| {
+                Diagnostic::new(ErrorKind::Name, format!("field `{path}` is not in the schema"))
+                    .suggesting(path, schema.fields().iter().map(|field| field.name().as_str()))
+            })?;
+        if let Some(node) = self.0.validator.as_ref().and_then(|validator| validator.node_at(&path))
+        {
+            return Ok(FieldHandle { program: self.0.id, path, target: Target::Declared(node) });
+        }
+        let read = symbols
+            .fields
+            .iter()
+            .enumerate()
+            .filter(|(_, field)| field.name.starts_with(path[0].name()))
+            .filter_map(|(cell, field)| Some((cell, path_to(schema.fields(), &field.steps)?)));
+        let target = match &read
+            .filter(|(_, other)| other.starts_with(&path) || path.starts_with(other))
+            .collect::<Vec<_>>()[..]
+        {
+            [] => Target::Unread,
+            [(cell, other)] if *other == path => {
+                let field = &symbols.fields[*cell];
+                Target::Cell(
+                    *cell,
+                    Some(field.ty)
+                        .filter(|&ty| ty != Ty::Float || field.data_type == DataType::Float64),
+                )
+            }
+            _ => Target::Column,
+        };
+        Ok(FieldHandle { program: self.0.id, path, target })
+    }
+}

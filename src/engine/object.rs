@@ -1,0 +1,96 @@
+//! A whole record, given as JSON or as a [`Value`].
+
+use std::borrow::Cow;
+
+use serde_json::Value as Json;
+
+use super::coerce::value_of_json;
+use crate::diagnostic::{Error, ErrorKind, Result};
+use crate::host::Value;
+
+pub(super) trait Object: Sized {
+    /// What a record must be, for an error to name.
+    const RECORD: &str;
+
+    fn is_missing(&self) -> bool;
+
+    /// `None` unless it is an object.
+    fn members(&self) -> Option<impl Iterator<Item = (&str, &Self)>>;
+
+    fn member(&self, name: &str) -> Option<&Self>;
+
+    /// `levels` is how many lists and objects deep it may go.
+    fn to_value(&self, levels: usize) -> Result<Cow<'_, Value<'_>>>;
+
+    fn has_members(&self) -> bool {
+        self.members().is_some()
+    }
+
+    fn member_in_any_case(&self, name: &str) -> Option<&Self> {
+        let wanted = name.to_lowercase();
+        Some(self.members()?.find(|(name, _)| name.to_lowercase() == wanted)?.1)
+    }
+
+    fn check_is_record(&self) -> Result<()> {
+        if self.has_members() {
+            return Ok(());
+        }
+        Err(Error::new(ErrorKind::Input, format!("a record must be {}", Self::RECORD)))
+    }
+}
+
+impl Object for Json {
+    const RECORD: &str = "a JSON object";
+
+    fn is_missing(&self) -> bool {
+        self.is_null()
+    }
+
+    fn members(&self) -> Option<impl Iterator<Item = (&str, &Self)>> {
+        Some(self.as_object()?.iter().map(|(name, member)| (name.as_str(), member)))
+    }
+
+    fn member(&self, name: &str) -> Option<&Self> {
+        self.get(name)
+    }
+
+    fn to_value(&self, levels: usize) -> Result<Cow<'_, Value<'_>>> {
+        value_of_json(self, levels).map(Cow::Owned)
+    }
+}
+
+impl Object for Value<'_> {
+    const RECORD: &'static str = "a struct";
+
+    fn is_missing(&self) -> bool {
+        matches!(self, Self::Missing)
+    }
+
+    fn members(&self) -> Option<impl Iterator<Item = (&str, &Self)>> {
+        let Self::Struct(members) = self else { return None };
+        Some(members.iter().map(|(name, member)| (name.as_ref(), member)))
+    }
+
+    fn member(&self, name: &str) -> Option<&Self> {
+        Value::member(self, name)
+    }
+
+    fn to_value(&self, levels: usize) -> Result<Cow<'_, Value<'_>>> {
+        check_depth(self, levels).map(|()| Cow::Borrowed(self))
+    }
+}
+
+fn check_depth(value: &Value<'_>, levels: usize) -> Result<()> {
+    let check = |inner| check_depth(inner, one_level_down(levels)?);
+    match value {
+        Value::List(items) => items.iter().try_for_each(check),
+        Value::Struct(members) => members.iter().try_for_each(|(_, member)| check(member)),
+        _ => Ok(()),
+    }
+}
+
+pub(super) fn one_level_down(levels: usize) -> Result<usize> {
+    levels
+        .checked_sub(1)
+        .ok_or_else(|| Error::new(ErrorKind::Limit, "the record is deeper than the nesting limit"))
+}

@@ -1,0 +1,64 @@
+//! The result for one record.
+
+use super::Program;
+use crate::diagnostic::Violation;
+use crate::kernels::bits;
+use crate::settings::Mode;
+
+/// One record's result: a list of outputs as in [`Matches`](crate::Matches), and perhaps a score.
+#[derive(Clone)]
+pub struct Verdict {
+    pub(super) program: Program,
+    /// A bit an output.
+    pub(super) listed: Vec<u64>,
+    pub(super) score: f64,
+    pub(super) violations: Vec<Violation>,
+}
+
+impl Verdict {
+    /// The listed outputs, as positions in [`Program::outputs`].
+    #[inline]
+    pub fn outputs(&self) -> impl Iterator<Item = usize> {
+        self.listed
+            .iter()
+            .enumerate()
+            .flat_map(|(position, &word)| bits::ones(word).map(move |bit| position * 64 + bit))
+    }
+
+    /// The names of the listed outputs.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.outputs().map(|output| self.program.outputs()[output].name())
+    }
+
+    /// Whether `output` is listed.
+    #[inline]
+    pub fn contains(&self, output: usize) -> bool {
+        output / 64 < self.listed.len() && bits::get(&self.listed, output)
+    }
+
+    /// The first listed output, which in [`Mode::First`] is the winner.
+    #[inline]
+    pub fn first(&self) -> Option<usize> {
+        self.outputs().next()
+    }
+
+    /// The values that broke the declared schema and were taken as missing. See
+    /// [`Compiler::loose_input`](crate::Compiler::loose_input).
+    pub fn violations(&self) -> &[Violation] {
+        &self.violations
+    }
+
+    /// In [`Mode::Score`], the score.
+    pub fn score(&self) -> Option<f64> {
+        (self.program.mode() == Mode::Score).then_some(self.score)
+    }
+}
+
+impl std::fmt::Debug for Verdict {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.debug_struct("Verdict")
+            .field("listed", &self.names().collect::<Vec<_>>())
+            .field("score", &self.score())
+            .finish()
+    }
+}
