@@ -1,0 +1,145 @@
+//! Compiling, and what a program tells of itself.
+
+use std::ffi::{CString, c_char};
+use std::mem::MaybeUninit;
+use std::ptr::null;
+
+use rulejit::{Extensions, Output, Program, ProgramCache, Result, Source};
+use rulejit_bindings::{ArrowSchema, Importer, Options, mode_name};
+
+use crate::options::RulejitOptions;
+use crate::report::{RulejitReport, guarded, unless_panic};
+use crate::text::{for_c, required, string, utf8};
+
+/// Rules compiled for one schema. Any number of threads may use it at once.
+#[derive(Debug)]
+pub struct RulejitProgram {
+    pub(crate) program: Program,
+    pub(crate) options: Options,
+    /// Knows which columns matter.
+    rules: ProgramCache,
+    mode: CString,
+    /// Each output's name and metadata.
+    outputs: Vec<(CString, CString)>,
+    warnings: RulejitReport,
+}
+
+impl RulejitProgram {
+    fn compile(source: Source, schema: &ArrowSchema, options: Options) -> Result<Self> {
+        let (compiler, set) = options.load(source, Extensions::new())?;
+        let rules = ProgramCache::new(compiler, set)?;
+        let importer = Importer::new(schema, |name| rules.reads(name), options.checks)?;
+        let program = rules.program(importer.names())?;
+        let describe = |output: &Output| {
+            let metadata = rulejit::serde_json::Value::Object(output.metadata().clone());
+            (for_c(output.name()), for_c(&metadata.to_string()))
+        };
+        Ok(Self {
+            mode: for_c(mode_name(program.mode())),
+            outputs: program.outputs().iter().map(describe).collect(),
+            warnings: RulejitReport::of_warnings(program.warnings()),
+            program,
+            options,
+            rules,
+        })
+    }
+
+    pub(crate) fn importer(&self, schema: &ArrowSchema) -> Result<Importer> {
+        Importer::new(schema, |name| self.rules.reads(name), self.options.checks)
+    }
+}
+
+/// Compiles the `length` bytes of rules at `text` for batches of `schema`, a struct of columns.
+///
+/// Errors call the rules by `name`, whose ending also tells the notation, as a file's would. `name`
+/// and `options` may be NULL. After an error, `*program` is NULL.
+#[unsafe(no_mangle)]
+#[must_use]
+pub unsafe extern "C" fn rulejit_compile(
+    name: *const c_char,
+    text: *const c_char,
+    length: usize,
+    schema: Option<&ArrowSchema>,
+    options: Option<&RulejitOptions>,
+    program: Option<&mut MaybeUninit<Option<Box<RulejitProgram>>>>,
+) -> Option<Box<RulejitReport>> {
+    guarded(|| {
+        let program = required(program, "program")?.write(None);
+        // SAFETY: the header asks for a C string.
+        let name = if name.is_null() { "<rules>" } else { unsafe { string(name, "name")? } };
+        let options =
+            options.map_or_else(|| RulejitOptions::default().0, |options| options.0.clone());
+        let text = required(Some(text).filter(|text| !text.is_null()), "text")?;
+        let limit = options.limits.source_bytes.min(isize::MAX as usize);
+        if length > limit {
+            let message =
+                format!("{name} has {length} bytes, over the source size limit of {limit}");
+            return Err(rulejit::Error::new(rulejit::ErrorKind::Limit, message));
+        }
+        // SAFETY: the header asks for `length` bytes.
+        let text = utf8(unsafe { std::slice::from_raw_parts(text.cast(), length) }, name)?;
+        let compiled =
+            RulejitProgram::compile(Source::new(name, text), required(schema, "schema")?, options)?;
+        *program = Some(Box::new(compiled));
+        Ok(())
+    })
+}
+
+/// How many rules the results speak of. An output is a position below this, in file order.
+#[unsafe(no_mangle)]
+pub extern "C" fn rulejit_program_output_count(program: Option<&RulejitProgram>) -> usize {
+    program.map_or(0, |program| program.outputs.len())
+}
+
+/// An output's name, or NULL if there is no such output.
+#[unsafe(no_mangle)]
+pub extern "C" fn rulejit_program_output_name(
+    program: Option<&RulejitProgram>,
+    output: usize,
+) -> *const c_char {
+    program
+        .and_then(|program| program.outputs.get(output))
+        .map_or(null(), |(name, _)| name.as_ptr())
+}
+
+/// An output's priority, or -1 if it has none or there is no such output.
+#[unsafe(no_mangle)]
+pub extern "C" fn rulejit_program_output_priority(
+    program: Option<&RulejitProgram>,
+    output: usize,
+) -> i64 {
+    program
+        .and_then(|program| program.program.outputs().get(output)?.priority())
+        .map_or(-1, i64::from)
+}
+
+/// The other keys of an output's entry in a rule list, as a JSON object; NULL if there is no such output.
+#[unsafe(no_mangle)]
+pub extern "C" fn rulejit_program_output_metadata(
+    program: Option<&RulejitProgram>,
+    output: usize,
+) -> *const c_char {
+    program
+        .and_then(|program| program.outputs.get(output))
+        .map_or(null(), |(_, json)| json.as_ptr())
+}
+
+/// The mode: "all", "first", "inverse" or "score".
+#[unsafe(no_mangle)]
+pub extern "C" fn rulejit_program_mode(program: Option<&RulejitProgram>) -> *const c_char {
+    program.map_or(null(), |program| program.mode.as_ptr())
+}
+
+/// What compiling found suspect, such as a field that the schema lacks.
+#[unsafe(no_mangle)]
+pub extern "C" fn rulejit_program_warnings(
+    program: Option<&RulejitProgram>,
+) -> Option<&RulejitReport> {
+    Some(&program?.warnings)
+}
+
+/// Frees a program and its code. No thread may still be using it; its results stay valid.
+#[unsafe(no_mangle)]
+pub extern "C" fn rulejit_program_free(program: Option<Box<RulejitProgram>>) {
+    unless_panic(|| drop(program));
+}
