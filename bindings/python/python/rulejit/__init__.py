@@ -1,0 +1,57 @@
+"""A rule engine that compiles rules to native code over Arrow data.
+
+>>> rules = RuleSet("rule adult: age >= 18")
+>>> rules.evaluate({"age": 31}).names
+('adult',)
+"""
+
+from rulejit._compiler import Compiler
+from rulejit._errors import (
+    ConflictError,
+    Diagnostic,
+    Error,
+    FrozenError,
+    HostError,
+    InputError,
+    LimitError,
+    RuleError,
+    RuleWarning,
+    UsageError,
+    Violation,
+)
+from rulejit._native import VERSION as _VERSION
+from rulejit._options import Options, RunOptions
+from rulejit._pipeline import Pipeline, Processed, Reject
+from rulejit._results import Matches, Output, Verdict, Why
+from rulejit._rule_set import RuleSet
+
+__version__ = _VERSION
+
+__all__ = [
+    "Compiler",
+    "ConflictError",
+    "Diagnostic",
+    "Error",
+    "FrozenError",
+    "HostError",
+    "InputError",
+    "LimitError",
+    "Matches",
+    "Options",
+    "Output",
+    "Pipeline",
+    "Processed",
+    "Reject",
+    "RuleError",
+    "RuleSet",
+    "RuleWarning",
+    "RunOptions",
+    "UsageError",
+    "Verdict",
+    "Violation",
+    "Why",
+]
+
+# So that pickles and tracebacks name no private module.
+for _name in __all__:
+    globals()[_name].__module__ = __name__

@@ -1,0 +1,190 @@
+"""What evaluating gives."""
+
+import json
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeAlias
+
+import pyarrow as pa
+
+from rulejit import _native
+from rulejit._errors import InputError, UsageError, Violation
+
+
+class _ArrowStream(Protocol):
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> object: ...
+
+
+class _ArrowArray(Protocol):
+    def __arrow_c_array__(self, requested_schema: Any = None) -> object: ...
+
+
+class ArrowSchema(Protocol):
+    def __arrow_c_schema__(self) -> object: ...
+
+
+ArrowData: TypeAlias = _ArrowStream | _ArrowArray
+"""A table, a batch or a stream of batches, from any library with the Arrow PyCapsule interface."""
+
+
+def table_of(data: ArrowData) -> pa.Table:
+    if isinstance(data, pa.Table):
+        return data
+    if hasattr(data, "__arrow_c_stream__"):
+        return pa.RecordBatchReader.from_stream(data).read_all()
+    if hasattr(data, "__arrow_c_array__"):
+        return pa.Table.from_struct_array(_whole_rows(pa.array(data)))
+    raise TypeError(f"expected Arrow data, such as a PyArrow table or a Polars or pandas DataFrame, not {type(data).__name__}")
+
+
+def _whole_rows(rows: pa.Array) -> pa.Array:
+    if not pa.types.is_struct(rows.type) or rows.null_count:
+        raise InputError(f"expected a struct of columns with no null row, not {rows.type} with {rows.null_count} nulls")
+    return rows
+
+
+@dataclass(frozen=True)
+class Output:
+    """A rule whose result is reported. `metadata` has the other keys of its entry in a rule list."""
+
+    name: str
+    priority: int | None
+    metadata: Mapping[str, Any]
+
+
+class Outline:
+    """What all results of one rule set share."""
+
+    def __init__(self, mode: str, outputs: tuple[Output, ...]) -> None:
+        self.mode = mode
+        self.outputs = outputs
+        self.names = [output.name for output in outputs]
+        self.positions = {name: position for position, name in enumerate(self.names)}
+
+
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    """One record's result. It is true if it lists any output, and `name in verdict` tests for one."""
+
+    names: tuple[str, ...]
+    """The outputs that it lists, in file order."""
+    score: float | None
+    """In score mode."""
+    violations: tuple[Violation, ...]
+    """The values that `loose_input` took as missing."""
+
+    @property
+    def first(self) -> str | None:
+        """The first name, which in first mode is the winner."""
+        return self.names[0] if self.names else None
+
+    def __bool__(self) -> bool:
+        return bool(self.names)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.names
+
+
+class Matches:
+    """Each row's result: a list of outputs and, in score mode, a score.
+
+    A row lists the outputs that match; in first mode, the one that wins; in inverse mode, those that do not
+    match; and in score mode, those that match if the score reaches the threshold. As Arrow data it is `verdicts()`.
+    """
+
+    def __init__(self, outline: Outline, results: _native.Results) -> None:
+        """Only evaluating makes these."""
+        self._outline = outline
+        self._results = results
+
+    def __len__(self) -> int:
+        return self._results.rows()
+
+    def __repr__(self) -> str:
+        return f"<Matches of {len(self)} rows in {self._outline.mode} mode>"
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> object:
+        return self.verdicts().__arrow_c_stream__(requested_schema)
+
+    def rule(self, name: str) -> pa.ChunkedArray:
+        """Whether each row lists this output."""
+        if name not in self._outline.positions:
+            raise KeyError(f"there is no output {name!r}")
+        return _column(self._results.rules([self._outline.positions[name]]))
+
+    def by_rule(self) -> pa.Table:
+        """A Boolean column for each output."""
+        return table_of(self._results.rules(list(range(len(self._outline.names)))))
+
+    def any(self) -> pa.ChunkedArray:
+        """Whether each row lists any output."""
+        return _column(self._results.any())
+
+    def lists(self) -> pa.ChunkedArray:
+        """The names that each row lists, in file order."""
+        return _column(self._results.lists())
+
+    def first(self) -> pa.ChunkedArray:
+        """In first mode, the name of each row's winner, or null."""
+        return _column(self._results.first())
+
+    def scores(self) -> pa.ChunkedArray:
+        """In score mode, each row's score."""
+        return _column(self._results.scores())
+
+    def counts(self) -> dict[str, int]:
+        """For each output, how many rows list it."""
+        return dict(zip(self._outline.names, self._results.counts(), strict=True))
+
+    def violations(self) -> list[Violation]:
+        """The values that `loose_input` took as missing, by row."""
+        return self._results.violations(sys.maxsize)
+
+    def verdicts(self) -> pa.Table:
+        """`score` in score mode, then the lists as `matched`, or as `excluded` in inverse mode."""
+        columns = {"score": self.scores()} if self._outline.mode == "score" else {}
+        return pa.table(columns | {"excluded" if self._outline.mode == "inverse" else "matched": self.lists()})
+
+    def filter(self, data: ArrowData) -> pa.Table:
+        """The rows of the evaluated `data` that list any output."""
+        table = self._rows_of(data)
+        if not table.num_columns:
+            return table.filter(self.any())
+        # PyArrow's own filter does not take string views.
+        return pa.Table.from_arrays(table_of(self._results.filter(table)).columns, schema=table.schema)
+
+    def annotate(self, data: ArrowData) -> pa.Table:
+        """The evaluated `data`, then the columns of `verdicts()`. A name that is taken gets `_` in front."""
+        table, verdicts = self._rows_of(data), self.verdicts()
+        for name, column in zip(verdicts.column_names, verdicts.columns, strict=True):
+            while name in table.column_names:
+                name = "_" + name
+            table = table.append_column(name, column)
+        return table
+
+    def _rows_of(self, data: ArrowData) -> pa.Table:
+        table = table_of(data)
+        if table.num_rows != len(self):
+            raise UsageError(f"these results are for {len(self)} rows, but the data has {table.num_rows}")
+        return table
+
+
+def _column(exported: _native.Exported) -> pa.ChunkedArray:
+    return table_of(exported).column(0)
+
+
+class Why:
+    """Why one row got its verdict: each rule's conditions, the values that they read and their outcomes. Print it."""
+
+    def __init__(self, text: str, report: str) -> None:
+        """Only `RuleSet.why` makes these."""
+        self._text = text
+        self._report = report
+
+    def __repr__(self) -> str:
+        return self._text
+
+    def to_dict(self) -> dict[str, Any]:
+        """The report that `rulejit why --json` prints."""
+        return dict(json.loads(self._report))

@@ -1,0 +1,146 @@
+"""Rules, ready to evaluate."""
+
+import json
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeAlias, Unpack, overload
+
+import pyarrow as pa
+
+from rulejit import _native
+from rulejit._errors import RuleError, UsageError, warn
+from rulejit._options import Named, Options, Text, named, resolved, settings_of
+from rulejit._results import ArrowData, ArrowSchema, Matches, Outline, Output, Verdict, Why, table_of
+
+Rules: TypeAlias = Text | Iterable[Mapping[str, Any]]
+
+Registration: TypeAlias = tuple[Any, ...]
+"""`function`, `operator` or `type`, then the arguments of that method of the registry."""
+
+_PICKLE_FORMAT = 1
+
+
+def register(registry: _native.Registry, registration: Registration) -> None:
+    kind, *arguments = registration
+    getattr(registry, f"add_{kind}")(*arguments)
+
+
+def _rule_list(entries: Iterable[Mapping[str, Any]]) -> Named:
+    """An entry a line, so that an error's line tells the entry."""
+    lines = []
+    for position, entry in enumerate(entries):
+        if not isinstance(entry, Mapping):
+            raise TypeError(f"entry {position} of a rule list must be a dict with `id` and `rule`, not {type(entry).__name__}")
+        try:
+            lines.append(json.dumps(dict(entry), ensure_ascii=False, allow_nan=False))
+        except (TypeError, ValueError) as cause:
+            raise UsageError(f"entry {position} of the rule list must hold only what JSON can: {cause}") from None
+    return "<rule list>", "[" + ",\n".join(lines) + "]"
+
+
+def _record_of(data: object) -> dict[str, Any] | None:
+    if isinstance(data, dict):
+        return data
+    return dict(data) if isinstance(data, Mapping) else None
+
+
+class RuleSet:
+    """Checked rules. Native code is generated when data of a new schema first comes.
+
+    `rules` is the text of named rules, tag rules or a rule list; a path object for a file of those; or a list
+    of dicts, each with an `id` and a `rule`. Threads can share a rule set, and it pickles as its source.
+    """
+
+    def __init__(self, rules: Rules, **options: Unpack[Options]) -> None:
+        self._load(rules, resolved(options, {}), [])
+
+    def _load(self, rules: Rules, options: dict[str, Named], registrations: list[Registration]) -> None:
+        if isinstance(rules, Iterable) and not isinstance(rules, str | bytes | Mapping):
+            source, options = _rule_list(rules), options | {"notation": ("", "json")}
+        else:
+            source = named(rules, "rules", settings_of(options))
+        try:
+            self.__setstate__({"format": _PICKLE_FORMAT, "source": source, "options": options, "registrations": registrations})
+        except RuleError as error:
+            if isinstance(rules, str) and os.path.isfile(rules):
+                error.add_note(f"A str is the text of the rules. To read a file, give pathlib.Path({rules!r}).")
+            raise
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self._state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["format"] > _PICKLE_FORMAT:
+            raise UsageError(f"this rule set was pickled by a newer rulejit, in format {state['format']}")
+        registry = _native.Registry()
+        for registration in state["registrations"]:
+            register(registry, registration)
+        self._state = state
+        self._rules = _native.Rules(state["source"], settings_of(state["options"]), registry)
+        outputs = tuple(Output(name, priority, json.loads(metadata)) for name, priority, metadata in self._rules.outputs())
+        self._outline = Outline(self._rules.mode(), outputs)
+
+    def __repr__(self) -> str:
+        return f"<RuleSet of {len(self.outputs)} outputs in {self.mode} mode>"
+
+    @property
+    def source(self) -> str:
+        """The text of the rules."""
+        return str(self._state["source"][1])
+
+    @property
+    def mode(self) -> str:
+        """`all`, `first`, `inverse` or `score`."""
+        return self._outline.mode
+
+    @property
+    def outputs(self) -> tuple[Output, ...]:
+        """The rules that results speak of, in file order."""
+        return self._outline.outputs
+
+    def reads(self, column: str) -> bool:
+        """Whether a top-level column of this name matters. Others need not be loaded."""
+        return self._rules.reads(column)
+
+    def prepare(self, schema: ArrowSchema) -> None:
+        """Compiles for data of this Arrow schema now, with the errors and warnings that evaluating it would give."""
+        self._rules.prepare(pa.schema(schema).__arrow_c_schema__())
+
+    @overload
+    def evaluate(self, data: ArrowData) -> Matches: ...
+
+    @overload
+    def evaluate(self, data: Mapping[str, Any]) -> Verdict: ...
+
+    def evaluate(self, data: ArrowData | Mapping[str, Any]) -> Matches | Verdict:
+        """The results for every row of Arrow data, or the verdict on one dict."""
+        record = _record_of(data)
+        if record is None:
+            return Matches(self._outline, self._rules.evaluate(data))
+        listed, score, violations = self._rules.evaluate_record(record)
+        names = self._outline.names
+        return Verdict(tuple([names[output] for output in listed]), score, tuple(violations))
+
+    def filter(self, data: ArrowData) -> pa.Table:
+        """The rows that list any output."""
+        table = table_of(data)
+        return self._evaluate_and_warn(table).filter(table)
+
+    def annotate(self, data: ArrowData) -> pa.Table:
+        """The rows, with their verdicts as the last columns."""
+        table = table_of(data)
+        return self._evaluate_and_warn(table).annotate(table)
+
+    def _evaluate_and_warn(self, table: pa.Table) -> Matches:
+        results = self._rules.evaluate(table)
+        for first in results.violations(1):
+            warn(f"values that break the schema were taken as missing ({results.violation_count()} in all); {first.message!r}")
+        return Matches(self._outline, results)
+
+    def why(self, data: ArrowData | Mapping[str, Any], row: int = 0, *, only: str | Iterable[str] | None = None) -> Why:
+        """Explains the verdict on one row, or on a dict. `only` names the rules to show."""
+        names = None if only is None else [only] if isinstance(only, str) else list(only)
+        record = _record_of(data)
+        if row < 0 or (record is not None and row > 0):
+            raise IndexError(f"there is no row {row}")
+        return Why(*(self._rules.why(data, row, names) if record is None else self._rules.why_record(record, names)))
