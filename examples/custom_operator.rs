@@ -30,8 +30,8 @@ fn main() -> rulejit::Result<()> {
         .with(Rule::new("may_upgrade", "precedes(client, '3')"));
     let program = Compiler::new()
         .extensions(extensions)
-        .schema(schema.clone())
-        .compile(&rules, schema.to_arrow())?;
+        .declared_schema(schema.clone())
+        .compile(&rules, &schema.to_arrow())?;
 
     for client in ["2.9.4", "2.10", "3.1"] {
         let verdict = program.evaluate_json(&json!({"client": client, "platform": "android"}))?;
