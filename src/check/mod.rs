@@ -29,7 +29,7 @@ use operand::Operand;
 pub use operators::Operators;
 #[cfg(feature = "oml")]
 pub(crate) use order::columns_typed_when_missing;
-pub(crate) use order::{columns_named, referent, rule_names};
+pub(crate) use order::{columns_named, referent, rule_names, unused_rules};
 
 /// What becomes of a field that the schema lacks.
 #[derive(Clone, Copy, PartialEq, Eq)]

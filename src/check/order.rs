@@ -115,6 +115,35 @@ pub(super) fn dependencies_first(
     order
 }
 
+/// Where any rule has a priority: a warning for each without one that no other rule refers to.
+pub(crate) fn unused_rules(rules: &[ParsedRule<'_>]) -> Vec<Diagnostic> {
+    if rules.iter().all(|rule| rule.priority.is_some())
+        || rules.iter().all(|rule| rule.priority.is_none())
+    {
+        return Vec::new();
+    }
+    let names = rule_names(rules, &mut Vec::new());
+    let used: HashSet<usize> = (0..rules.len())
+        .flat_map(|rule| names_in(rules, rule, &names))
+        .filter_map(|(_, rule)| rule)
+        .collect();
+    let unused = rules
+        .iter()
+        .enumerate()
+        .filter(|(position, rule)| rule.priority.is_none() && !used.contains(position));
+    let warning = |(_, rule): (usize, &ParsedRule<'_>)| {
+        Diagnostic::new(
+            ErrorKind::Name,
+            "it has no effect, since it has no priority and no rule refers to it",
+        )
+        .with_help("where any rule has a priority, only those rules are outputs")
+        .at(rule.source, rule.span.clone())
+        .in_rule(&*rule.name)
+        .into_warning()
+    };
+    unused.map(warning).collect()
+}
+
 /// The top-level columns that `rules` could read, each once. Tags are in lower case.
 pub(crate) fn columns_named(rules: &[ParsedRule<'_>]) -> Vec<String> {
     columns_of(rules, |_| true)

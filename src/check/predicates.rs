@@ -6,6 +6,7 @@ use super::{Checker, Operand};
 use crate::diagnostic::{ErrorKind, Span};
 use crate::ir::{NodeId, Op};
 use crate::syntax::ast::{ExprId, ExprKind, TextTest, Tree};
+use crate::syntax::time::parse_instant;
 use crate::value::{Affix, Comparison, Datum, Kinds, Networks, Ty, parse_network};
 
 impl<'a> Checker<'_, 'a> {
@@ -29,6 +30,7 @@ impl<'a> Checker<'_, 'a> {
         let left =
             self.beside(self.operand(left_id), self.operand(right_id).ty, &tree[left_id].span);
         let right = self.beside(self.operand(right_id), left.ty, &tree[right_id].span);
+        self.warn_of_text_comparison(comparison, [left, right], span);
         match (left.ty, right.ty) {
             (Ty::Null, _) | (_, Ty::Null) => self.unknown(),
             (Ty::List(a), Ty::List(b)) if a.fits(b) && comparison.is_equality() => {
@@ -45,6 +47,37 @@ impl<'a> Checker<'_, 'a> {
             }
             (a, b) => self.ill_typed_test(format!("cannot compare {a} with {b}"), span),
         }
+    }
+
+    /// Warns where a literal suggests that its author did not mean to compare texts.
+    fn warn_of_text_comparison(
+        &mut self,
+        comparison: Comparison,
+        sides: [Operand<'a>; 2],
+        span: &Span,
+    ) {
+        let [left, right] = sides.map(|side| self.literal(side).and_then(Datum::as_str));
+        let Some(text) = left.xor(right).filter(|_| sides.iter().all(|side| side.ty == Ty::Str))
+        else {
+            return;
+        };
+        let is_typed = sides.iter().any(|side| side.type_name == Some("cidr"));
+        let has_zone = || {
+            text.get("2024-01-31T".len()..).is_some_and(|time| time.contains(['Z', 'z', '+', '-']))
+        };
+        let (message, help) = match comparison.is_equality() {
+            true if !is_typed && text.contains('/') && parse_network(text).is_some() => (
+                "this compares texts, so an address is not found in a network",
+                "write `in_cidr(address, network)`",
+            ),
+            false if has_zone() && parse_instant(text).is_some() => (
+                "this compares texts, so a time with another offset is misjudged",
+                "declare the field as a Timestamp in a schema",
+            ),
+            _ => return,
+        };
+        let warning = self.diagnostic(ErrorKind::Type, message, span);
+        self.diagnostics.push(warning.with_help(help).into_warning());
     }
 
     /// A missing or NaN member of a list literal makes the answer unknown; a null in a list field does not.

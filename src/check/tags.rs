@@ -1,5 +1,7 @@
 //! The two tests of tag rules.
 
+use arrow_schema::{DataType, Fields};
+
 use super::{Checker, Operand};
 use crate::diagnostic::ErrorKind;
 use crate::ir::{Op, TextSet};
@@ -32,6 +34,11 @@ impl<'a> Checker<'_, 'a> {
         let mut fields: Vec<_> = (positions.into_iter())
             .map(|position| self.field(&[columns[position].name()], &tag.span))
             .collect();
+        if fields.is_empty() && name.contains('.') {
+            fields.extend(
+                paths_to_member(columns, &name).iter().map(|path| self.field(path, &tag.span)),
+            );
+        }
         if fields.is_empty() {
             fields.push(self.field(&name.split('.').collect::<Vec<_>>(), &tag.span));
         }
@@ -86,4 +93,22 @@ impl<'a> Checker<'_, 'a> {
             self.error(diagnostic.suggesting(text, known.into_iter().flatten()));
         }
     }
+}
+
+/// The ways through structs to a member whose dotted path is `tag` in lower case.
+fn paths_to_member<'s>(columns: &'s Fields, tag: &str) -> Vec<Vec<&'s str>> {
+    let (mut paths, mut pending) = (Vec::new(), vec![(Vec::new(), columns, tag)]);
+    while let Some((steps, fields, rest)) = pending.pop() {
+        for field in fields {
+            let path = || [&steps[..], &[field.name().as_str()]].concat();
+            match (rest.strip_prefix(&field.name().to_lowercase()), field.data_type()) {
+                (Some(""), _) => paths.push(path()),
+                (Some(rest), DataType::Struct(members)) => {
+                    pending.extend(rest.strip_prefix('.').map(|rest| (path(), members, rest)));
+                }
+                _ => {}
+            }
+        }
+    }
+    paths
 }

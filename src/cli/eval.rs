@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use crate::args::{CommonArgs, InputArgs, OutputArgs, RuleArgs, StageArgs, ThreadArgs};
+use crate::args::{CommonArgs, Format, InputArgs, OutputArgs, RuleArgs, StageArgs, ThreadArgs};
 use crate::console::Console;
 use crate::failure::Outcome;
 use crate::read_ahead::for_each_batch;
@@ -64,8 +64,11 @@ impl Eval {
         }
         let rules = self.compiling.load(&self.rules, &self.common)?;
         let destination = self.output.open(&self.files(), console)?;
-        let builder =
-            self.reading.builder(&self.common).keep_other_columns(self.selection.copies_input());
+        let builder = self
+            .reading
+            .builder(&self.common)
+            .keep_other_columns(self.selection.copies_input())
+            .other_columns_as_text(matches!(self.output.format(), Format::Csv | Format::Table));
         let reader = InputArgs::open(rules.narrow(builder)?, &self.input, console)?;
         let program = rules.compile(&reader, console)?;
         let (schema, output) = (Some(reader.schema()), (&self.output, destination));

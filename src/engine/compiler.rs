@@ -274,23 +274,7 @@ impl Compiler {
                 .filter(|&rule| parsed.rules[rule].priority.is_some() == has_priorities)
                 .collect();
             let order = self.precedence(mode, &parsed, &listed, &mut diagnostics);
-            let settings = [
-                ("a key", self.key.is_some(), Mode::First),
-                ("a threshold", self.threshold.is_some(), Mode::Score),
-            ];
-            for (setting, _, needed) in
-                settings.into_iter().filter(|&(_, is_set, needed)| is_set && needed != mode)
-            {
-                diagnostics.push(
-                    Diagnostic::new(
-                        ErrorKind::Usage,
-                        format!(
-                            "{setting} has no effect in {mode:?} mode, only in {needed:?} mode"
-                        ),
-                    )
-                    .into_warning(),
-                );
-            }
+            diagnostics.extend(self.idle_settings(mode).chain(check::unused_rules(parsed.rules)));
             if parsed.rules.is_empty() {
                 diagnostics
                     .push(Diagnostic::new(ErrorKind::Syntax, "there are no rules").into_warning());
@@ -324,6 +308,23 @@ impl Compiler {
                 nesting: self.limits.nesting,
                 warnings: diagnostics,
             })
+        })
+    }
+
+    /// A warning for each setting that `mode` ignores.
+    fn idle_settings(&self, mode: Mode) -> impl Iterator<Item = Diagnostic> {
+        let settings = [
+            ("a key", self.key.is_some(), Mode::First),
+            ("an order", self.order != Order::default(), Mode::First),
+            ("an aggregate", self.aggregate != Aggregate::default(), Mode::Score),
+            ("a threshold", self.threshold.is_some(), Mode::Score),
+        ];
+        let idle =
+            settings.into_iter().filter(move |&(_, is_set, needed)| is_set && needed != mode);
+        idle.map(move |(setting, _, needed)| {
+            let message =
+                format!("{setting} has no effect in {mode:?} mode, only in {needed:?} mode");
+            Diagnostic::new(ErrorKind::Usage, message.to_lowercase()).into_warning()
         })
     }
 
@@ -370,7 +371,7 @@ impl Compiler {
                 .take(100)
                 .flat_map(|metadata| metadata.keys().map(String::as_str));
             diagnostics.push(
-                Diagnostic::new(ErrorKind::Name, format!("no rule has the key `{name}`"))
+                Diagnostic::new(ErrorKind::Name, format!("no output has the key `{name}`"))
                     .suggesting(name, known)
                     .into_warning(),
             );

@@ -38,7 +38,15 @@ impl Conformer {
                 ));
             }
             found.push(match options.role(&column) {
+                // Converting would drop them, so the column is left for validation to read.
+                Role::Declared(declared)
+                    if options.keeps_others
+                        && has_other_members(field.data_type(), declared.data_type()) =>
+                {
+                    field.clone()
+                }
                 Role::Declared(declared) => declared.clone(),
+                Role::Carried => std::sync::Arc::new(field.as_ref().clone().with_name(column)),
                 _ if options.is_text => nullable(column, text_type(field.data_type())),
                 _ => field.clone(),
             });
@@ -102,6 +110,22 @@ impl Conformer {
             }
         }
         column.finish().map_err(internal)
+    }
+}
+
+/// Whether a struct in `stored` has a member that `declared` lacks.
+fn has_other_members(stored: &DataType, declared: &DataType) -> bool {
+    use DataType::*;
+    match (stored, declared) {
+        (List(stored) | LargeList(stored) | FixedSizeList(stored, _), List(declared)) => {
+            has_other_members(stored.data_type(), declared.data_type())
+        }
+        (Struct(stored), Struct(declared)) => stored.iter().any(|member| {
+            declared
+                .find(member.name())
+                .is_none_or(|(_, known)| has_other_members(member.data_type(), known.data_type()))
+        }),
+        _ => false,
     }
 }
 

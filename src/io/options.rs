@@ -25,6 +25,7 @@ pub(super) struct Options {
     pub wanted: Option<HashSet<String>>,
     pub declared: Option<Declared>,
     pub keeps_others: bool,
+    pub carries_text: bool,
     pub is_loose: bool,
     pub is_text: bool,
     pub text_columns: Option<NameTest>,

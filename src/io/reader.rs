@@ -49,6 +49,13 @@ impl ReaderBuilder {
         self
     }
 
+    /// Leaves those other columns of a CSV input as they are written, so that `1.10` stays `1.10`. It
+    /// does not apply where numbers may have a decimal comma.
+    pub fn other_columns_as_text(mut self, as_text: bool) -> Self {
+        self.0.carries_text = as_text;
+        self
+    }
+
     /// Turns a value that does not fit its declared type into null and a [`Warning`], rather than
     /// refusing the input.
     pub fn loose_input(mut self, is_loose: bool) -> Self {

@@ -169,6 +169,16 @@ impl YamlRecords {
                         {
                             return Err(unexpected(place, OBJECTS));
                         }
+                        let mut keys = hashbrown::HashSet::new();
+                        if let Some((key, node)) = members.iter().find(|(key, _)| !keys.insert(key))
+                        {
+                            let message = format!("the key `{key}` is given twice");
+                            return Err(Fault {
+                                kind: ErrorKind::Input,
+                                message,
+                                place: node.place.clone(),
+                            });
+                        }
                         self.write_row(&members);
                         return Ok(Some(place.line));
                     }

@@ -53,7 +53,13 @@ impl Fault {
             "" => format!("expected {wanted} here"),
             found => format!("expected {wanted}, found `{found}`"),
         };
-        Self::syntax(message, span)
+        // Habits from SQL.
+        let hint = match found {
+            ">" if text[..span.start].ends_with('<') => "; not equal is `!=`",
+            "," if wanted == "an operator" => "; a list is written `[a, b]`",
+            _ => "",
+        };
+        Self::syntax(message + hint, span)
     }
 
     pub(crate) fn nesting(limit: usize, span: Span) -> Self {

@@ -279,3 +279,48 @@ fn the_shipped_examples_give_their_verdicts() {
         json!([["1", "2"], ["3"], ["2"], []])
     );
 }
+
+#[test]
+fn filtering_keeps_what_the_rules_do_not_read() {
+    let codes = "kg,phone,version,note\n12,+4712345678,1.10,NA\n13,+4787654321,1E5,-\n";
+    let home = r#"{"home":{"street":"b","town":"a"},"stops":[{"at":1,"town":"c"}],"x":1}"#;
+    let folder = Folder::new()
+        .with("big.rules", "rule big: kg > 10")
+        .with("codes.csv", codes)
+        .with("true.rules", "rule r: home.town == 'a'")
+        .with(
+            "home.schema",
+            "home: Place\nstops: List[Place]\nstruct Place { town: Str, zip: Str? }",
+        )
+        .with("home.jsonl", home)
+        .with("tag.rules", "- home.town=a");
+    assert_eq!(folder.output("eval big.rules codes.csv --filter --format csv"), codes);
+    assert!(
+        folder.output("eval big.rules codes.csv --filter").contains(r#""phone":"+4712345678""#)
+    );
+    folder.output("eval true.rules home.jsonl --filter -o home.parquet");
+    for input in ["home.jsonl", "home.parquet"] {
+        for rules in ["true.rules --schema home.schema", "tag.rules"] {
+            assert_eq!(folder.output(&format!("eval {rules} {input} --filter")).trim_end(), home);
+        }
+    }
+}
+
+#[test]
+fn inputs_and_names_that_would_mislead_are_told_of() {
+    let folder = Folder::new()
+        .with("namibia.csv", "kg,town\n1,NA\n")
+        .with("twice.yaml", "kg: 1\ntown: Oslo\nkg: 20\n")
+        .with("tag.rules", "- user.country=no")
+        .with("nested.jsonl", r#"{"User":{"Country":"NO"}}"#);
+    assert!(
+        folder.run("eval a.rules namibia.csv").messages.contains("`town` has no value but `NA`")
+    );
+    assert!(folder.refusal("eval a.rules twice.yaml").contains("`kg` is given twice"));
+    assert!(folder.output("eval tag.rules nested.jsonl").contains(r#"["1"]"#));
+    for name in ["out.tsv", "out.YAML.gz", "out.xlsx"] {
+        let run = folder.run(&format!("eval a.rules a.csv -o {name}"));
+        assert!(run.status == 2 && run.messages.contains("--format"), "{name}");
+        folder.output(&format!("eval a.rules a.csv -o {name} --format jsonl"));
+    }
+}

@@ -256,7 +256,29 @@ fn likely_slips_are_warned_of() {
         compiler.check(&RuleSet::named(text), Some(&orders().schema())).unwrap()[0].to_string()
     };
     assert!(warning(Compiler::new(), "rule a: country IN ['10.0.0.0/8']").contains("in_cidr"));
-    assert!(warning(Compiler::new().threshold(1.0), "rule a: true").contains("only in Score mode"));
+    assert!(warning(Compiler::new().threshold(1.0), "rule a: true").contains("only in score mode"));
+    assert!(
+        warning(Compiler::new().aggregate(Aggregate::Max), "rule a: true").contains("an aggregate")
+    );
+    assert!(warning(Compiler::new().order(Order::Descending), "rule a: true").contains("an order"));
+    assert!(warning(Compiler::new(), "rule a: country != '10.0.0.0/8'").contains("in_cidr"));
+    assert!(
+        warning(Compiler::new(), "rule a: country > '2026-03-09T09:00:00Z'").contains("offset")
+    );
+    assert!(
+        warning(Compiler::new(), "rule a (priority 1): b  rule b: true  rule c: true")
+            .contains("rule `c`: it has no effect")
+    );
+    let sound = RuleSet::named("rule a (priority 1): b  rule b: country > '2026-03-09'");
+    assert!(Compiler::new().check(&sound, Some(&orders().schema())).unwrap().is_empty());
+}
+
+#[test]
+fn habits_from_sql_get_a_hint() {
+    for (text, hint) in [("rule a: n IN (1, 7)", "`[a, b]`"), ("rule a: n <> 3", "`!=`")] {
+        let error = Compiler::new().check(&RuleSet::named(text), None).unwrap_err();
+        assert!(error.to_string().contains(hint), "{error}");
+    }
 }
 
 fn members<const COUNT: usize>(members: [(&'static str, Value<'static>); COUNT]) -> Value<'static> {
@@ -271,7 +293,9 @@ fn names_for(cache: &ProgramCache, record: &Value<'_>) -> Result<String> {
 
 #[test]
 fn a_struct_value_is_a_record() {
-    let rules = RuleSet::named("rule late: seen.at > '1970-01-01T00:00:01Z'  rule nan: x != x");
+    let rules = RuleSet::named(
+        "rule late: seen.at > '1970-01-01T00:00:01Z'  rule nan: x IS NOT NULL AND NOT x == x",
+    );
     let record =
         members([("x", f64::NAN.into()), ("seen", members([("at", Value::Timestamp(1_000_001))]))]);
     for engine in [Engine::Jit, Engine::Interpreter] {

@@ -5,6 +5,7 @@ mod analysis;
 mod differential;
 mod errors;
 mod extensions;
+mod layers;
 mod library;
 mod pitfalls;
 mod reload;

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use arrow_schema::SchemaRef;
 use clap::{Args, ValueEnum};
-use rulejit::io::{OutputFile, OutputFormat, Writer, WriterBuilder};
+use rulejit::io::{InputFormat, OutputFile, OutputFormat, Writer, WriterBuilder};
 
 use crate::console::Console;
 use crate::failure::{Failure, Outcome};
@@ -59,6 +59,13 @@ impl OutputArgs {
     /// Call this before any long work, so that a bad path fails at once. `read` are the command's other files.
     pub fn open(&self, read: &[&Path], console: &Console) -> Outcome<Destination> {
         self.path().map(|path| overwrite::refuse("-o", path, read.iter().copied())).transpose()?;
+        if let Some(path) =
+            self.path().filter(|path| self.format.is_none() && names_another_format(path))
+        {
+            return Err(Failure::Usage(format!(
+                "{path:?} names a format that cannot be written: end it in .jsonl, .csv, .arrow or .parquet, or give --format"
+            )));
+        }
         if self.is_terminal() && matches!(self.format(), Format::Arrow | Format::Parquet) {
             return Err(Failure::Usage(
                 "this format is binary: give -o FILE, or redirect the output".into(),
@@ -89,6 +96,16 @@ impl OutputArgs {
         let builder = WriterBuilder::new(format).defuse_formulas(!self.keep_formulas);
         Ok(schema.into_iter().fold(builder, WriterBuilder::schema).build(destination)?)
     }
+}
+
+/// Whether JSON Lines under this name would mislead whoever opens it.
+fn names_another_format(path: &Path) -> bool {
+    let extension = path.extension().unwrap_or_default();
+    let is_document = ["xlsx", "xls", "ods", "xml", "html"]
+        .iter()
+        .any(|known| extension.eq_ignore_ascii_case(known));
+    OutputFormat::from_path(path).is_none()
+        && (InputFormat::from_path(path).is_some() || is_document)
 }
 
 pub enum Destination {

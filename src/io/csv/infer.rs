@@ -29,6 +29,10 @@ pub(super) struct Guess {
     pub made_text_by: Option<(u64, String)>,
     /// Whether the cells before that one were dates.
     pub had_dates: bool,
+    /// Whether a cell starts with `+`.
+    pub has_plus: bool,
+    /// The line and text of the first cell such as `NA`.
+    not_available: Option<(u64, String)>,
 }
 
 impl Guess {
@@ -54,6 +58,8 @@ impl Guess {
             doubt: None,
             made_text_by: None,
             had_dates: false,
+            has_plus: false,
+            not_available: None,
         }
     }
 
@@ -64,6 +70,7 @@ impl Guess {
     /// `cell` is not empty.
     #[inline(always)]
     pub fn add(&mut self, cell: &str, line: u64, buffer: &mut String) {
+        self.has_plus |= cell.starts_with('+');
         if is_integer(cell) && self.readings & (POINT | COMMA) != 0 {
             self.by_point.add_integer(cell);
             self.by_comma.add_integer(cell);
@@ -72,6 +79,8 @@ impl Guess {
         } else if !is_not_available(cell) {
             self.add_other(cell, line, buffer);
             self.has_value = true;
+        } else if self.not_available.is_none() {
+            self.not_available = Some((line, cell.to_owned()));
         }
     }
 
@@ -123,6 +132,14 @@ impl Guess {
             cell,
             if self.readings & POINT != 0 { Unsettled::Mark } else { Unsettled::Order },
         ))
+    }
+
+    /// A cell such as `NA`, with its line, if no other tells whether that is a text.
+    pub fn only_not_available(&self) -> Option<(u64, &str)> {
+        self.not_available
+            .as_ref()
+            .filter(|_| !self.has_value)
+            .map(|(line, cell)| (*line, cell.as_str()))
     }
 
     pub fn rounds(&self) -> bool {

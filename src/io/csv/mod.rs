@@ -81,11 +81,18 @@ fn infer_fields(
     notes: &mut Notes,
 ) -> Result<Vec<FieldRef>> {
     let mut guesses: Vec<_> = spellings.iter().map(Guess::new).collect();
+    let has_points = spellings
+        .iter()
+        .all(|each| !each.may_be_comma && each.mark != Some(super::DecimalMark::Comma));
+    let stays_text = |name: &str| {
+        options.is_text_column(name)
+            || options.carries_text && has_points && options.role(name) == Role::Carried
+    };
     let is_inferred = |&position: &usize| {
         let name = &layout.names[position];
         // A column without a name is kept only if it has a value.
         matches!(options.role(name), Role::Wanted | Role::Carried)
-            && (position >= layout.named_width || !options.is_text_column(name))
+            && (position >= layout.named_width || !stays_text(name))
     };
     let mut open: Vec<_> = (0..guesses.len()).filter(is_inferred).collect();
     let mut buffer = String::new();
@@ -107,7 +114,8 @@ fn infer_fields(
         if !notes.admit(name, options) {
             continue;
         }
-        let is_text = options.is_text_column(name);
+        // A `+` may start a phone number, and no rule asks for a number here.
+        let is_text = stays_text(name) || guess.has_plus && options.role(name) == Role::Carried;
         match options.role(name) {
             Role::Declared(field) => {
                 fields.push(field.clone());
@@ -137,6 +145,14 @@ fn review(guess: &Guess, file: &str, column: &str, notes: &mut Notes) -> Result<
             line,
             &Doubt { column: column.to_owned(), cell: cell.to_owned(), about },
         ));
+    }
+    if let Some((line, cell)) = guess.only_not_available() {
+        let message =
+            format!("`{column}` has no value but {}, which is read as missing", quoted(cell));
+        notes.warn(
+            fault_at(file, line, message)
+                .with_help("--schema can declare it as Str, and --null says that it is missing"),
+        );
     }
     if guess.rounds() {
         let message = format!("{file}: `{column}` is a Float, which rounds its longest integers");

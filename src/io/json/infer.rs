@@ -1,6 +1,6 @@
 //! The first pass over objects: the type of every field.
 
-use arrow_schema::{DataType, FieldRef, UnionMode};
+use arrow_schema::{DataType, Field, FieldRef, UnionMode};
 
 use super::excerpt::Excerpt;
 use super::keys::Keys;
@@ -62,7 +62,9 @@ pub(super) fn infer(
         }
     }
     let column = |(key, shape): &(String, Shape)| match options.role(key) {
+        Role::Declared(field) if options.keeps_others => shape.beyond(field),
         Role::Declared(field) => field.clone(),
+        Role::Carried => nullable(key, shape.data_type()),
         // Objects are no values of a tag, but a dotted tag reaches into them.
         _ if options.is_text && shape.object.is_some() => nullable(key, shape.data_type()),
         _ if options.is_text && shape.item.is_some() => nullable(key, list_of(DataType::Utf8)),
@@ -158,6 +160,34 @@ impl Shape {
             [only] => only.data_type().clone(),
             _ => DataType::Union((0..).zip(variants).collect(), UnionMode::Dense),
         }
+    }
+
+    /// `declared`, and in each of its structs the members that were seen but not declared.
+    fn beyond(&self, declared: &FieldRef) -> FieldRef {
+        let data_type = match (declared.data_type(), &self.item) {
+            (DataType::List(item), Some(shape)) => DataType::List(shape.beyond(item)),
+            (DataType::Union(variants, mode), _) => {
+                // Further members would let one struct take the objects of another.
+                let structs =
+                    variants.iter().filter(|(_, variant)| variant.data_type().is_nested()).count();
+                let widened = |(id, variant): (i8, &FieldRef)| {
+                    (id, if structs == 1 { self.beyond(variant) } else { variant.clone() })
+                };
+                DataType::Union(variants.iter().map(widened).collect(), *mode)
+            }
+            (DataType::Struct(members), _) => {
+                let seen = self.members().map(|(name, shape)| match members.find(name) {
+                    Some((_, member)) => shape.beyond(member),
+                    None => nullable(name, shape.data_type()),
+                });
+                let unseen = members
+                    .iter()
+                    .filter(|member| self.members().all(|(name, _)| name != member.name()));
+                DataType::Struct(seen.chain(unseen.cloned()).collect())
+            }
+            _ => return declared.clone(),
+        };
+        Field::clone(declared).with_data_type(data_type).into()
     }
 
     /// Tells of what a rule could stumble on.

@@ -64,9 +64,10 @@ fn protect(start: usize, defuses: bool, out: &mut String) {
     }
 }
 
+/// A lone `-`, which logs write for nothing, is text to a spreadsheet.
 fn is_formula(cell: &str) -> bool {
     let is_number =
         || cell.ends_with(|last: char| last.is_ascii_digit()) && cell.parse::<f64>().is_ok();
     cell.starts_with(['\t', '\r'])
-        || cell.trim_start().starts_with(['=', '+', '-', '@']) && !is_number()
+        || cell.trim_start().starts_with(['=', '+', '-', '@']) && cell != "-" && !is_number()
 }
