@@ -190,7 +190,9 @@ def random_rows(rng, count):
 def test_slices_chunks_layouts_engines_and_dicts_agree(seed):
     rng = random.Random(seed)
     tests = ["i > 0", "f >= i", "s LIKE '%n%'", "b", "d >= '2030-01-02'", "t < '2030-01-01T12:00:00Z'", "m > 1.5", "1 IN l", "o.x == 1"]
-    text = "\n".join(f"rule r{n}: {rng.choice(['', 'NOT '])}({a}) {rng.choice(['AND', 'OR'])} {rng.choice(tests)}" for n, a in enumerate(tests))
+    text = "\n".join(
+        f"rule r{n}: {rng.choice(['', 'NOT '])}({a}) {rng.choice(['AND', 'OR'])} {rng.choice(tests)}" for n, a in enumerate(tests)
+    )
     options = {"missing": rng.choice(["false", "unknown"]), "check_arrays": "full"}
     rows = random_rows(rng, 200)
     reference = rulejit.RuleSet(text, engine="interpreter", **options)
@@ -207,6 +209,8 @@ def test_slices_chunks_layouts_engines_and_dicts_agree(seed):
 def test_a_sliced_union_keeps_its_rows(mode):
     ids, numbers, texts = pa.array([0, 1, 0, 1], pa.int8()), pa.array([1, 2, 3, 4]), pa.array(["a", "b", "c", "d"])
     offsets = pa.array(range(4), pa.int32())
-    union = pa.UnionArray.from_sparse(ids, [numbers, texts]) if mode == "sparse" else pa.UnionArray.from_dense(ids, offsets, [numbers, texts])
+    union = (
+        pa.UnionArray.from_sparse(ids, [numbers, texts]) if mode == "sparse" else pa.UnionArray.from_dense(ids, offsets, [numbers, texts])
+    )
     rules = rulejit.RuleSet("rule three: u == 3  rule d: u == 'd'", check_arrays="full")
     assert rules.evaluate(pa.table({"u": union[1:]})).lists().to_pylist() == [[], ["three"], ["d"]]

@@ -93,7 +93,12 @@ def test_conflicts_are_refused_at_once():
     compiler, types = rulejit.Compiler(), {"parameters": [int, int], "returns": int}
     compiler.add_function("larger", max, **types)
     compiler.add_operator("<>", max, **types)
-    for add, name in [(compiler.add_function, "LARGER"), (compiler.add_function, "len"), (compiler.add_operator, "<>"), (compiler.add_operator, "+")]:
+    for add, name in [
+        (compiler.add_function, "LARGER"),
+        (compiler.add_function, "len"),
+        (compiler.add_operator, "<>"),
+        (compiler.add_operator, "+"),
+    ]:
         with pytest.raises(rulejit.ConflictError, match="already exists"):
             add(name, min, **types)
     with pytest.raises(rulejit.ConflictError):

@@ -57,7 +57,9 @@ def test_python_values_mean_what_they_say(value, test):
     assert rulejit.RuleSet(f"rule r: {test}").evaluate({"v": value})
 
 
-@pytest.mark.parametrize("value", [2**64, b"bytes", object(), datetime.timedelta(1), np.timedelta64(1, "ns"), 1j, "\ud800", {1: 2}], ids=ascii)
+@pytest.mark.parametrize(
+    "value", [2**64, b"bytes", object(), datetime.timedelta(1), np.timedelta64(1, "ns"), 1j, "\ud800", {1: 2}], ids=ascii
+)
 def test_other_values_are_refused_by_field(value):
     with pytest.raises(rulejit.InputError, match="field `v`"):
         rulejit.RuleSet("rule r: v IS NULL").evaluate({"v": value})
