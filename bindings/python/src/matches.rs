@@ -1,6 +1,6 @@
 //! The results for a run of batches, as columns.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Int32Type, UInt32Type};
@@ -23,6 +23,8 @@ pub(crate) struct Outline {
     pub(crate) mode: Mode,
     /// Of the outputs.
     pub(crate) names: StringArray,
+    /// The memory of the results dropped last. Fresh memory has to be faulted in and cleared.
+    spare: Mutex<Vec<Matches>>,
 }
 
 impl Outline {
@@ -30,7 +32,14 @@ impl Outline {
         Self {
             mode: program.mode(),
             names: StringArray::from_iter_values(program.outputs().iter().map(Output::name)),
+            spare: Mutex::default(),
         }
+    }
+
+    /// Results to evaluate into, without end.
+    pub(crate) fn blanks(&self) -> impl Iterator<Item = Matches> {
+        let spare = self.spare.try_lock().map(|mut spare| std::mem::take(&mut *spare));
+        spare.unwrap_or_default().into_iter().chain(std::iter::repeat_with(Matches::new))
     }
 
     /// The keys are signed, which every Arrow library takes.
@@ -54,6 +63,19 @@ fn name_item() -> FieldRef {
 pub(crate) struct Results {
     pub(crate) outline: Arc<Outline>,
     pub(crate) parts: Vec<Matches>,
+}
+
+impl Drop for Results {
+    fn drop(&mut self) {
+        const MOST_SPARE_BYTES: usize = 32 << 20;
+        let row_bytes = size_of::<f64>() + self.outline.names.len().div_ceil(8);
+        let is_small = self.rows().saturating_mul(row_bytes)
+            + self.parts.len() * size_of::<Matches>()
+            <= MOST_SPARE_BYTES;
+        if let (true, Ok(mut spare)) = (is_small, self.outline.spare.try_lock()) {
+            std::mem::swap(&mut *spare, &mut self.parts);
+        }
+    }
 }
 
 impl Results {

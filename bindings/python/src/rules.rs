@@ -128,15 +128,14 @@ impl Rules {
     fn evaluate_all(&self, program: &Program, input: Input) -> Outcome<Vec<Matches>> {
         let (mut earlier_rows, mut interrupts) = (0, Interrupts::new());
         self.with_scratch(|scratch| {
-            let evaluate = |batch: Result<RecordBatch>| {
+            let evaluate = |(batch, mut matches): (Result<RecordBatch>, Matches)| {
                 interrupts.check()?;
-                let mut matches = Matches::new();
                 let outcome = program.evaluate_into(&batch?, scratch, &mut matches);
                 outcome.map_err(|error| error.after_rows(earlier_rows))?;
                 earlier_rows += matches.len() as u64;
                 Ok(matches)
             };
-            input.map(evaluate).collect()
+            input.zip(self.outline.blanks()).map(evaluate).collect()
         })
     }
 
