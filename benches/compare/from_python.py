@@ -7,49 +7,56 @@ import argparse
 import json
 import statistics
 import subprocess
+import sys
 import tempfile
-import time
 import timeit
 from pathlib import Path
 from typing import Any
 
-import pyarrow as pa
 import pyarrow.feather
 from workloads import WORKLOADS
 
 import rulejit
 
-PASSES = 9
+PASSES = 25
 
 
-def pass_ms(rules: rulejit.RuleSet, table: pa.Table) -> float:
-    """The median of as many passes as `rulejit bench` makes, after one to warm up."""
-    times = []
-    for _ in range(1 + PASSES):
-        start = time.perf_counter()
-        rules.evaluate(table)
-        times.append((time.perf_counter() - start) * 1e3)
-    return statistics.median(times[1:])
+def options_of(name: str) -> Any:
+    return {"mode": {"score-50": "score", "acl-1000": "first"}.get(name, "all"), "missing": "unknown", "engine": "jit"}
+
+
+def files_of(name: str, data: Path) -> list[Path]:
+    return [data / f"{name}.rules", data / f"{WORKLOADS[name][0].__name__}.arrow"]
+
+
+def time_python(name: str, data: Path) -> dict[str, Any]:
+    """As `rulejit bench` does: loads the table, warms up once, and times each whole pass."""
+    rules_path, table_path = files_of(name, data)
+    table, rules = pyarrow.feather.read_table(table_path, memory_map=False), rulejit.RuleSet(rules_path, **options_of(name))
+    counts, row = rules.evaluate(table).counts(), table.slice(0, 1).to_pylist()[0]
+    run_ms = [seconds * 1e3 for seconds in timeit.repeat(lambda: rules.evaluate(table), number=1, repeat=PASSES)]
+    dict_us = statistics.median(timeit.repeat(lambda: rules.evaluate(row), number=100, repeat=9)) * 1e4
+    return {"counts": counts, "run_ms": run_ms, "dict_us": dict_us}
 
 
 def compare(name: str, binary: Path, data: Path, rounds: int) -> None:
-    options: Any = {"mode": {"score-50": "score", "acl-1000": "first"}.get(name, "all"), "missing": "unknown", "engine": "jit"}
-    files = [data / f"{name}.rules", data / f"{WORKLOADS[name][0].__name__}.arrow"]
-    flags = [f"--{option}={value}" for option, value in options.items()]
+    def run(*command: object) -> Any:
+        return json.loads(subprocess.run([str(word) for word in command], check=True, stdout=subprocess.PIPE).stdout)
 
-    def run(command: str, *more: str) -> Any:
-        return json.loads(subprocess.run([binary, command, *files, *flags, *more], check=True, capture_output=True).stdout)
-
-    table, rules = pyarrow.feather.read_table(files[1], memory_map=False), rulejit.RuleSet(files[0], **options)
-    if rules.evaluate(table).counts() != run("eval", "--format=summary")["counts"]:
+    arguments = [*files_of(name, data), *(f"--{option}={value}" for option, value in options_of(name).items())]
+    counts = run(binary, "eval", *arguments, "--format=summary")["counts"]
+    # Each side gets a new process every round, since where its pages fall changes a process's speed.
+    natives, pythons = [], []
+    for _ in range(rounds):
+        natives.append(run(binary, "bench", *arguments, f"--runs={PASSES}", "--json"))
+        pythons.append(run(sys.executable, __file__, name, "--binary", binary, "--data", data, "--alone"))
+    if any(python["counts"] != counts for python in pythons):
         raise SystemExit(f"{name}: the counts differ")
-    pairs = [(statistics.median(run("bench", f"--runs={PASSES}", "--json")["run_ms"]), pass_ms(rules, table)) for _ in range(rounds)]
-    native, python = map(statistics.median, zip(*pairs, strict=True))
-    low, ratio, high = statistics.quantiles([python / native for native, python in pairs], n=4)
-    row = table.slice(0, 1).to_pylist()[0]
-    dict_us = min(timeit.repeat(lambda: rules.evaluate(row), number=1000, repeat=5)) * 1e3
-    print(f"{name}: Python {python:.2f} ms, bench {native:.2f} ms, {ratio:.2f}x (quartiles {low:.2f} to {high:.2f})")
-    print(f"{name}: one dict {dict_us:.1f} µs")
+    native_ms, python_ms = ([statistics.median(each["run_ms"]) for each in side] for side in (natives, pythons))
+    low, ratio, high = statistics.quantiles([python / native for native, python in zip(native_ms, python_ms, strict=True)], n=4)
+    print(f"{name}: Python {statistics.median(python_ms):.2f} ms, bench {statistics.median(native_ms):.2f} ms")
+    print(f"{name}: {ratio:.3f}x the time (quartiles {low:.2f} to {high:.2f})")
+    print(f"{name}: one dict {statistics.median(python['dict_us'] for python in pythons):.1f} µs")
 
 
 def main() -> None:
@@ -57,10 +64,14 @@ def main() -> None:
     parser.add_argument("workloads", nargs="*", default=["policy-20"], help=", ".join(WORKLOADS))
     parser.add_argument("--binary", type=Path, required=True, help="a release build of rulejit")
     parser.add_argument("--data", type=Path, default=Path(tempfile.gettempdir(), "rulejit-bench"))
-    parser.add_argument("--rounds", type=int, default=21)
+    parser.add_argument("--rounds", type=int, default=61)
+    parser.add_argument("--alone", action="store_true", help="time Python only, and print that as JSON")
     options = parser.parse_args()
     for name in options.workloads:
-        compare(name, options.binary.resolve(), options.data, options.rounds)
+        if options.alone:
+            print(json.dumps(time_python(name, options.data)))
+        else:
+            compare(name, options.binary.resolve(), options.data, options.rounds)
 
 
 if __name__ == "__main__":
