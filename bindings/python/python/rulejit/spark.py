@@ -6,20 +6,17 @@ from collections.abc import Iterable, Iterator
 import pyarrow as pa
 from pyspark import cloudpickle
 from pyspark.sql import DataFrame
-from pyspark.sql.pandas.types import from_arrow_type, to_arrow_schema
-from pyspark.sql.types import StructField, StructType
+from pyspark.sql.types import ArrayType, DoubleType, StringType, StructField, StructType
 
 from rulejit import RuleSet
 
 __all__ = ["annotate", "filter"]
 
-_NAMES = pa.list_(pa.string())
-
 
 def annotate(frame: DataFrame, rules: RuleSet) -> DataFrame:
     """The rows of `frame` with their verdicts as the last columns, as `RuleSet.annotate` names them."""
-    annotated = rules.annotate(_no_rows(frame))
-    added = [StructField(field.name, from_arrow_type(_for_spark(field.type))) for field in list(annotated.schema)[len(frame.columns) :]]
+    *scores, names = rules.annotate(_no_rows(frame)).column_names[len(frame.columns) :]
+    added = [*(StructField(score, DoubleType()) for score in scores), StructField(names, ArrayType(StringType()))]
     return frame.mapInArrow(functools.partial(_annotated, cloudpickle.dumps(rules)), StructType(frame.schema.fields + added))
 
 
@@ -31,11 +28,8 @@ def filter(frame: DataFrame, rules: RuleSet) -> DataFrame:
 
 def _no_rows(frame: DataFrame) -> pa.Table:
     """Evaluating this raises the rules' faults on the driver, before any task starts."""
-    return to_arrow_schema(frame.schema).empty_table()
-
-
-def _for_spark(verdict_type: pa.DataType) -> pa.DataType:
-    return _NAMES if pa.types.is_large_list(verdict_type) else verdict_type
+    # Not the frame itself, which may be a stream.
+    return frame.sparkSession.createDataFrame([], frame.schema).limit(0).toArrow()
 
 
 @functools.lru_cache(maxsize=16)
@@ -49,7 +43,7 @@ def _annotated(pickled: bytes, batches: Iterable[pa.RecordBatch]) -> Iterator[pa
     for batch in batches:
         table = _loaded(pickled).annotate(batch)
         last = table.num_columns - 1
-        yield from table.set_column(last, table.column_names[last], table.column(last).cast(_NAMES)).to_batches()
+        yield from table.set_column(last, table.column_names[last], table.column(last).cast(pa.list_(pa.string()))).to_batches()
 
 
 def _filtered(pickled: bytes, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
