@@ -72,7 +72,7 @@ impl<'a, Offset: ArrowNativeType> Packed<'a, Offset> {
 #[derive(Clone, Copy)]
 pub(super) struct Views<'a> {
     pub(super) views: &'a [[u8; 16]],
-    buffers: &'a [Buffer],
+    pub(super) buffers: &'a [Buffer],
 }
 
 impl<'a> Views<'a> {

@@ -5,7 +5,7 @@
 
 use std::arch::x86_64::*;
 
-use arrow_buffer::ArrowNativeType;
+use arrow_buffer::{ArrowNativeType, Buffer};
 
 use super::x86::load;
 use super::{BYTES_AHEAD, InstructionSet, Simd, prefetch, prefetch_after};
@@ -113,7 +113,7 @@ impl<const WORDS: usize> FewTexts<WORDS> {
                 for (group, (codes, views)) in
                     groups.iter_mut().zip(texts.views.as_flattened().as_chunks().0).enumerate()
                 {
-                    store(self.of_views(views, window), group, codes, code_of);
+                    store(self.of_views(views, texts.buffers, window), group, codes, code_of);
                 }
             }
         }
@@ -166,10 +166,11 @@ impl<const WORDS: usize> FewTexts<WORDS> {
         }
     }
 
-    /// `None` if some text could match, and the part that matters is outside its view.
+    /// `None` if the parts that matter, and are outside their views, lie in several buffers or at the
+    /// very end of one.
     #[inline]
     #[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl,avx512vbmi")]
-    fn of_views(&self, views: &[u8; 128], window: Window) -> Option<__m256i> {
+    fn of_views(&self, views: &[u8; 128], buffers: &[Buffer], window: Window) -> Option<__m256i> {
         prefetch_after(views, BYTES_AHEAD);
         let halves = views.as_chunks::<64>().0;
         let (low, high) = (load(&halves[0]), load(&halves[1]));
@@ -186,15 +187,48 @@ impl<const WORDS: usize> FewTexts<WORDS> {
             Window::Prefix(..=4) => 0,
             _ => outside,
         };
+        let starts = _mm512_setr_epi64(4, 20, 36, 52, 68, 84, 100, 116);
+        if lacking == 0 {
+            let spans = windowed(Spans { starts, lengths }, window);
+            return Some(
+                self.look_up(words_of(spans, |starts| permuted(low, high, starts)), spans.lengths),
+            );
+        }
+
+        let first = &views.as_chunks::<4>().0[4 * lacking.trailing_zeros() as usize..];
+        let [index, offset] =
+            [first[2], first[3]].map(|number| u32::from_le_bytes(number) as usize);
+        let buffer = buffers.get(index)?.as_slice();
+        let places =
+            _mm512_permutex2var_epi64(low, _mm512_setr_epi64(1, 3, 5, 7, 9, 11, 13, 15), high);
+        let (indexes, offsets) = (
+            _mm512_and_si512(places, _mm512_set1_epi64(u32::MAX.into())),
+            _mm512_srli_epi64::<32>(places),
+        );
+        let is_near =
+            _mm512_mask_cmpeq_epi64_mask(lacking, indexes, _mm512_set1_epi64(index as i64));
+        let last_end = _mm512_set1_epi64(buffer.len() as i64 - 8);
+        if _mm512_mask_cmple_epi64_mask(is_near, _mm512_add_epi64(offsets, lengths), last_end)
+            != lacking
+        {
+            return None;
+        }
+        prefetch_after(&buffer[offset..buffer.len().min(offset + 512)], BYTES_AHEAD);
         let spans = windowed(
-            Spans { starts: _mm512_setr_epi64(4, 20, 36, 52, 68, 84, 100, 116), lengths },
+            Spans { starts: _mm512_mask_mov_epi64(starts, lacking, offsets), lengths },
             window,
         );
-        if lacking == 0 {
-            Some(self.look_up(words_of(spans, |starts| permuted(low, high, starts)), spans.lengths))
-        } else {
-            None
-        }
+        // SAFETY: each word that is gathered starts within its text or at its end, which is at least 8 bytes
+        // before the end of `buffer`.
+        let words = words_of(spans, |starts| unsafe {
+            _mm512_mask_i64gather_epi64::<1>(
+                permuted(low, high, starts),
+                lacking,
+                starts,
+                buffer.as_ptr().cast(),
+            )
+        });
+        Some(self.look_up(words, spans.lengths))
     }
 
     #[inline]
