@@ -277,8 +277,10 @@ fn variant_of<'c, 'a>(
 fn address_text<'r>(address: &[u8], arena: &'r Bump) -> &'r str {
     let octets: [u8; 16] = address[1..].try_into().unwrap_or_default();
     match address[0] {
-        4 => bumpalo::format!(in arena, "{}", Ipv4Addr::new(octets[0], octets[1], octets[2], octets[3])),
-        _ => bumpalo::format!(in arena, "{}", Ipv6Addr::from(octets)),
+        4 if octets[4..] == [0; 12] => bumpalo::format!(in arena, "{}", Ipv4Addr::new(octets[0], octets[1], octets[2], octets[3])),
+        6 => bumpalo::format!(in arena, "{}", Ipv6Addr::from(octets)),
+        // No address, so as the writers show any other bytes.
+        first => bumpalo::format!(in arena, "{:02x}{:032x}", first, u128::from_be_bytes(octets)),
     }
     .into_bump_str()
 }

@@ -9,8 +9,8 @@ pub(crate) type Cause = Arc<dyn std::error::Error + Send + Sync>;
 
 #[derive(Clone)]
 pub(crate) struct FailedCall {
-    /// Such as "`risk`".
-    pub(crate) subject: String,
+    /// Of the function, or of the type if there are no `rows`.
+    pub(crate) name: String,
     pub(crate) rows: Rows,
     pub(crate) reason: String,
     pub(crate) cause: Option<Cause>,
@@ -19,7 +19,8 @@ pub(crate) struct FailedCall {
 /// The rows that it was called for.
 #[derive(Clone, Copy)]
 pub(crate) enum Rows {
-    Unknown,
+    /// A type's validator sees values, which need not be rows.
+    None,
     One(u64),
     /// The first and the last.
     Block(u64, u64),
@@ -29,7 +30,7 @@ impl FailedCall {
     pub(super) fn after_rows(self, earlier_rows: u64) -> Self {
         let shifted = |row: u64| row.saturating_add(earlier_rows);
         let rows = match self.rows {
-            Rows::Unknown => Rows::Unknown,
+            Rows::None => Rows::None,
             Rows::One(row) => Rows::One(shifted(row)),
             Rows::Block(first, last) => Rows::Block(shifted(first), shifted(last)),
         };
@@ -37,15 +38,25 @@ impl FailedCall {
     }
 }
 
+impl Error {
+    /// If a function failed: as the failure of the validator of the type that `type_of` names for it.
+    pub(crate) fn of_validator(self, type_of: fn(&str) -> &str) -> Self {
+        let Some(call) = self.call else { return self };
+        FailedCall { name: type_of(&call.name).to_owned(), rows: Rows::None, ..*call }.into()
+    }
+}
+
 impl From<FailedCall> for Error {
     fn from(call: FailedCall) -> Self {
-        let place = match call.rows {
-            Rows::Unknown => String::new(),
-            Rows::One(row) => format!(" on row {row}"),
-            Rows::Block(first, last) => format!(" on a block from row {first} to {last}"),
+        let name = &call.name;
+        let what = match call.rows {
+            Rows::None => format!("the validator of `{name}` failed"),
+            Rows::One(row) => format!("`{name}` failed on row {row}"),
+            Rows::Block(first, last) => {
+                format!("`{name}` failed on a block from row {first} to {last}")
+            }
         };
-        let error =
-            Self::new(ErrorKind::Host, format!("{} failed{place}: {}", call.subject, call.reason));
+        let error = Self::new(ErrorKind::Host, format!("{what}: {}", call.reason));
         Self { call: Some(Box::new(call)), ..error }
     }
 }

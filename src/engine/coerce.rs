@@ -1,6 +1,8 @@
 //! A single record's values, fitted to the types of a schema.
 
-use arrow_schema::{DataType, Field, Fields, TimeUnit, UnionFields, UnionMode};
+use arrow_schema::{
+    DECIMAL128_MAX_PRECISION, DataType, Field, Fields, TimeUnit, UnionFields, UnionMode,
+};
 use bumpalo::Bump;
 use bumpalo::collections::Vec as ArenaVec;
 use serde_json::Value as Json;
@@ -10,7 +12,7 @@ use crate::column::{Meaning, type_of};
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::host::Value;
 use crate::syntax::time::parse_instant;
-use crate::value::{Datum, Ty, decimal_to_float};
+use crate::value::{Datum, Kinds, Ty, decimal_to_float, rescaled};
 
 /// `value` as a column of `data_type` would hold it; `None` if it could not. With `is_tag`, any
 /// scalar passes as text and any value as a list of itself.
@@ -27,8 +29,11 @@ pub(super) fn fitted<'r>(
             let is_same_kind =
                 |variant: &DataType| type_of(variant).is_some_and(|ty| ty.kinds() == value.kinds());
             let types = || variants.iter().map(|(_, variant)| variant.data_type());
+            // A Float and a Decimal are of one kind, and each would change the other.
+            let own = (value.kinds() == Kinds::FLOAT).then(|| type_of_value(value).ok()).flatten();
             types()
-                .filter(|variant| is_same_kind(variant))
+                .filter(|&variant| Some(variant) == own.as_ref())
+                .chain(types().filter(|variant| is_same_kind(variant)))
                 .chain(types())
                 .find_map(|variant| fitted(value, variant, is_tag, arena))
         }
@@ -73,6 +78,13 @@ fn fitted_scalar<'r>(
         (_, Ty::Float) if *data_type == DataType::Float32 => {
             Datum::Float((datum.to_float()? as f32).into())
         }
+        (Datum::Decimal(digits, scale), Ty::Decimal(wanted)) => {
+            Datum::Decimal(rescaled(digits, scale, wanted)?, wanted)
+        }
+        (Datum::Decimal(..), Ty::Int) => Datum::Int(datum.to_whole()?).convert(Ty::Int),
+        (Datum::Decimal(..), Ty::BigInt) => {
+            Datum::Int(u64::try_from(datum.to_whole()?).ok()?.into())
+        }
         (Datum::Int(number), Ty::Decimal(scale)) => {
             Datum::Decimal(number.checked_mul(10_i128.checked_pow(scale.try_into().ok()?)?)?, scale)
         }
@@ -95,7 +107,9 @@ fn fitted_scalar<'r>(
             Meaning::Time { nanos_a_unit } if nanos % i128::from(nanos_a_unit) != 0 => return None,
             _ => datum,
         },
-        (Datum::Bool(_) | Datum::Int(_) | Datum::Float(_), Ty::Str) if is_tag => {
+        (Datum::Bool(_) | Datum::Int(_) | Datum::Decimal(..) | Datum::Float(_), Ty::Str)
+            if is_tag =>
+        {
             Datum::Str(bumpalo::format!(in arena, "{}", datum).into_bump_str())
         }
         (_, ty) => datum.convert(ty),
@@ -146,6 +160,7 @@ fn type_of_value(value: &Value<'_>) -> Result<DataType> {
         Value::Int(_) => DataType::Int64,
         Value::UInt(_) => DataType::UInt64,
         Value::Float(_) => DataType::Float64,
+        Value::Decimal(_, scale) => DataType::Decimal128(DECIMAL128_MAX_PRECISION, *scale),
         Value::Str(_) => DataType::Utf8,
         Value::Timestamp(_) => DataType::Timestamp(TimeUnit::Microsecond, None),
         Value::Struct(members) => DataType::Struct(fields_of(

@@ -70,7 +70,12 @@ impl Program {
             };
             RecordCode::compile(checked.optimized(&arena, |_, _| {}), &checked.symbols, output)
         };
-        self.0.record_code.get_or_init(compile).as_ref().map(Some).map_err(Clone::clone)
+        let code = self.0.record_code.get().unwrap_or_else(|| {
+            // Not under the cell's lock: folding calls the host, which may wait for a thread that waits here.
+            let code = compile();
+            self.0.record_code.get_or_init(|| code)
+        });
+        code.as_ref().map(Some).map_err(Clone::clone)
     }
 }
 

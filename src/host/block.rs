@@ -31,5 +31,8 @@ pub(super) fn values_of<'a>(
     arena: &'a Bump,
 ) -> impl Iterator<Item = Value<'a>> {
     let column = Column::of(array.as_ref(), arena);
-    (0..array.len()).map(move |row| Value::of(column.read(row, arena)))
+    (0..array.len()).map(move |row| match column.read(row, arena) {
+        Datum::Int(number) if let Ok(unsigned) = u64::try_from(number) => Value::UInt(unsigned),
+        datum => Value::of(datum),
+    })
 }

@@ -184,6 +184,15 @@ impl Function {
                 format!("it returned {} but declares {}", value.kinds(), self.result).into()
             );
         }
+        let scalars = value.as_list().unwrap_or(std::slice::from_ref(value));
+        let is_too_large = |scalar: &&Value<'_>| matches!(scalar, Value::UInt(number) if i64::try_from(*number).is_err());
+        if matches!(result, Ty::Int | Ty::List(Kinds::INT))
+            && let Some(Value::UInt(number)) = scalars.iter().find(is_too_large)
+        {
+            return Err(
+                format!("it returned {number}, but an Int is a signed 64-bit integer").into()
+            );
+        }
         Ok(value.to_datum(arena).convert(result))
     }
 }
@@ -196,19 +205,19 @@ pub(crate) struct Failure {
 
 impl Failure {
     pub(crate) fn on_row(self, name: &str, row: usize) -> Error {
-        self.into_error(format!("`{name}`"), Rows::One(row as u64))
+        self.into_error(name, Rows::One(row as u64))
     }
 
     pub(crate) fn on_block(self, name: &str, first_row: usize, last_row: usize) -> Error {
-        self.into_error(format!("`{name}`"), Rows::Block(first_row as u64, last_row as u64))
+        self.into_error(name, Rows::Block(first_row as u64, last_row as u64))
     }
 
     pub(crate) fn of_validator(self, type_name: &str) -> Error {
-        self.into_error(format!("the validator of `{type_name}`"), Rows::Unknown)
+        self.into_error(type_name, Rows::None)
     }
 
-    fn into_error(self, subject: String, rows: Rows) -> Error {
-        FailedCall { subject, rows, reason: self.reason, cause: self.cause }.into()
+    fn into_error(self, name: &str, rows: Rows) -> Error {
+        FailedCall { name: name.to_owned(), rows, reason: self.reason, cause: self.cause }.into()
     }
 }
 

@@ -101,6 +101,9 @@ pub enum Value<'a> {
     UInt(u64),
     /// A float.
     Float(f64),
+    /// Digits, and how many of them follow the point, for a record's decimal field. Functions are
+    /// given a Float instead.
+    Decimal(i128, i8),
     /// Text.
     Str(Cow<'a, str>),
     /// Microseconds since 1970 in UTC.
@@ -122,12 +125,13 @@ impl<'a> Value<'a> {
         if let Self::Int(number) = self { Some(*number) } else { None }
     }
 
-    /// The number, if this is a Float or an Int.
+    /// The nearest float, if this is a number.
     pub fn as_float(&self) -> Option<f64> {
         match self {
             Self::Float(number) => Some(*number),
             Self::Int(number) => Some(*number as f64),
             Self::UInt(number) => Some(*number as f64),
+            Self::Decimal(digits, scale) => Datum::Decimal(*digits, *scale).to_float(),
             _ => None,
         }
     }
@@ -174,6 +178,7 @@ impl<'a> Value<'a> {
             Self::Int(number) => Value::Int(*number),
             Self::UInt(number) => Value::UInt(*number),
             Self::Float(number) => Value::Float(*number),
+            Self::Decimal(digits, scale) => Value::Decimal(*digits, *scale),
             Self::Str(text) => text.to_string().into(),
             Self::Timestamp(micros) => Value::Timestamp(*micros),
             Self::List(items) => Value::List(items.iter().map(Self::to_owned_value).collect()),
@@ -194,6 +199,7 @@ impl<'a> Value<'a> {
             Self::Int(number) => Datum::Int((*number).into()),
             Self::UInt(number) => Datum::Int((*number).into()),
             Self::Float(number) => Datum::Float(*number),
+            Self::Decimal(digits, scale) => Datum::Decimal(*digits, *scale),
             Self::Str(text) => Datum::Str(arena.alloc_str(text)),
             Self::Timestamp(micros) => Datum::Time(i128::from(*micros) * 1000),
             Self::List(items) => Datum::List(
@@ -213,7 +219,7 @@ impl<'a> Value<'a> {
             Self::Missing => Kinds::UNKNOWN,
             Self::Bool(_) => Kinds::BOOL,
             Self::Int(_) | Self::UInt(_) => Kinds::INT,
-            Self::Float(_) => Kinds::FLOAT,
+            Self::Float(_) | Self::Decimal(..) => Kinds::FLOAT,
             Self::Str(_) => Kinds::STR,
             Self::Timestamp(_) => Kinds::TIME,
             Self::List(_) => Kinds::LIST,

@@ -60,6 +60,16 @@ impl<'a> Datum<'a> {
         }
     }
 
+    /// The integer that this number equals, or the nearest of `i128`.
+    pub(crate) fn to_whole(self) -> Option<i128> {
+        match self {
+            Self::Int(number) => Some(number),
+            Self::Float(number) if number.fract() == 0.0 => Some(number as i128),
+            Self::Decimal(digits, scale) => rescaled(digits, scale, 0),
+            _ => None,
+        }
+    }
+
     /// This value as a `target`; missing if it is of another kind or does not fit.
     pub(crate) fn convert(self, target: Ty) -> Self {
         match (self, target) {
@@ -81,6 +91,16 @@ impl<'a> Datum<'a> {
             Self::Bool(true) => 1.0,
             _ => self.to_float().filter(|number| !number.is_nan() && *number != 0.0).unwrap_or(0.0),
         }
+    }
+}
+
+/// The digits of the same number with `wanted` of them after the point, if there are such.
+pub(crate) fn rescaled(digits: i128, scale: i8, wanted: i8) -> Option<i128> {
+    let unit = 10_i128.checked_pow(scale.abs_diff(wanted).into());
+    match unit {
+        _ if digits == 0 => Some(0),
+        Some(unit) if wanted >= scale => digits.checked_mul(unit),
+        unit => unit.filter(|unit| digits % unit == 0).map(|unit| digits / unit),
     }
 }
 

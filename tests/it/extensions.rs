@@ -197,6 +197,7 @@ fn errors_panics_and_wrong_answers_become_errors() {
         ),
         (by_value(|n| panic!("at {n}")), "it panicked: at 1"),
         (by_value(|_| Ok("text".into())), "it returned Str but declares Int"),
+        (by_value(|_| Ok(Value::UInt(1 << 63))), "it returned 9223372036854775808, but an Int"),
         (by_block(|| array(Int64Array::from(vec![0; 9]))), "it returned 9 values"),
         (by_block(|| panic!("whole block")), "it panicked: whole block"),
     ] {
@@ -285,6 +286,7 @@ fn a_failure_keeps_the_hosts_error_and_can_count_earlier_rows() {
         assert!(error.to_string().contains("`f` failed on row 103"), "{error}");
         assert!(error.source().unwrap().is::<ParseIntError>());
         let error = failure(&compiler.declared_schema(declared.clone()), "rule a: n > 0");
+        assert!(error.to_string().contains("the validator of `code` failed"), "{error}");
         assert!(error.kind() == ErrorKind::Host && error.source().unwrap().is::<ParseIntError>());
     }
 }

@@ -352,3 +352,46 @@ fn one_program_serves_all_plain_tags_and_agrees_with_one_for_each_schema() {
     assert_eq!(names_for(&cache, &members([("a", "q".into()), ("A", "x".into())])).unwrap(), "1");
     assert_eq!(names_for(&cache, &members([("C", members([("D", "x".into())]))])).unwrap(), "4");
 }
+
+#[test]
+fn decimals_in_a_record_stay_exact() {
+    let rules = RuleSet::named("rule more: x > y  rule same: x == y");
+    let big = 1_234_567_890_123_456_701;
+    for engine in [Engine::Jit, Engine::Interpreter] {
+        let cache = ProgramCache::new(Compiler::new().engine(engine), rules.clone()).unwrap();
+        for (x, y, expected) in [
+            (Value::Decimal(big + 1, 2), Value::Decimal(big, 2), "more"),
+            (Value::Decimal(big * 10, 3), Value::Decimal(big, 2), "same"),
+            (Value::Decimal(500, 2), Value::Int(5), "same"),
+            (Value::Decimal(i128::MAX, i8::MIN), Value::Decimal(i128::MIN, i8::MAX), "more"),
+        ] {
+            assert_eq!(names_for(&cache, &members([("x", x), ("y", y)])).unwrap(), expected);
+        }
+    }
+    let schema = Schema::new(vec![
+        Field::new("x", DataType::Decimal128(9, 1), true),
+        Field::new("y", DataType::Int64, true),
+    ]);
+    let mut record = Compiler::new().compile(&rules, &schema).unwrap().record().unwrap();
+    record
+        .set_struct(&members([("x", Value::Decimal(300, 2)), ("y", Value::Decimal(30, 1))]))
+        .unwrap();
+    assert!(record.evaluate().unwrap().names().eq(["same"]));
+    for field in ["x", "y"] {
+        assert!(record.set_struct(&members([(field, Value::Decimal(301, 2))])).is_err());
+    }
+    let tags = ProgramCache::new(Compiler::new(), RuleSet::tags("- a=1.50")).unwrap();
+    assert_eq!(names_for(&tags, &members([("a", Value::Decimal(150, 2))])).unwrap(), "1");
+}
+
+#[test]
+fn seventeen_bytes_that_are_no_address_are_not_read_as_one() {
+    let values = [*b"1HGCM82633A004352", *b"\x04\x01\x02\x03\x04and the rest"];
+    let codes = batch([(
+        "v",
+        array(arrow_array::FixedSizeBinaryArray::try_from_iter(values.iter()).unwrap()),
+    )]);
+    let rules =
+        RuleSet::named("rule hex: len(v) == 34  rule address: in_cidr(v, '0.0.0.0/0', '::/0')");
+    assert_eq!(listed(&Compiler::new(), &rules, &codes), ["hex", "hex"]);
+}

@@ -143,7 +143,7 @@ fn scalar(kind: Kind, found: Datum<'_>) -> Option<Datum<'_>> {
     let value = match (kind, found) {
         (Kind::Bool, Datum::Bool(_)) | (Kind::Str, Datum::Str(_)) => found,
         (Kind::Float, _) => found.convert(Ty::Float),
-        (Kind::Int, _) => Datum::Int(whole(found)?).convert(Ty::Int),
+        (Kind::Int, _) => Datum::Int(found.to_whole()?).convert(Ty::Int),
         (Kind::Date, Datum::Str(text)) if text.len() > "YYYY-MM-DD".len() => return None,
         (Kind::Date | Kind::Timestamp, Datum::Str(text)) => {
             Datum::Time(i128::from(parse_instant(text)?) * 1000)
@@ -157,20 +157,4 @@ fn scalar(kind: Kind, found: Datum<'_>) -> Option<Datum<'_>> {
         _ => return None,
     };
     (!value.is_missing()).then_some(value)
-}
-
-fn whole(number: Datum<'_>) -> Option<i128> {
-    match number {
-        Datum::Int(number) => Some(number),
-        Datum::Float(number) if number.fract() == 0.0 => Some(number as i128),
-        Datum::Decimal(digits, scale) => {
-            let unit = 10_i128.checked_pow(scale.unsigned_abs().into())?;
-            if scale < 0 {
-                digits.checked_mul(unit)
-            } else {
-                (digits % unit == 0).then(|| digits / unit)
-            }
-        }
-        _ => None,
-    }
 }

@@ -160,11 +160,18 @@ impl Checks {
             &RecordBatchOptions::new(),
         );
         let batch = batch.map_err(internal)?;
-        program.evaluate_into(&batch, &mut run.scratch, &mut run.matches)?;
+        program
+            .evaluate_into(&batch, &mut run.scratch, &mut run.matches)
+            .map_err(|error| error.of_validator(validator_type))?;
         run.columns = batch.into_parts().1;
         run.columns.clear();
         Ok(run)
     }
+}
+
+/// The type whose validator the rules call `function`.
+fn validator_type(function: &str) -> &str {
+    function.split_once('_').map_or(function, |(_, name)| name)
 }
 
 fn is_sayable(node: &Node, test: &Test) -> bool {
@@ -218,7 +225,7 @@ impl Writer {
                 let known = self.validator_types.iter().position(|known| *known == custom.name);
                 // Types may differ in letter case alone, and functions may not.
                 let function =
-                    format!("is_{}_{}", custom.name, known.unwrap_or(self.validator_types.len()));
+                    format!("is{}_{}", known.unwrap_or(self.validator_types.len()), custom.name);
                 if known.is_none() {
                     self.validators.function(&function, custom.validator.clone())?;
                     self.validator_types.push(custom.name.clone());

@@ -182,10 +182,16 @@ impl Maker<'_> {
             .filter(|text| !is_plain || (text.is_ascii() && *text != "A"))
             .collect();
         let texts: Vec<_> = (0..self.rows).map(|_| pick(self.rng, &choices)).collect();
-        (
-            arrow_cast::cast(&StringArray::from(texts.clone()), &layout).unwrap(),
-            texts.into_iter().map(Value::from).collect(),
-        )
+        let array: ArrayRef = if layout == DataType::Utf8View && self.rng.bool() {
+            // Neighbouring rows then lie in different buffers, and some at a buffer's very end.
+            let mut views = arrow_array::builder::StringViewBuilder::new()
+                .with_fixed_block_size(self.rng.u32(16..400));
+            texts.iter().for_each(|text| views.append_value(text));
+            Arc::new(views.finish())
+        } else {
+            arrow_cast::cast(&StringArray::from(texts.clone()), &layout).unwrap()
+        };
+        (array, texts.into_iter().map(Value::from).collect())
     }
 
     fn dictionary(&mut self, entries: impl FnOnce(&mut Maker<'_>) -> Column) -> Column {
