@@ -12,6 +12,7 @@
 #ifndef RULEJIT_H
 #define RULEJIT_H
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -47,7 +48,11 @@ struct ArrowArray {
 #endif
 
 // What went wrong, broadly. Later versions may add kinds.
-typedef enum {
+enum RulejitKind
+#if defined(__cplusplus) || __STDC_VERSION__ >= 202311L
+  : int32_t
+#endif // defined(__cplusplus) || __STDC_VERSION__ >= 202311L
+ {
   // Text that does not follow its language's grammar.
   RULEJIT_KIND_SYNTAX = 1,
   // A name that is unknown, used twice or part of a cycle.
@@ -66,7 +71,14 @@ typedef enum {
   RULEJIT_KIND_UNSUPPORTED = 8,
   // A bug in rulejit.
   RULEJIT_KIND_INTERNAL = 9,
-} RulejitKind;
+};
+#ifndef __cplusplus
+#if __STDC_VERSION__ >= 202311L
+typedef enum RulejitKind RulejitKind;
+#else
+typedef int32_t RulejitKind;
+#endif // __STDC_VERSION__ >= 202311L
+#endif // __cplusplus
 
 // The results of the last batch, and working memory for the next. It serves any program, on one
 // thread at a time.
@@ -210,6 +222,9 @@ int64_t rulejit_program_output_priority(const RulejitProgram *program, size_t ou
 // The other keys of an output's entry in a rule list, as a JSON object; NULL if there is no such output.
 const char *rulejit_program_output_metadata(const RulejitProgram *program,
                                             size_t output);
+
+// Whether a top-level column of this name matters to the rules. Batches may leave the others out.
+bool rulejit_program_reads(const RulejitProgram *program, const char *column);
 
 // The mode: "all", "first", "inverse" or "score".
 const char *rulejit_program_mode(const RulejitProgram *program);

@@ -124,6 +124,17 @@ pub extern "C" fn rulejit_program_output_metadata(
         .map_or(null(), |(_, json)| json.as_ptr())
 }
 
+/// Whether a top-level column of this name matters to the rules. Batches may leave the others out.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rulejit_program_reads(
+    program: Option<&RulejitProgram>,
+    column: *const c_char,
+) -> bool {
+    // SAFETY: the header asks for a C string.
+    let column = unsafe { string(column, "column") };
+    program.zip(column.ok()).is_some_and(|(program, column)| program.rules.reads(column))
+}
+
 /// The mode: "all", "first", "inverse" or "score".
 #[unsafe(no_mangle)]
 pub extern "C" fn rulejit_program_mode(program: Option<&RulejitProgram>) -> *const c_char {

@@ -11,7 +11,7 @@ use crate::text::for_c;
 
 /// What went wrong, broadly. Later versions may add kinds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[repr(C)]
+#[repr(i32)]
 pub enum RulejitKind {
     /// Text that does not follow its language's grammar.
     Syntax = 1,

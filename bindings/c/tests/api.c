@@ -134,6 +134,7 @@ static void a_rule_list_has_a_winner_by_its_key(void) {
     EXPECT(!strcmp(rulejit_program_output_name(program, 1), "a\\0b") && !rulejit_program_output_name(program, 2));
     EXPECT(!strcmp(rulejit_program_output_metadata(program, 0), "{\"rank\":1}"));
     EXPECT(rulejit_program_output_priority(program, 0) == -1);
+    EXPECT(rulejit_program_reads(program, "age") && !rulejit_program_reads(program, "name") && !rulejit_program_reads(program, NULL));
     RulejitMatches *matches = evaluate(program, f);
     struct ArrowArray winners;
     REFUSED(rulejit_matches_scores(matches, &winners, NULL), USAGE, "score mode");
@@ -238,11 +239,17 @@ static void malformed_batches_are_refused(void) {
     MALFORMED(f->buffers[NAME][1] = NULL, "column `name`");
     MALFORMED(f->name_offsets[4] = 1000, "row 3 has offsets outside");
     MALFORMED(f->name_offsets[4] = -2, "row 3 has offsets outside");
+    MALFORMED(f->name_offsets[10] = -5, "negative size");
+    MALFORMED((f->names[1] = f->names[13] = '\xc3', f->batch.offset = 2, f->batch.length = 8), "row 4 is not UTF-8");
     MALFORMED(f->names[13] = '\xc3', "row 6 is not UTF-8");
     MALFORMED(f->keys[9] = 2, "column `colour`");
     MALFORMED(f->columns[COLOUR].dictionary = NULL, "lacks its dictionary");
     OK(rulejit_evaluate(program, &good->schema, &good->batch, matches));
     expect_all_mode(matches, 0, 10);
+    // A column without rows needs no buffers.
+    good->batch.length = good->columns[NAME].length = 0;
+    good->buffers[NAME][1] = good->buffers[NAME][2] = NULL;
+    OK(rulejit_evaluate(program, &good->schema, &good->batch, matches));
     rulejit_matches_free(matches);
     rulejit_program_free(program);
     fixture_free(good);

@@ -2,6 +2,7 @@
 #![allow(unsafe_code)]
 
 use std::ffi::{CStr, c_int};
+use std::sync::Arc;
 
 use arrow_array::ffi::{FFI_ArrowArray, FFI_ArrowSchema};
 use arrow_array::ffi_stream::FFI_ArrowArrayStream;
@@ -10,7 +11,7 @@ use pyo3::exceptions::PyTypeError;
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
-use rulejit::arrow_schema::SchemaRef;
+use rulejit::arrow_schema::{Field, FieldRef, Fields, Schema, SchemaRef};
 use rulejit::{Error, ErrorKind, Result};
 use rulejit_bindings::{ArrowSchema, Checks, Importer};
 
@@ -154,8 +155,12 @@ impl Exported {
     ) -> PyResult<Bound<'py, PyCapsule>> {
         // The interface lets a producer keep to its own schema.
         drop(requested_schema);
-        let batches =
-            RecordBatchIterator::new(self.batches.clone().into_iter().map(Ok), self.schema.clone());
+        // A name in the C interface ends at its first NUL, so that is spelt out.
+        let spelt =
+            |field: &FieldRef| Field::clone(field).with_name(field.name().replace('\0', "\\0"));
+        let schema =
+            Arc::new(Schema::new(self.schema.fields().iter().map(spelt).collect::<Fields>()));
+        let batches = RecordBatchIterator::new(self.batches.clone().into_iter().map(Ok), schema);
         PyCapsule::new_with_value(py, FFI_ArrowArrayStream::new(Box::new(batches)), STREAM)
     }
 }

@@ -3,6 +3,7 @@
 mod arrow;
 mod errors;
 mod extensions;
+mod interrupts;
 mod matches;
 mod pipeline;
 mod rules;

@@ -2,8 +2,9 @@
 
 use std::borrow::Cow;
 
-use pyo3::exceptions::PyTypeError;
+use pyo3::exceptions::{PyException, PyTypeError};
 use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedStr;
 use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyList, PyString};
 use pyo3::{IntoPyObjectExt, intern};
@@ -12,7 +13,7 @@ use rulejit::{Error, ErrorKind, Value};
 use crate::errors::{Failure, Outcome};
 
 /// Bounds the recursion, even through an object that contains itself. The engine has its own limit.
-const MOST_LEVELS: usize = 257;
+const MOST_LEVELS: usize = 260;
 
 /// The Python half of these conversions, for the rarer types.
 pub(crate) fn helpers(py: Python<'_>) -> PyResult<&Bound<'_, PyModule>> {
@@ -20,81 +21,90 @@ pub(crate) fn helpers(py: Python<'_>) -> PyResult<&Bound<'_, PyModule>> {
     Ok(MODULE.get_or_try_init(py, || py.import("rulejit._values").map(Bound::unbind))?.bind(py))
 }
 
-/// The members of `record` whose names pass `is_wanted`. The others may be anything.
+/// Whether the member that these keys lead to must be readable. The others may hold anything.
+type Matters<'m> = &'m dyn Fn(&[String]) -> bool;
+
 pub(crate) fn struct_of(
     record: &Bound<'_, PyDict>,
-    is_wanted: impl Fn(&str) -> bool,
+    matters: Matters<'_>,
 ) -> Outcome<Value<'static>> {
-    let mut members = Vec::new();
-    // A copy, since converting a member can run code that changes the dict.
-    for (name, member) in record.copy()? {
-        let Some(name) = name.cast::<PyString>().ok().and_then(|name| name.to_str().ok()) else {
-            continue;
-        };
-        if is_wanted(name) {
-            let refusal = |failure| match failure {
-                Failure::Python(cause)
-                    if cause.is_instance_of::<pyo3::exceptions::PyException>(record.py()) =>
-                {
-                    let reason = cause.value(record.py());
-                    Error::new(
-                        ErrorKind::Input,
-                        format!("cannot read the field `{name}`: {reason}"),
-                    )
-                    .into()
-                }
-                other => other,
-            };
-            members.push((
-                Cow::Owned(name.to_owned()),
-                value_within(&member, MOST_LEVELS).map_err(refusal)?,
-            ));
-        }
-    }
-    Ok(Value::Struct(members))
+    Reader { path: Vec::new(), matters: Some(matters) }.members(record, MOST_LEVELS)
 }
 
 pub(crate) fn value_of(object: &Bound<'_, PyAny>) -> Outcome<Value<'static>> {
-    value_within(object, MOST_LEVELS)
+    Reader { path: Vec::new(), matters: None }.value(object, MOST_LEVELS)
 }
 
-fn value_within(object: &Bound<'_, PyAny>, levels: usize) -> Outcome<Value<'static>> {
-    let inner = |object: &Bound<'_, PyAny>| match levels.checked_sub(1) {
-        Some(levels) => value_within(object, levels),
-        None => {
-            Err(Error::new(ErrorKind::Limit, "the record is deeper than the nesting limit").into())
+struct Reader<'m> {
+    /// The keys that lead to the value being read.
+    path: Vec<String>,
+    /// `None` for a function's result, all of which matters.
+    matters: Option<Matters<'m>>,
+}
+
+impl Reader<'_> {
+    fn members(&mut self, dict: &Bound<'_, PyDict>, levels: usize) -> Outcome<Value<'static>> {
+        let (py, mut members) = (dict.py(), Vec::new());
+        // A copy, since converting a member can run code that changes the dict.
+        for (name, member) in dict.copy()? {
+            // No rule can name any other key.
+            let Ok(name) = name.extract() else { continue };
+            self.path.push(name);
+            let matters = |path: &[String]| self.matters.is_none_or(|matters| matters(path));
+            // A member that no rule names may still reach a function, inside its struct.
+            let is_wanted = self.path.len() > 1 || matters(&self.path);
+            let value = match is_wanted.then(|| self.value(&member, levels)) {
+                Some(Err(Failure::Python(cause))) if cause.is_instance_of::<PyException>(py) => {
+                    let message = format!(
+                        "cannot read the field `{}`: {}",
+                        self.path.join("."),
+                        cause.value(py)
+                    );
+                    self.matters
+                        .is_none_or(|matters| matters(&self.path))
+                        .then(|| Err(Error::new(ErrorKind::Input, message).into()))
+                }
+                value => value,
+            };
+            let name = self.path.pop().unwrap_or_default();
+            members.extend(value.transpose()?.map(|value| (Cow::Owned(name), value)));
         }
-    };
-    Ok(if object.is_none() {
-        Value::Missing
-    } else if let Ok(text) = object.cast::<PyString>() {
-        text.to_str()?.to_owned().into()
-    } else if let Ok(truth) = object.cast::<PyBool>() {
-        truth.is_true().into()
-    } else if object.is_instance_of::<PyInt>() {
-        let number =
-            object.extract().map(Value::Int).or_else(|_| object.extract().map(Value::UInt));
-        number.map_err(|_| PyTypeError::new_err("the integer does not fit in 64 bits"))?
-    } else if let Ok(number) = object.cast::<PyFloat>() {
-        number.value().into()
-    } else if let Ok(items) = object.cast::<PyList>() {
-        Value::List(items.iter().map(|item| inner(&item)).collect::<Outcome<_>>()?)
-    } else if let Ok(members) = object.cast::<PyDict>() {
-        let member = |(name, member): (Bound<'_, PyAny>, _)| {
-            let name = name
-                .extract()
-                .map_err(|_| PyTypeError::new_err(format!("the key {name:?} is not a str")))?;
-            Ok((Cow::Owned(name), inner(&member)?))
-        };
-        Value::Struct(members.copy()?.into_iter().map(member).collect::<Outcome<_>>()?)
-    } else {
-        let simplified =
-            helpers(object.py())?.call_method1(intern!(object.py(), "simplified"), (object,))?;
-        match simplified.extract::<(Bound<'_, PyAny>, bool)>()? {
-            (micros, true) => Value::Timestamp(micros.extract()?),
-            (simpler, false) => return inner(&simpler),
-        }
-    })
+        Ok(Value::Struct(members))
+    }
+
+    fn value(&mut self, object: &Bound<'_, PyAny>, levels: usize) -> Outcome<Value<'static>> {
+        let too_deep =
+            || Error::new(ErrorKind::Limit, "the record is deeper than the nesting limit");
+        let levels = levels.checked_sub(1).ok_or_else(too_deep)?;
+        Ok(if object.is_none() {
+            Value::Missing
+        } else if let Ok(text) = object.cast::<PyString>() {
+            text.to_str()?.to_owned().into()
+        } else if let Ok(truth) = object.cast::<PyBool>() {
+            truth.is_true().into()
+        } else if object.is_instance_of::<PyInt>() {
+            let number =
+                object.extract().map(Value::Int).or_else(|_| object.extract().map(Value::UInt));
+            number.map_err(|_| PyTypeError::new_err("the integer does not fit in 64 bits"))?
+        } else if let Ok(number) = object.cast::<PyFloat>() {
+            number.value().into()
+        } else if let Ok(items) = object.cast::<PyList>() {
+            Value::List(items.iter().map(|item| self.value(&item, levels)).collect::<Outcome<_>>()?)
+        } else if let Ok(members) = object.cast::<PyDict>() {
+            self.members(members, levels)?
+        } else {
+            let simplified = helpers(object.py())?
+                .call_method1(intern!(object.py(), "simplified"), (object,))?;
+            let (kind, simpler): (PyBackedStr, Bound<'_, PyAny>) = simplified.extract()?;
+            match &*kind {
+                "time" => Value::Timestamp(simpler.extract()?),
+                "decimal" => {
+                    simpler.extract().map(|(digits, scale)| Value::Decimal(digits, scale))?
+                }
+                _ => self.value(&simpler, levels)?,
+            }
+        })
+    }
 }
 
 pub(crate) fn object_of<'py>(py: Python<'py>, value: &Value<'_>) -> PyResult<Bound<'py, PyAny>> {

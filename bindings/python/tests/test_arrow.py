@@ -214,3 +214,31 @@ def test_a_sliced_union_keeps_its_rows(mode):
     )
     rules = rulejit.RuleSet("rule three: u == 3  rule d: u == 'd'", check_arrays="full")
     assert rules.evaluate(pa.table({"u": union[1:]})).lists().to_pylist() == [[], ["three"], ["d"]]
+
+
+@pytest.mark.parametrize("raw", [pa.binary(), pa.binary_view()])
+def test_bad_text_outside_the_rows_or_under_a_null_is_no_fault(raw):
+    texts = pa.array([b"\xff", b"a", b"b"], raw).view(pa.string() if raw == pa.binary() else pa.string_view())
+    hidden = pa.Array.from_buffers(texts.type, 3, [pa.py_buffer(b"\x06"), *texts.buffers()[1:]])
+    lists = pa.ListArray.from_arrays([0, 1, 1, 3], texts)
+    rules = rulejit.RuleSet("rule r: lower(s) == 'a' OR 'a' IN l")
+    assert rules.evaluate(pa.table({"s": hidden, "l": pa.nulls(3)})).any().to_pylist() == [False, True, False]
+    assert rules.evaluate(pa.StructArray.from_arrays([texts, lists], ["s", "l"])[1:]).any().to_pylist() == [True, True]
+    late = pa.ListArray.from_arrays([0, 2, 2, 4], pa.concat_arrays([texts[1:], texts[:2]]))
+    with pytest.raises(rulejit.InputError, match="column `l`: row 1 is not UTF-8"):
+        rules.evaluate(pa.table({"s": pa.nulls(2), "l": late[1:]}))
+    with pytest.raises(rulejit.InputError, match="column `s`: a value in it is not UTF-8"):
+        rules.evaluate(pa.table({"s": pa.DictionaryArray.from_arrays([0], texts), "l": pa.nulls(1)}))
+
+
+def test_pandas_rows_keep_their_labels_and_periods_are_refused():
+    frame = pd.DataFrame({"n": [1, 5, 7], "year": pd.period_range("2020", periods=3, freq="Y")})
+    assert list(rulejit.RuleSet("rule r: n > 1").filter(frame[["n"]]).to_pandas().index) == [1, 2]
+    with pytest.raises(rulejit.InputError, match="`year`: a pandas Period"):
+        rulejit.RuleSet("rule r: year >= 2020").evaluate(frame)
+    assert rulejit.RuleSet("rule r: n > 1").filter(frame).to_pandas()["year"].equals(frame["year"][1:])
+
+
+def test_many_rows_have_no_truth():
+    with pytest.raises(TypeError, match="ambiguous"):
+        bool(rulejit.RuleSet(RULES).evaluate(TABLE))

@@ -1,6 +1,8 @@
 """Registered functions, operators and types."""
 
 import datetime
+import gc
+import weakref
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -66,7 +68,7 @@ def test_a_failure_names_the_row_and_keeps_its_cause(compiler):
     with pytest.raises(rulejit.HostError, match="returned 0 values"):
         compiler.compile("rule r: short(n) > 0").evaluate(NUMBERS)
     for data in (NUMBERS, {"n": 1}):
-        with pytest.raises(rulejit.HostError, match="odd") as raised:
+        with pytest.raises(rulejit.HostError, match="the validator of `odd`") as raised:
             compiler.compile("rule r: n > 0", schema="n: odd?").evaluate(data)
         assert isinstance(raised.value.__cause__, AttributeError)
 
@@ -133,3 +135,30 @@ def test_the_first_compile_that_succeeds_freezes_the_compiler():
 def test_bad_signatures_are_named(given, kind, words):
     with pytest.raises(kind, match=words):
         rulejit.Compiler().add_function("f", lambda n: n, **given)
+
+
+@pytest.mark.parametrize("block", [False, True])
+def test_a_result_beyond_an_int_is_an_error(compiler, block):
+    answer = (lambda numbers: pa.array([2**63] * len(numbers), pa.uint64())) if block else lambda n: 2**63
+    compiler.add_function("hashed", answer, parameters=[int], returns=int, block=block)
+    with pytest.raises(rulejit.HostError, match="signed 64-bit"):
+        compiler.compile("rule r: hashed(n) > 0").evaluate(NUMBERS)
+
+
+def test_an_object_that_registers_its_own_method_is_collected():
+    class Owner:
+        def __init__(self):
+            compiler = rulejit.Compiler()
+            compiler.add_function("limit", self.limit)
+            self.rules = compiler.compile("rule r: n > limit()")
+
+        def limit(self) -> int:
+            return 2
+
+    rules = Owner().rules
+    gc.collect()
+    assert rules.evaluate(NUMBERS).counts() == {"r": 1}
+    watched = weakref.ref(rules)
+    del rules
+    gc.collect()
+    assert watched() is None

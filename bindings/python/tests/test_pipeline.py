@@ -90,3 +90,29 @@ def test_faults_are_found_before_any_input():
         rulejit.Pipeline(wpl=LOGINS).run(pa.table({"line": LINES}))
     with pytest.raises(TypeError, match="expected Arrow data"):
         rulejit.Pipeline(oml="name : m\n---\n* = take();").run("a line")
+
+
+def test_the_table_has_types_that_other_libraries_take():
+    pipeline = rulejit.Pipeline(wpl="package p { rule r { (json) } }")
+    table = pipeline.run(['{"n": 1, "s": "b"}', '{"n": 1.5, "s": "a"}', '{"a\\u0000": 1}']).table
+    assert table.sort_by("s").select(["n", "s", "a\\0"]).to_pydict() == {
+        "n": [1.5, 1, None],
+        "s": ["a", "b", None],
+        "a\\0": [None, None, 1],
+    }
+    assert pl.DataFrame(table)["n"].dtype == pl.Float64
+    assert pipeline.run(['{"n": 9007199254740993}', '{"n": 1.5}']).table["n"].to_pylist() == [9007199254740993, 1.5]
+
+
+def test_the_callers_own_seventeen_bytes_pass_through():
+    table = pa.table({"vin": pa.array([b"1HGCM82633A004352"], pa.binary(17))})
+    assert rulejit.Pipeline(oml="name : m --- * = take();").run(table).table.equals(table)
+
+
+def test_an_open_file_is_read_whole_and_a_name_is_not_a_log(tmp_path):
+    (tmp_path / "log.gz").write_bytes(gzip.compress("\n".join(LINES * 50).encode()))
+    pipeline = rulejit.Pipeline(wpl=LOGINS)
+    with open(tmp_path / "log.gz", "rb") as log:
+        assert pipeline.run(log).table.num_rows == 100
+    with pytest.warns(rulejit.RuleWarning, match="pathlib.Path"):
+        pipeline.run(str(tmp_path / "log.gz"))

@@ -38,6 +38,12 @@ OSLO = datetime.timezone(datetime.timedelta(hours=1))
         (float("nan"), "v IS NOT NULL AND NOT (v == v)"),
         (decimal.Decimal("0.1"), "v == 0.1"),
         (decimal.Decimal("9007199254740993"), "v == 9007199254740993"),
+        (decimal.Decimal("5000000000.00"), "v * v > 0"),
+        (decimal.Decimal("-12E+3"), "v == -12000"),
+        ([decimal.Decimal("9007199254740993"), 0.5], "9007199254740993 IN v AND 0.5 IN v"),
+        (np.longdouble(1), "v == 1"),
+        (np.datetime64("12000-01-01"), "v > '9999-01-01'"),
+        (np.datetime64("NaT", "s"), "v IS NULL"),
         (datetime.date(1969, 12, 31), "v == '1969-12-31'"),
         (datetime.datetime(2030, 1, 1, 12), "v == '2030-01-01T12:00:00Z'"),
         (datetime.datetime(2030, 1, 1, 12, 0, 0, 1, OSLO), "v == '2030-01-01T11:00:00.000001Z'"),
@@ -58,7 +64,7 @@ def test_python_values_mean_what_they_say(value, test):
 
 
 @pytest.mark.parametrize(
-    "value", [2**64, b"bytes", object(), datetime.timedelta(1), np.timedelta64(1, "ns"), 1j, "\ud800", {1: 2}], ids=ascii
+    "value", [2**64, b"bytes", object(), datetime.timedelta(1), np.timedelta64(1, "ns"), 1j, "\ud800", decimal.Decimal("1e40")], ids=ascii
 )
 def test_other_values_are_refused_by_field(value):
     with pytest.raises(rulejit.InputError, match="field `v`"):
@@ -73,8 +79,9 @@ def test_a_record_that_contains_itself_is_refused():
 
 
 def test_a_value_of_the_wrong_type_is_an_error_unless_rules_are_loose():
-    with pytest.raises(rulejit.RuleError, match="age >= 18"):
-        rulejit.RuleSet("rule adult: age >= 18").evaluate({"age": "31"})
+    for kind in (rulejit.RuleError, rulejit.InputError):
+        with pytest.raises(kind, match="age >= 18"):
+            rulejit.RuleSet("rule adult: age >= 18").evaluate({"age": "31"})
     with pytest.warns(rulejit.RuleWarning):
         assert not rulejit.RuleSet("rule adult: age >= 18", loose_rules=True).evaluate({"age": "31"})
 
@@ -99,3 +106,24 @@ def test_why_explains_a_dict_and_a_row_alike():
             rules.why(table, row)
     with pytest.raises(rulejit.RuleError, match="did you mean `adult`"):
         rules.why(table, only=["adlut"])
+
+
+def test_decimals_are_as_exact_as_in_a_table():
+    record = {"x": decimal.Decimal("12345678901234567.02"), "y": decimal.Decimal("12345678901234567.01")}
+    rules = rulejit.RuleSet("rule r: x > y")
+    assert rules.evaluate(record) and rules.evaluate(pa.Table.from_pylist([record])).counts() == {"r": 1}
+    assert rulejit.RuleSet("- a=1.50").evaluate({"a": decimal.Decimal("1.50")})
+
+
+@pytest.mark.parametrize("schema", [None, "x: X\nstruct X { a: Int }"])
+def test_only_the_members_that_matter_must_be_readable(schema):
+    rules = rulejit.RuleSet("rule r: x.a == 1", schema=schema)
+    assert rules.evaluate({"x": {"a": 1, "b": b"raw", 7: None}})
+    with pytest.raises(rulejit.InputError, match="field `x.a`"):
+        rules.evaluate({"x": {"a": b"raw"}})
+
+
+def test_a_lacking_key_warns_only_beside_a_near_miss():
+    assert not rulejit.RuleSet("rule r: weight > 1 AND age1 > age2").evaluate({"age1": 3, "name": "x"})
+    with pytest.warns(rulejit.RuleWarning, match="did you mean `age`"):
+        rulejit.RuleSet("rule r: agee > 1").evaluate({"age": 3})

@@ -64,6 +64,7 @@ def test_a_schema_counts_rows_through_all_batches():
     ("options", "kind", "words"),
     [
         ({"mood": "first"}, rulejit.UsageError, "no option `mood`"),
+        ({"mood": None}, rulejit.UsageError, "no option `mood`"),
         ({"mode": "last"}, ValueError, "one of all, first, inverse, score"),
         ({"threshold": "high"}, rulejit.UsageError, "a number"),
         ({"loose_rules": "yes"}, rulejit.UsageError, "true or false"),
@@ -116,7 +117,9 @@ def test_a_pickle_holds_the_source_and_needs_no_file(tmp_path):
     (tmp_path / "schema").unlink()
     assert rules.source.encode() in pickled and pickle.dumps(rules) == pickled
     check_everything(pickle.loads(pickled))
+    rules.owner = "fraud"
     check_everything(copy.deepcopy(rules))
+    assert copy.deepcopy(rules).owner == "fraud"
 
 
 def test_a_pickle_of_format_1_opens_and_a_newer_one_is_refused():

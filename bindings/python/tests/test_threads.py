@@ -1,12 +1,14 @@
 """The GIL, threads and processes."""
 
 import concurrent.futures
+import faulthandler
 import itertools
 import multiprocessing
 import os
 import signal
 import sys
 import threading
+import time
 
 import pyarrow as pa
 import pytest
@@ -79,3 +81,18 @@ def test_ctrl_c_ends_a_long_stream():
         timer.start()
         rules.evaluate(reader)
     assert reader.read_all().num_rows > 0
+
+
+def test_threads_may_meet_while_a_pure_function_is_folded():
+    def slow_limit(name: str) -> int:
+        time.sleep(0.01)
+        return 5
+
+    compiler = rulejit.Compiler(schema="x: Int")
+    compiler.add_function("limit", slow_limit, pure=True)
+    rules = compiler.compile("rule r: x > limit('eu')")
+    # A deadlock would hold the GIL, so only this can end it.
+    faulthandler.dump_traceback_later(120, exit=True, file=sys.__stderr__)
+    with concurrent.futures.ThreadPoolExecutor(4) as pool:
+        assert all(pool.map(rules.evaluate, [{"x": 7}] * 100))
+    faulthandler.cancel_dump_traceback_later()

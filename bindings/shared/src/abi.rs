@@ -160,16 +160,54 @@ impl ArrowArray {
         if needed == 0 {
             return Ok(());
         }
-        // SAFETY: the list is not null, and the producer made it as long as the count.
-        let lacks = |position: i64| unsafe { self.buffers.add(position as usize).read() }.is_null();
+        let lacks = |position: i64| self.buffer(position).is_null();
         if self.buffers.is_null() {
             Err("it has no list of its buffers".into())
         } else if n_buffers > needed as i64 && lacks(n_buffers - 1) {
             Err("it lacks the sizes of its data buffers".into())
         } else if layout.can_contain_null_mask && self.null_count > 0 && lacks(0) {
             Err(format!("it counts {} nulls, but has no validity bitmap", self.null_count))
+        } else if self.data_sizes(data_type).any(|size| size < 0) {
+            Err("one of its data buffers would have a negative size".into())
         } else {
             Ok(())
         }
+    }
+
+    /// Null if there is none.
+    fn buffer(&self, position: i64) -> *const c_void {
+        if self.buffers.is_null() || !(0..self.n_buffers).contains(&position) {
+            return std::ptr::null();
+        }
+        // SAFETY: the producer made the list as long as the count.
+        unsafe { self.buffers.add(position as usize).read() }
+    }
+
+    /// The numbers that arrow-rs takes unchecked as the sizes of the data buffers.
+    fn data_sizes(&self, data_type: &DataType) -> impl Iterator<Item = i64> {
+        let last = self.offset + self.length;
+        let (buffer, positions, is_wide) = match data_type {
+            _ if last == 0 && self.n_buffers <= 3 => (0, 0..0, false),
+            DataType::Utf8 | DataType::Binary => (1, last..last + 1, false),
+            DataType::LargeUtf8 | DataType::LargeBinary => (1, last..last + 1, true),
+            DataType::Utf8View | DataType::BinaryView => {
+                (self.n_buffers - 1, 0..self.n_buffers - 3, true)
+            }
+            _ => (0, 0..0, false),
+        };
+        let numbers = self.buffer(buffer);
+        // SAFETY: the interface gives an array one offset more than it has rows, and a size for each data buffer.
+        positions.filter(move |_| !numbers.is_null()).map(move |position| unsafe {
+            match is_wide {
+                true => numbers.cast::<i64>().add(position as usize).read_unaligned(),
+                false => numbers.cast::<i32>().add(position as usize).read_unaligned().into(),
+            }
+        })
+    }
+
+    /// Whether it has no rows, and so was not even given its first offset, as some producers do.
+    pub(crate) fn is_bare_and_empty(&self, data_type: &DataType) -> bool {
+        let is_empty = self.length == 0 && self.offset == 0 && self.n_buffers <= 3;
+        is_empty && self.buffer(1).is_null() && !matches!(data_type, DataType::Union(..))
     }
 }

@@ -12,10 +12,14 @@ use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions, make_array};
 use rulejit::arrow_schema::{DataType, Field, Schema, SchemaRef};
 use rulejit::{Error, ErrorKind, Result};
 
+use crate::contents::Checker;
 use crate::{ArrowArray, ArrowSchema, Checks, catching};
 
 /// What keeps a producer's buffers alive.
 type Owner = Arc<dyn Any + Send + Sync>;
+
+/// The buffers of an array without rows: no validity bitmap, then an offset of zero.
+static NO_VALUES: [Option<&i64>; 3] = [None, Some(&0), Some(&0)];
 
 /// Imports the batches of one schema.
 #[derive(Debug)]
@@ -24,7 +28,7 @@ pub struct Importer {
     schema: SchemaRef,
     positions: Vec<usize>,
     names: Schema,
-    checks: Checks,
+    checker: Checker,
 }
 
 fn malformed(what: &str, reason: impl std::fmt::Display) -> Error {
@@ -81,8 +85,13 @@ impl Importer {
             schema: Arc::new(Schema::new(imported)),
             positions,
             names: Schema::new(fields),
-            checks,
+            checker: Checker::new(checks),
         })
+    }
+
+    /// For a reader that, unlike rules, may look at elements that no row of a sliced list refers to.
+    pub fn check_all_elements(&mut self) {
+        self.checker.reads_all_elements = true;
     }
 
     /// The columns of the batches that it gives.
@@ -157,9 +166,14 @@ impl Importer {
                             offset + rows
                         )));
                     }
-                    let first_row = earlier_rows as i64 - offset as i64;
-                    self.checks.apply(&data, Some(first_row)).map_err(refusal)?;
-                    Ok(make_array(data).slice(offset, rows))
+                    data.validate().map_err(|cause| refusal(cause.to_string()))?;
+                    self.checker.count_nulls(&data).map_err(refusal)?;
+                    self.checker.column(make_array(data).slice(offset, rows)).map_err(|fault| {
+                        let place = fault.position.map_or("a value in it".into(), |row| {
+                            format!("row {}", earlier_rows + row as u64)
+                        });
+                        refusal(format!("{place} {}", fault.reason))
+                    })
                 },
             )
         };
@@ -234,6 +248,11 @@ impl Parts {
         let list: Vec<_> = copies.iter().map(std::ptr::from_ref).collect();
         let copy = ArrowArray {
             n_buffers: if data_type.is_null() { 0 } else { array.n_buffers },
+            buffers: if array.is_bare_and_empty(data_type) {
+                NO_VALUES.as_ptr().cast()
+            } else {
+                array.buffers
+            },
             children: list.as_ptr(),
             dictionary: list.get(child_types.len()).copied().unwrap_or(null()),
             ..*array

@@ -42,10 +42,14 @@ class RuleError(Error):
 
 
 class InputError(Error):
-    """Data is malformed, or does not fit the rules."""
+    """Data is malformed, or does not fit the schema or the rules."""
 
     violation: Violation | None = None
     """The value at fault, if it breaks the declared schema."""
+
+
+class MismatchError(RuleError, InputError):
+    """Rules that are sound by themselves do not fit the types or fields of some data."""
 
 
 class LimitError(Error):
@@ -90,6 +94,12 @@ def error_of(text: str, diagnostics: list[Diagnostic], violation: Violation | No
     if isinstance(error, InputError):
         error.violation = violation
     return error
+
+
+def mismatch_of(error: RuleError) -> MismatchError:
+    mismatch = MismatchError(*error.args)
+    mismatch.diagnostics = error.diagnostics
+    return mismatch
 
 
 def warn(text: str) -> None:

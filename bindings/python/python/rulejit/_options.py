@@ -66,6 +66,9 @@ def _spelt(value: object) -> str:
 
 def resolved(options: Mapping[str, object], earlier: Mapping[str, Named]) -> dict[str, Named]:
     """`earlier` overridden by `options`, checked, with the files that they name read."""
+    for name in options.keys() - Options.__optional_keys__:
+        # The engine words this error, but is not told of an option that is None.
+        settings_of({name: ("", "")})
     texts = {name: options[name] for name in ("schema", "tags") if options.get(name) is not None}
     result = {name: value for name, value in earlier.items() if name not in options}
     result |= {name: ("", _spelt(value)) for name, value in options.items() if value is not None and name not in texts}

@@ -9,7 +9,7 @@ from typing import Unpack
 import pyarrow as pa
 
 from rulejit import _native
-from rulejit._errors import UsageError
+from rulejit._errors import UsageError, warn
 from rulejit._options import RunOptions, Text, named, resolved, settings_of
 from rulejit._results import ArrowData, Matches, table_of
 from rulejit._rule_set import RuleSet
@@ -51,8 +51,8 @@ class Pipeline:
         wpl: Text | None = None,
         oml: Text | Iterable[Text] = (),
         rules: RuleSet | None = None,
-        tables: Mapping[str, Text] | None = None,
-        database: Text | None = None,
+        tables: Mapping[str, str | os.PathLike[str]] | None = None,
+        database: str | os.PathLike[str] | None = None,
         privacy: bool = False,
         now: datetime.datetime | str | None = None,
         origin: bool = False,
@@ -76,7 +76,7 @@ class Pipeline:
         self._stages = _native.Stages(package, models if texts else None, rules._rules if rules else None, origin, settings)
 
     def run(self, data: bytes | Text | Iterable[str] | Iterable[bytes] | ArrowData, *, encoding: str | None = None) -> Processed:
-        """With `wpl`, takes a log: bytes, a str, a path object or lines. Otherwise it takes Arrow data.
+        """With `wpl`, takes a log: bytes, a str, a path object, an open file or lines. Otherwise it takes Arrow data.
 
         `encoding` is that of bytes or a file that is not Unicode, such as `windows-1252`.
         """
@@ -107,6 +107,10 @@ def _bytes_of(text: object, encoding: str | None) -> bytes:
 def _log_of(data: object, encoding: str | None) -> bytes | os.PathLike[str]:
     if isinstance(data, os.PathLike):
         return data
+    if hasattr(data, "read"):
+        return _bytes_of(data.read(), encoding)
+    if isinstance(data, str) and os.path.isfile(data):
+        warn(f"a str is the text of the log; to read the file, give pathlib.Path({data!r})")
     is_whole = isinstance(data, str | bytes | bytearray | memoryview | Mapping) or hasattr(data, "__arrow_c_stream__")
     if is_whole or not isinstance(data, Iterable):
         return _bytes_of(data, encoding)

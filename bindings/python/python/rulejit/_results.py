@@ -3,7 +3,7 @@
 import json
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeAlias
 
 import pyarrow as pa
@@ -28,7 +28,10 @@ ArrowData: TypeAlias = _ArrowStream | _ArrowArray
 """A table, a batch or a stream of batches, from any library with the Arrow PyCapsule interface."""
 
 
-def table_of(data: ArrowData) -> pa.Table:
+def table_of(data: ArrowData, keeps_index: bool = False) -> pa.Table:
+    """With `keeps_index`, rows of pandas keep their labels even if some are then dropped."""
+    if keeps_index and "pandas" in sys.modules and isinstance(data, sys.modules["pandas"].DataFrame):
+        return pa.Table.from_pandas(data, preserve_index=True)
     if isinstance(data, pa.Table):
         return data
     if hasattr(data, "__arrow_c_stream__"):
@@ -50,7 +53,7 @@ class Output:
 
     name: str
     priority: int | None
-    metadata: Mapping[str, Any]
+    metadata: Mapping[str, Any] = field(hash=False)
 
 
 class Outline:
@@ -101,6 +104,9 @@ class Matches:
     def __len__(self) -> int:
         return self._results.rows()
 
+    def __bool__(self) -> bool:
+        raise TypeError("the truth of many rows is ambiguous: use any(matches.counts().values()), or len(matches)")
+
     def __repr__(self) -> str:
         return f"<Matches of {len(self)} rows in {self._outline.mode} mode>"
 
@@ -148,23 +154,22 @@ class Matches:
 
     def filter(self, data: ArrowData) -> pa.Table:
         """The rows of the evaluated `data` that list any output."""
-        table = self._rows_of(data)
+        table = self._rows_of(table_of(data, keeps_index=True))
         if not table.num_columns:
             return table.filter(self.any())
         # PyArrow's own filter does not take string views.
         return pa.Table.from_arrays(table_of(self._results.filter(table)).columns, schema=table.schema)
 
     def annotate(self, data: ArrowData) -> pa.Table:
-        """The evaluated `data`, then the columns of `verdicts()`. A name that is taken gets `_` in front."""
-        table, verdicts = self._rows_of(data), self.verdicts()
+        """The evaluated `data`, then the columns of `verdicts()`. A name that is taken, in any case, gets `_` in front."""
+        table, verdicts = self._rows_of(table_of(data)), self.verdicts()
         for name, column in zip(verdicts.column_names, verdicts.columns, strict=True):
-            while name in table.column_names:
+            while name in map(str.lower, table.column_names):
                 name = "_" + name
             table = table.append_column(name, column)
         return table
 
-    def _rows_of(self, data: ArrowData) -> pa.Table:
-        table = table_of(data)
+    def _rows_of(self, table: pa.Table) -> pa.Table:
         if table.num_rows != len(self):
             raise UsageError(f"these results are for {len(self)} rows, but the data has {table.num_rows}")
         return table

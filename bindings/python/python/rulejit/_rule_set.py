@@ -1,14 +1,17 @@
 """Rules, ready to evaluate."""
 
+import contextlib
+import functools
 import json
 import os
-from collections.abc import Iterable, Mapping
+import weakref
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeAlias, Unpack, overload
 
 import pyarrow as pa
 
 from rulejit import _native
-from rulejit._errors import RuleError, UsageError, warn
+from rulejit._errors import RuleError, UsageError, mismatch_of, warn
 from rulejit._options import Named, Options, Text, named, resolved, settings_of
 from rulejit._results import ArrowData, ArrowSchema, Matches, Outline, Output, Verdict, Why, table_of
 
@@ -20,9 +23,15 @@ Registration: TypeAlias = tuple[Any, ...]
 _PICKLE_FORMAT = 1
 
 
-def register(registry: _native.Registry, registration: Registration) -> None:
-    kind, *arguments = registration
-    getattr(registry, f"add_{kind}")(*arguments)
+def register(registry: _native.Registry, registration: Registration) -> object:
+    """The caller keeps what this returns for as long as the callable may be called.
+
+    The garbage collector cannot see into native code, so that gets only a weak reference.
+    """
+    kind, *arguments, last = registration
+    held = functools.partial(last if kind == "type" else last[0])
+    getattr(registry, f"add_{kind}")(*arguments, weakref.proxy(held) if kind == "type" else (weakref.proxy(held), *last[1:]))
+    return held
 
 
 def _rule_list(entries: Iterable[Mapping[str, Any]]) -> Named:
@@ -36,6 +45,14 @@ def _rule_list(entries: Iterable[Mapping[str, Any]]) -> Named:
         except (TypeError, ValueError) as cause:
             raise UsageError(f"entry {position} of the rule list must hold only what JSON can: {cause}") from None
     return "<rule list>", "[" + ",\n".join(lines) + "]"
+
+
+@contextlib.contextmanager
+def _meeting_data() -> Iterator[None]:
+    try:
+        yield
+    except RuleError as error:
+        raise mismatch_of(error) from None
 
 
 def _record_of(data: object) -> dict[str, Any] | None:
@@ -67,15 +84,16 @@ class RuleSet:
             raise
 
     def __getstate__(self) -> dict[str, Any]:
-        return self._state
+        added = {name: value for name, value in vars(self).items() if name not in ("_state", "_callables", "_rules", "_outline")}
+        return self._state | ({"attributes": added} if added else {})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["format"] > _PICKLE_FORMAT:
             raise UsageError(f"this rule set was pickled by a newer rulejit, in format {state['format']}")
         registry = _native.Registry()
-        for registration in state["registrations"]:
-            register(registry, registration)
-        self._state = state
+        self._callables = [register(registry, registration) for registration in state["registrations"]]
+        self._state = {name: value for name, value in state.items() if name != "attributes"}
+        vars(self).update(state.get("attributes", {}))
         self._rules = _native.Rules(state["source"], settings_of(state["options"]), registry)
         outputs = tuple(Output(name, priority, json.loads(metadata)) for name, priority, metadata in self._rules.outputs())
         self._outline = Outline(self._rules.mode(), outputs)
@@ -104,7 +122,8 @@ class RuleSet:
 
     def prepare(self, schema: ArrowSchema) -> None:
         """Compiles for data of this Arrow schema now, with the errors and warnings that evaluating it would give."""
-        self._rules.prepare(pa.schema(schema).__arrow_c_schema__())
+        with _meeting_data():
+            self._rules.prepare(pa.schema(schema).__arrow_c_schema__())
 
     @overload
     def evaluate(self, data: ArrowData) -> Matches: ...
@@ -115,15 +134,19 @@ class RuleSet:
     def evaluate(self, data: ArrowData | Mapping[str, Any]) -> Matches | Verdict:
         """The results for every row of Arrow data, or the verdict on one dict."""
         record = _record_of(data)
-        if record is None:
-            return Matches(self._outline, self._rules.evaluate(data))
-        listed, score, violations = self._rules.evaluate_record(record)
+        # Not `_meeting_data`, which is slow beside one record.
+        try:
+            if record is None:
+                return Matches(self._outline, self._rules.evaluate(data))
+            listed, score, violations = self._rules.evaluate_record(record)
+        except RuleError as error:
+            raise mismatch_of(error) from None
         names = self._outline.names
         return Verdict(tuple([names[output] for output in listed]), score, tuple(violations))
 
     def filter(self, data: ArrowData) -> pa.Table:
         """The rows that list any output."""
-        table = table_of(data)
+        table = table_of(data, keeps_index=True)
         return self._evaluate_and_warn(table).filter(table)
 
     def annotate(self, data: ArrowData) -> pa.Table:
@@ -132,7 +155,8 @@ class RuleSet:
         return self._evaluate_and_warn(table).annotate(table)
 
     def _evaluate_and_warn(self, table: pa.Table) -> Matches:
-        results = self._rules.evaluate(table)
+        with _meeting_data():
+            results = self._rules.evaluate(table)
         for first in results.violations(1):
             warn(f"values that break the schema were taken as missing ({results.violation_count()} in all); {first.message!r}")
         return Matches(self._outline, results)

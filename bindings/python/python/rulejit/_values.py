@@ -6,41 +6,53 @@ import ipaddress
 import numbers
 import uuid
 from collections.abc import Callable, Mapping, Set
-from typing import Any
+from typing import Any, Literal
 
 import pyarrow as pa
 
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 _MICROSECOND = datetime.timedelta(microseconds=1)
+_MOST_DIGITS = 38
 _AS_TEXT = (uuid.UUID, ipaddress.IPv4Address, ipaddress.IPv6Address, ipaddress.IPv4Network, ipaddress.IPv6Network)
 
 
-def simplified(value: Any) -> tuple[object, bool]:
-    """A simpler object that means the same, and whether it is a time in microseconds."""
+def simplified(value: Any) -> tuple[Literal["time", "decimal", "plain"], object]:
+    """What means the same: microseconds, digits with their scale, or an object of a simpler type."""
     library, kind = type(value).__module__.partition(".")[0], type(value).__name__
     if library == "pandas" and kind in ("NAType", "NaTType"):
-        return None, False
+        return "plain", None
     if isinstance(value, datetime.datetime):
         aware = value if value.utcoffset() is not None else value.replace(tzinfo=datetime.UTC)
-        return (aware - _EPOCH) // _MICROSECOND, True
+        return "time", (aware - _EPOCH) // _MICROSECOND
     if isinstance(value, datetime.date):
-        return (value - _EPOCH.date()) // _MICROSECOND, True
-    if library == "numpy" and kind != "timedelta64" and hasattr(value, "dtype") and value.dtype.kind != "m":
-        # In finer units NumPy would give a bare integer.
-        return (value.astype("datetime64[us]") if value.dtype.kind == "M" else value).tolist(), False
+        return "time", (value - _EPOCH.date()) // _MICROSECOND
+    if isinstance(value, decimal.Decimal) and value.is_finite():
+        return "decimal", _digits_and_scale(value)
+    if library == "numpy" and hasattr(value, "dtype") and value.dtype.kind in "biufUOM":
+        if value.ndim:
+            return "plain", list(value)
+        if value.dtype.kind == "M":
+            return ("time", int(value.astype("datetime64[us]").astype("int64"))) if value == value else ("plain", None)
+        return "plain", float(value) if value.dtype.kind == "f" else value.item()
     if isinstance(value, pa.Scalar):
-        return value.as_py(), False
-    if isinstance(value, decimal.Decimal) and value.is_finite() and value == value.to_integral_value() and abs(value) < 2**63:
-        return int(value), False
+        return "plain", value.as_py()
     if isinstance(value, decimal.Decimal | numbers.Real) and library != "numpy":
-        return float(value), False
+        return "plain", float(value)
     if isinstance(value, _AS_TEXT):
-        return str(value), False
+        return "plain", str(value)
     if isinstance(value, Mapping):
-        return dict(value), False
+        return "plain", dict(value)
     if isinstance(value, tuple | Set):
-        return list(value), False
+        return "plain", list(value)
     raise TypeError(f"rules cannot read a value of type {kind}")
+
+
+def _digits_and_scale(number: decimal.Decimal) -> tuple[int, int]:
+    sign, digits, exponent = number.as_tuple()
+    zeros, scale = max(int(exponent), 0), max(-int(exponent), 0)
+    if max(len(digits) + zeros, scale) > _MOST_DIGITS:
+        raise TypeError(f"the Decimal has more than {_MOST_DIGITS} digits")
+    return int(decimal.Decimal((sign, digits, zeros))), scale
 
 
 def datetime_of(microseconds: int) -> datetime.datetime:

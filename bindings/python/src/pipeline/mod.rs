@@ -1,6 +1,6 @@
 //! WPL, OML and rules in a row.
 
-mod addresses;
+mod common_types;
 
 use std::io::Cursor;
 use std::path::PathBuf;
@@ -17,8 +17,9 @@ use rulejit_bindings::Options;
 
 use crate::arrow::{Exported, Input};
 use crate::errors::{Failure, Outcome, usage, warn};
+use crate::interrupts::Interrupts;
 use crate::matches::Results;
-use crate::rules::{Interrupts, Rules};
+use crate::rules::Rules;
 use crate::sources::{Named, Settings, source};
 
 /// OML models and what they need.
@@ -113,11 +114,12 @@ impl Gathered {
 type Sink<'a> = &'a mut dyn FnMut(Processed) -> Outcome;
 
 impl Stages {
-    /// `start` runs `pipeline` into a sink.
+    /// `start` runs `pipeline` into a sink. `has_own_addresses` is whether its input has their type.
     fn run(
         &self,
         py: Python<'_>,
         pipeline: &Pipeline,
+        has_own_addresses: bool,
         start: impl FnOnce(Sink<'_>) -> Outcome<Counts> + Send,
     ) -> Outcome<Output> {
         let (mut gathered, mut interrupts) = (Gathered::default(), Interrupts::new());
@@ -135,7 +137,7 @@ impl Stages {
                 gathered.batches.push(RecordBatch::new_empty(pipeline.schema()));
             }
             let batches = unify_batches(&gathered.batches)?;
-            Ok((counts, batches.iter().map(addresses::as_text).collect::<Result<Vec<_>>>()?))
+            Ok((counts, common_types::convert(&batches, has_own_addresses)?))
         })?;
         warn(py, &gathered.warnings)?;
         let outline = self.rules.as_ref().map(|rules| rules.get().outline.clone());
@@ -191,7 +193,7 @@ impl Stages {
 
     fn run_lines(&self, py: Python<'_>, log: Log, encoding: Option<&str>) -> Outcome<Output> {
         let pipeline = self.parsing()?;
-        self.run(py, pipeline, |sink| {
+        self.run(py, pipeline, false, |sink| {
             let lines = match log {
                 Log::Bytes(bytes) => {
                     LineReader::new("the log", Cursor::new(bytes), &self.options.limits)
@@ -203,10 +205,12 @@ impl Stages {
     }
 
     fn run_batches(&self, py: Python<'_>, data: &Bound<'_, PyAny>) -> Outcome<Output> {
-        let input = Input::open(data, |_| true, self.options.checks)?;
+        let mut input = Input::open(data, |_| true, self.options.checks)?;
+        input.importer.check_all_elements();
+        let has_own_addresses = common_types::has_addresses(input.importer.schema());
         let pipeline = py.detach(|| self.builder.compile_for(input.importer.schema()))?;
         warn(py, pipeline.warnings())?;
-        self.run(py, &pipeline, |sink| pipeline.run_batches(input, sink))
+        self.run(py, &pipeline, has_own_addresses, |sink| pipeline.run_batches(input, sink))
     }
 
     fn explain(&self, line: &[u8]) -> Outcome<Option<String>> {

@@ -1,23 +1,26 @@
 //! A rule set that any number of threads evaluate, on data of any schema.
 
-use std::collections::HashSet;
+mod scratches;
+mod warnings;
+
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, Instant};
 
 use arrow_array::RecordBatch;
 use pyo3::exceptions::PyIndexError;
 use pyo3::prelude::*;
 use pyo3::types::{PyCapsule, PyDict};
-use rulejit::arrow_schema::Schema;
+use rulejit::arrow_schema::{DataType, Fields, Schema};
 use rulejit::{
-    Compiler, Diagnostic, Engine, ErrorKind, Explainer, Matches, Program, ProgramCache, Result,
-    RuleSet, Scratch, Why,
+    Compiler, Engine, ErrorKind, Explainer, Matches, Program, ProgramCache, Result, RuleSet, Why,
 };
 use rulejit_bindings::{Options, mode_name};
 
+use self::scratches::Scratches;
+use self::warnings::Warned;
 use crate::arrow::{self, Input};
-use crate::errors::{Outcome, violations_of, warn};
+use crate::errors::{Outcome, violations_of};
 use crate::extensions::Registry;
+use crate::interrupts::Interrupts;
 use crate::matches::{Outline, Results};
 use crate::sources::{Named, Settings, source};
 use crate::values::struct_of;
@@ -30,12 +33,12 @@ pub(crate) struct Rules {
     pub(crate) outline: Arc<Outline>,
     options: Options,
     programs: ProgramCache,
+    /// Empty without a declared schema.
+    declared: Fields,
     /// Each output's priority, and its metadata as JSON.
     details: Vec<(Option<u32>, String)>,
-    /// Those not in use, each with the process that made it: its threads do not survive a fork.
-    scratches: Mutex<Vec<(u32, Scratch)>>,
-    /// The rule and message of each warning given.
-    warned: Mutex<HashSet<(Option<String>, String)>>,
+    scratches: Scratches,
+    warned: Warned,
 }
 
 /// The listed outputs, the score and the violations of one record.
@@ -46,23 +49,6 @@ type Explained = (String, String);
 
 fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// Lets Ctrl-C through while the GIL is released.
-pub(crate) struct Interrupts(Instant);
-
-impl Interrupts {
-    pub(crate) fn new() -> Self {
-        Self(Instant::now())
-    }
-
-    pub(crate) fn check(&mut self) -> PyResult<()> {
-        if self.0.elapsed() > Duration::from_millis(100) {
-            Python::attach(|py| py.check_signals())?;
-            self.0 = Instant::now();
-        }
-        Ok(())
-    }
 }
 
 impl Rules {
@@ -79,55 +65,48 @@ impl Rules {
         };
         Ok(Self {
             outline: Arc::new(Outline::of(&program)),
+            declared: program.schema().fields().clone(),
             details: program.outputs().iter().map(details).collect(),
             compiler,
             set,
             options,
             programs,
-            scratches: Mutex::default(),
-            warned: Mutex::default(),
+            scratches: Scratches::default(),
+            warned: Warned::default(),
         })
     }
 
-    /// Gives each warning once in the life of the rule set, unless the caller makes it an error.
-    pub(crate) fn warn<'d>(
-        &self,
-        py: Python<'_>,
-        warnings: impl IntoIterator<Item = &'d Diagnostic>,
-    ) -> PyResult<()> {
-        for warning in warnings {
-            let key = (warning.rule().map(str::to_owned), warning.message().to_owned());
-            if !locked(&self.warned).contains(&key) {
-                warn(py, [warning])?;
-                locked(&self.warned).insert(key);
+    /// Whether the rules or the schema name the member of a record that these keys lead to.
+    fn matters(&self, path: &[String]) -> bool {
+        fn is_declared(data_type: &DataType, path: &[String]) -> bool {
+            match (data_type, path) {
+                (_, []) => true,
+                (DataType::Struct(members), [name, rest @ ..]) => members
+                    .find(name)
+                    .is_some_and(|(_, member)| is_declared(member.data_type(), rest)),
+                (DataType::List(item), _) => is_declared(item.data_type(), path),
+                (DataType::Union(variants, _), _) => {
+                    variants.iter().any(|(_, variant)| is_declared(variant.data_type(), path))
+                }
+                _ => false,
             }
         }
-        Ok(())
+        match path {
+            [column] => self.programs.reads(column),
+            _ if self.declared.is_empty() => self.programs.reads(&path.join(".")),
+            _ => is_declared(&DataType::Struct(self.declared.clone()), path),
+        }
     }
 
     fn open(&self, data: &Bound<'_, PyAny>) -> Outcome<Input> {
-        Input::open(data, |name| self.programs.reads(name), self.options.checks)
-    }
-
-    fn with_scratch<T>(&self, work: impl FnOnce(&mut Scratch) -> Outcome<T>) -> Outcome<T> {
-        let process = if self.options.threads > 1 { std::process::id() } else { 0 };
-        let idle = locked(&self.scratches).pop();
-        let mut scratch = match idle {
-            Some((maker, scratch)) if maker == process => scratch,
-            inherited => {
-                // Dropping it would signal threads that are not there.
-                std::mem::forget(inherited);
-                Scratch::with_threads(self.options.threads)?
-            }
-        };
-        let outcome = work(&mut scratch);
-        locked(&self.scratches).push((process, scratch));
-        outcome
+        let input = Input::open(data, |name| self.programs.reads(name), self.options.checks)?;
+        refuse_periods(input.importer.schema())?;
+        Ok(input)
     }
 
     fn evaluate_all(&self, program: &Program, input: Input) -> Outcome<Vec<Matches>> {
         let (mut earlier_rows, mut interrupts) = (0, Interrupts::new());
-        self.with_scratch(|scratch| {
+        self.scratches.lend(self.options.threads, |scratch| {
             let evaluate = |(batch, mut matches): (Result<RecordBatch>, Matches)| {
                 interrupts.check()?;
                 let outcome = program.evaluate_into(&batch?, scratch, &mut matches);
@@ -142,6 +121,19 @@ impl Rules {
     fn explainer(&self, schema: &Schema, only: Option<Vec<String>>) -> Result<Explainer> {
         only.into_iter().try_fold(self.compiler.why(&self.set, schema)?, Explainer::only)
     }
+}
+
+/// Rules would take the count that pandas stores for the number that it shows.
+fn refuse_periods(schema: &Schema) -> Result<()> {
+    let period =
+        schema.fields().iter().find(|field| field.extension_type_name() == Some("pandas.period"));
+    period.map_or(Ok(()), |field| {
+        let message = format!(
+            "cannot read the column `{}`: a pandas Period needs `to_timestamp` first",
+            field.name()
+        );
+        Err(rulejit::Error::new(ErrorKind::Input, message))
+    })
 }
 
 fn explained(why: &Why) -> Explained {
@@ -182,6 +174,7 @@ impl Rules {
     fn prepare(&self, py: Python<'_>, schema: &Bound<'_, PyCapsule>) -> Outcome {
         let importer =
             arrow::importer(schema, |name| self.programs.reads(name), self.options.checks)?;
+        refuse_periods(importer.schema())?;
         let program = py.detach(|| self.programs.program(importer.names()))?;
         Ok(self.warn(py, program.warnings())?)
     }
@@ -202,14 +195,10 @@ impl Rules {
         py: Python<'py>,
         record: &Bound<'py, PyDict>,
     ) -> Outcome<Verdict<'py>> {
-        let members = struct_of(record, |name| self.programs.reads(name))?;
+        let members = struct_of(record, &|path| self.matters(path))?;
         // Getting the GIL back can take milliseconds, and a record takes microseconds.
         let program = self.programs.program_for_struct(&members)?;
-        // A key that one record lacks is no sign of a misspelling.
-        self.warn(
-            py,
-            program.warnings().iter().filter(|warning| warning.kind() != ErrorKind::Name),
-        )?;
+        self.warn_of_record(record, &program)?;
         let mut record = program.record()?;
         record.set_struct(&members)?;
         let verdict = record.evaluate()?;
@@ -244,7 +233,7 @@ impl Rules {
         record: &Bound<'_, PyDict>,
         only: Option<Vec<String>>,
     ) -> Outcome<Explained> {
-        let members = struct_of(record, |name| self.programs.reads(name))?;
+        let members = struct_of(record, &|path| self.matters(path))?;
         py.detach(|| {
             let schema = self.programs.program_for_struct(&members)?.schema();
             Ok(explained(&self.explainer(&schema, only)?.record(&members)?))
