@@ -14,7 +14,8 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let is_loose = rng.bool();
     let compiler = compiler(&mut rng).declared_schema(schema.clone()).loose_input(is_loose);
     let rules = RuleSet::detect(rules);
-    for reader in [Reader::builder().declared(&schema.to_arrow()).loose_input(is_loose), Reader::builder()]
+    for reader in
+        [Reader::builder().declared(&schema.to_arrow()).loose_input(is_loose), Reader::builder()]
     {
         let programs = read(reader, &rows).and_then(|batch| agree(&compiler, &rules, &batch));
         let Some(programs) = programs else { continue };
