@@ -53,12 +53,9 @@ impl Fault {
             "" => format!("expected {wanted} here"),
             found => format!("expected {wanted}, found `{found}`"),
         };
-        // Habits from SQL.
-        let hint = match found {
-            ">" if text[..span.start].ends_with('<') => "; not equal is `!=`",
-            "," if wanted == "an operator" => "; a list is written `[a, b]`",
-            _ => "",
-        };
+        // As in SQL's `IN (1, 2)`.
+        let is_list = found == "," && wanted == "an operator";
+        let hint = if is_list { "; a list is written `[a, b]`" } else { "" };
         Self::syntax(message + hint, span)
     }
 

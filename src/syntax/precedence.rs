@@ -326,6 +326,9 @@ impl<'s> Shaper<'s, '_> {
             Atom::Keyword(Keyword::Null) => {
                 Err("NULL is not a value; write `x IS NULL`".to_owned())
             }
+            Atom::Symbol(">") if self.text[..span.start].ends_with('<') => {
+                Err("`<>` is no operator; not equal is `!=`".to_owned())
+            }
             _ => Err(format!("expected a value, found `{shown}`")),
         };
         literal.map_err(|message| Fault::syntax(message, span))
