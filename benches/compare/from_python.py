@@ -5,6 +5,7 @@ Run compare.py first, which writes the tables and rules that this reads.
 
 import argparse
 import json
+import os
 import statistics
 import subprocess
 import sys
@@ -41,7 +42,7 @@ def time_python(name: str, data: Path) -> dict[str, Any]:
 
 def compare(name: str, binary: Path, data: Path, rounds: int) -> None:
     def run(*command: object) -> Any:
-        return json.loads(subprocess.run([str(word) for word in command], check=True, stdout=subprocess.PIPE).stdout)
+        return json.loads(subprocess.run([str(word) for word in command], check=True, capture_output=True).stdout)
 
     arguments = [*files_of(name, data), *(f"--{option}={value}" for option, value in options_of(name).items())]
     counts = run(binary, "eval", *arguments, "--format=summary")["counts"]
@@ -67,6 +68,8 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=61)
     parser.add_argument("--alone", action="store_true", help="time Python only, and print that as JSON")
     options = parser.parse_args()
+    # NumPy's idle threads would spin through the first passes.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
     for name in options.workloads:
         if options.alone:
             print(json.dumps(time_python(name, options.data)))

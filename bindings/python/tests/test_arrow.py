@@ -242,3 +242,11 @@ def test_pandas_rows_keep_their_labels_and_periods_are_refused():
 def test_many_rows_have_no_truth():
     with pytest.raises(TypeError, match="ambiguous"):
         bool(rulejit.RuleSet(RULES).evaluate(TABLE))
+
+
+def test_a_bad_byte_is_found_at_any_position():
+    rules = rulejit.RuleSet("rule r: s == 'a'")
+    for row in range(140):
+        texts = pa.array([b"a"] * row + [b"\x80"] + [b"a"] * (139 - row)).view(pa.string())
+        with pytest.raises(rulejit.InputError, match=f"row {row} is not UTF-8"):
+            rules.evaluate(pa.table({"s": texts}))

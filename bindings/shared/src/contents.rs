@@ -181,7 +181,13 @@ fn ascend<O: OffsetSizeTrait>(offsets: &[O]) -> bool {
 }
 
 fn is_ascii(bytes: &[u8]) -> bool {
-    bytes.iter().fold(0, |all, byte| all | byte).is_ascii()
+    let (lines, rest) = bytes.as_chunks::<64>();
+    let mut seen = [0_u64; 8];
+    for line in lines {
+        let words = line.as_chunks().0.iter().map(|&word| u64::from_ne_bytes(word));
+        seen.iter_mut().zip(words).for_each(|(seen, word)| *seen |= word);
+    }
+    seen.iter().all(|word| word.to_ne_bytes().is_ascii()) && rest.is_ascii()
 }
 
 fn text_of(bytes: Bytes<'_>, row: usize) -> Result<&str, Fault> {
