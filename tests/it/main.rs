@@ -32,6 +32,8 @@ mod wpl;
 
 #[cfg(feature = "cli")]
 mod cli;
+#[cfg(feature = "cli")]
+mod conformance;
 
 #[cfg(feature = "oml")]
 mod oml;

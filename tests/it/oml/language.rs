@@ -1,4 +1,4 @@
-//! What the cases in cases.jsonl leave out: odd names, Arrow layouts, limits and diagnostics.
+//! What the conformance cases leave out: odd names, Arrow layouts, limits and diagnostics.
 
 use std::sync::Arc;
 

@@ -1,7 +1,5 @@
 //! OML through the library.
 
-#[cfg(feature = "cli")]
-mod cases;
 mod differential;
 mod language;
 mod lookups;

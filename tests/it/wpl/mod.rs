@@ -1,7 +1,6 @@
 //! WPL, through the library.
 
 mod behaviour;
-mod cases;
 #[cfg(feature = "cli")]
 mod command;
 mod differential;
