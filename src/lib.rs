@@ -34,6 +34,7 @@ mod check;
 mod column;
 mod diagnostic;
 mod engine;
+mod front;
 mod host;
 mod interpret;
 mod ir;
@@ -41,10 +42,10 @@ mod jit;
 mod kernels;
 mod optimize;
 mod plan;
+mod scalar;
 mod schema;
 mod settings;
-mod syntax;
-mod value;
+mod types;
 
 #[cfg(feature = "io")]
 pub mod io;

@@ -6,9 +6,9 @@ pub(crate) mod findings;
 mod shown;
 pub(crate) mod why;
 
+use crate::front::ast::{ExprId, ParsedRule};
 use crate::ir::{Graph, NodeId, Symbols};
 use crate::settings::Mode;
-use crate::syntax::ast::{ExprId, ParsedRule};
 pub(crate) use shown::json_of;
 
 /// A rule set as written and as checked.

@@ -2,7 +2,7 @@
 
 use serde_json::Value as Json;
 
-use crate::value::Datum;
+use crate::types::Datum;
 
 const MOST_TEXT_BYTES: usize = 200;
 const MOST_ELEMENTS: usize = 50;

@@ -5,10 +5,10 @@ use std::ops::RangeInclusive;
 use super::fields::{ANY_ADDRESS, is_address_type};
 use super::{Checker, Operand};
 use crate::diagnostic::{ErrorKind, Span};
+use crate::front::ast::{ExprId, ExprKind, Literal, Tree};
 use crate::host::{BUILT_IN_FUNCTIONS, Function, Type};
 use crate::ir::{Callee, NodeId, Op};
-use crate::syntax::ast::{ExprId, ExprKind, Literal, Tree};
-use crate::value::{Datum, Ty};
+use crate::types::{Datum, Ty};
 
 fn shared_type_name<'a>(a: &'a str, b: &'a str) -> Option<&'a str> {
     if a == b { Some(a) } else { (is_address_type(a) && is_address_type(b)).then_some(ANY_ADDRESS) }

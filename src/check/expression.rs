@@ -2,9 +2,9 @@
 
 use super::{Checker, Operand};
 use crate::diagnostic::Span;
+use crate::front::ast::{Expr, ExprId, ExprKind, Literal, Tree};
 use crate::ir::{NodeId, Op};
-use crate::syntax::ast::{Expr, ExprId, ExprKind, Literal, Tree};
-use crate::value::{Arithmetic, Comparison, Datum, Kinds, Ty};
+use crate::types::{Arithmetic, Comparison, Datum, Kinds, Ty};
 
 impl<'c, 'a> Checker<'c, 'a> {
     pub(super) fn expression(

@@ -6,7 +6,7 @@ use super::{AbsentField, Checker, Operand};
 use crate::column::{FieldId, FieldRef, Lookup, TYPE_NAME_KEY, look_up, nesting_of, type_of};
 use crate::diagnostic::{ErrorKind, Span};
 use crate::ir::Op;
-use crate::value::Ty;
+use crate::types::Ty;
 
 /// The type name of an address of either family. No schema can spell it.
 pub(super) const ANY_ADDRESS: &str = "ipv4 or ipv6";

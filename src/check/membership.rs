@@ -7,10 +7,11 @@ use ipnet::IpNet;
 use super::fields::is_address_type;
 use super::{Checker, Operand};
 use crate::diagnostic::ErrorKind;
+use crate::front::ast::{ExprId, ExprKind, Tree};
 use crate::ir::{NodeId, Op};
+use crate::scalar::address::parse_network;
 use crate::settings::Missing;
-use crate::syntax::ast::{ExprId, ExprKind, Tree};
-use crate::value::{Comparison, Datum, Ty, order, parse_network};
+use crate::types::{Comparison, Datum, Ty, order};
 
 /// The members of a list literal, sorted by how they are tested.
 #[derive(Default)]

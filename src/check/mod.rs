@@ -19,12 +19,13 @@ use hashbrown::HashMap;
 
 use crate::column::FieldId;
 use crate::diagnostic::{Diagnostic, ErrorKind, Span};
+use crate::front::ast::{ParsedRule, Tree};
+use crate::front::tags::Vocabulary;
 use crate::host::Extensions;
 use crate::ir::{Builder, Graph, MOST_HOST_DEPTH, NodeId, Symbols};
+use crate::scalar::regex::RegexBudget;
 use crate::settings::{Limits, Missing};
-use crate::syntax::ast::{ParsedRule, Tree};
-use crate::syntax::tags::Vocabulary;
-use crate::value::{RegexBudget, Ty};
+use crate::types::Ty;
 use operand::Operand;
 pub use operators::Operators;
 #[cfg(feature = "oml")]

@@ -2,11 +2,11 @@
 
 use super::Checker;
 use crate::diagnostic::{ErrorKind, Span};
+use crate::front::ast::ExprId;
 use crate::ir::{NodeId, Op};
+use crate::scalar::time;
 use crate::settings::Missing;
-use crate::syntax::ast::ExprId;
-use crate::syntax::time::parse_instant;
-use crate::value::{Datum, Kinds, Ty};
+use crate::types::{Datum, Kinds, Ty};
 
 #[derive(Clone, Copy)]
 pub(super) struct Operand<'a> {
@@ -95,8 +95,8 @@ impl<'a> Checker<'_, 'a> {
     /// text beside one.
     pub(super) fn beside(&mut self, operand: Operand<'a>, partner: Ty, span: &Span) -> Operand<'a> {
         match self.literal(operand) {
-            Some(Datum::Str(text)) if partner.kinds() == Kinds::TIME => match parse_instant(text) {
-                Some(micros) => self.constant(Datum::Time(i128::from(micros) * 1000), Ty::Time),
+            Some(Datum::Str(text)) if partner.kinds() == Kinds::TIME => match time::read(text) {
+                Some(moment) => self.constant(Datum::Time(moment.nanos), Ty::Time),
                 None => {
                     let diagnostic = self.diagnostic(
                         ErrorKind::Syntax,

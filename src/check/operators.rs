@@ -4,8 +4,8 @@ use std::str::FromStr;
 
 use super::Checker;
 use crate::diagnostic::{Diagnostic, Error, ErrorKind};
-use crate::syntax::ast::{Expr, ExprKind};
-use crate::value::Comparison;
+use crate::front::ast::{Expr, ExprKind};
+use crate::types::Comparison;
 
 const NAMES: [&str; 22] = [
     "=",

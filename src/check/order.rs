@@ -3,7 +3,7 @@
 use hashbrown::{HashMap, HashSet};
 
 use crate::diagnostic::{Diagnostic, ErrorKind};
-use crate::syntax::ast::{ExprKind, Name, ParsedRule};
+use crate::front::ast::{ExprKind, Name, ParsedRule};
 
 type RuleNames<'r> = HashMap<&'r str, usize>;
 
@@ -152,7 +152,7 @@ pub(crate) fn columns_named(rules: &[ParsedRule<'_>]) -> Vec<String> {
 /// The columns whose type can matter even in a row that lacks them, as in `coalesce(n, 0)`.
 #[cfg(feature = "oml")]
 pub(crate) fn columns_typed_when_missing(rules: &[ParsedRule<'_>], scores: bool) -> Vec<String> {
-    use crate::syntax::ast::{ExprId, Tree};
+    use crate::front::ast::{ExprId, Tree};
 
     let outlives_missing = |tree: &Tree<'_>| {
         let varies = |id: &ExprId| {

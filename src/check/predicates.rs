@@ -4,10 +4,12 @@ use ipnet::IpNet;
 
 use super::{Checker, Operand};
 use crate::diagnostic::{ErrorKind, Span};
+use crate::front::ast::{ExprId, ExprKind, TextTest, Tree};
 use crate::ir::{NodeId, Op};
-use crate::syntax::ast::{ExprId, ExprKind, TextTest, Tree};
-use crate::syntax::time::parse_instant;
-use crate::value::{Affix, Comparison, Datum, Kinds, Networks, Ty, parse_network};
+use crate::scalar::address::{Networks, parse_network};
+use crate::scalar::text::Affix;
+use crate::scalar::time;
+use crate::types::{Comparison, Datum, Kinds, Ty};
 
 impl<'a> Checker<'_, 'a> {
     pub(super) fn unknown(&mut self) -> NodeId {
@@ -70,7 +72,7 @@ impl<'a> Checker<'_, 'a> {
                 "this compares texts, so an address is not found in a network",
                 "write `in_cidr(address, network)`",
             ),
-            false if has_zone() && parse_instant(text).is_some() => (
+            false if has_zone() && time::read(text).is_some() => (
                 "this compares texts, so a time with another offset is misjudged",
                 "declare the field as a Timestamp in a schema",
             ),

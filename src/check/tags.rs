@@ -4,9 +4,9 @@ use arrow_schema::{DataType, Fields};
 
 use super::{Checker, Operand};
 use crate::diagnostic::ErrorKind;
+use crate::front::tags::Word;
 use crate::ir::{Op, TextSet};
-use crate::syntax::tags::Word;
-use crate::value::{Datum, Kinds, Ty};
+use crate::types::{Datum, Kinds, Ty};
 
 impl<'a> Checker<'_, 'a> {
     pub(super) fn tag_test(

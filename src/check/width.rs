@@ -2,9 +2,9 @@
 
 use super::{Checker, Operand};
 use crate::diagnostic::ErrorKind;
+use crate::front::ast::{ExprKind, TextTest, Tree};
 use crate::ir::{NodeId, Op};
-use crate::syntax::ast::{ExprKind, TextTest, Tree};
-use crate::value::Ty;
+use crate::types::Ty;
 
 const MOST_OPERANDS: usize = 32;
 const MOST_COMPUTED_MEMBERS: usize = 256;

@@ -10,7 +10,7 @@ use bumpalo::Bump;
 
 use super::Column;
 use crate::diagnostic::{Error, ErrorKind, Result};
-use crate::value::{Datum, Ty};
+use crate::types::{Datum, Ty};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct FieldId(pub(crate) u32);

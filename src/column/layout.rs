@@ -2,7 +2,7 @@
 
 use arrow_schema::{DataType, TimeUnit};
 
-use crate::value::{Datum, Kinds, Ty};
+use crate::types::{Datum, Kinds, Ty};
 
 /// The field metadata key whose value names a custom type, such as `ipv4`.
 pub(crate) const TYPE_NAME_KEY: &str = "rulejit.type";

@@ -14,7 +14,7 @@ use arrow_buffer::{ArrowNativeType, BooleanBuffer, NullBuffer, ScalarBuffer};
 use arrow_schema::{DataType, TimeUnit};
 use bumpalo::Bump;
 
-use crate::value::Datum;
+use crate::types::Datum;
 pub(crate) use bind::{Binding, BoundField, FieldId, FieldRef, Lookup, look_up};
 pub(crate) use layout::{Layout, Meaning, Primitive, TYPE_NAME_KEY, nesting_of, type_of};
 

@@ -11,8 +11,8 @@ use super::object::one_level_down;
 use crate::column::{Meaning, type_of};
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::host::Value;
-use crate::syntax::time::parse_instant;
-use crate::value::{Datum, Kinds, Ty, decimal_to_float, rescaled};
+use crate::scalar::time;
+use crate::types::{Datum, Kinds, Ty, decimal_to_float, rescaled};
 
 /// `value` as a column of `data_type` would hold it; `None` if it could not. With `is_tag`, any
 /// scalar passes as text and any value as a list of itself.
@@ -96,12 +96,7 @@ fn fitted_scalar<'r>(
             )
         }
         (Datum::Str(text), Ty::Time) => {
-            return fitted_scalar(
-                Datum::Time(i128::from(parse_instant(text)?) * 1000),
-                data_type,
-                is_tag,
-                arena,
-            );
+            return fitted_scalar(Datum::Time(time::read(text)?.nanos), data_type, is_tag, arena);
         }
         (Datum::Time(nanos), Ty::Time) => match Meaning::of(data_type) {
             Meaning::Time { nanos_a_unit } if nanos % i128::from(nanos_a_unit) != 0 => return None,

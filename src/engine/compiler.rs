@@ -17,7 +17,7 @@ use crate::ir::{Symbols, verify};
 use crate::plan::Tuning;
 use crate::schema::DeclaredSchema;
 use crate::settings::{Aggregate, Engine, Limits, Missing, Mode, Order};
-use crate::value::{self, Datum};
+use crate::types::{self, Datum};
 
 /// Compiles rule sets. It holds only settings, so it can be kept, cloned and shared.
 #[derive(Clone, Debug, Default)]
@@ -379,7 +379,7 @@ impl Compiler {
         order.sort_by(|&a, &b| {
             let [a, b] =
                 [a, b].map(|output| keys[output as usize].unwrap_or(Datum::Float(f64::INFINITY)));
-            let ascending = value::order(a, b).unwrap_or(std::cmp::Ordering::Equal);
+            let ascending = types::order(a, b).unwrap_or(std::cmp::Ordering::Equal);
             if self.order == Order::Ascending { ascending } else { ascending.reverse() }
         });
         order

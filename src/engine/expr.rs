@@ -5,7 +5,7 @@
 
 use std::fmt;
 
-use crate::syntax::operator::power;
+use crate::front::operator::power;
 
 const ATOM: u32 = u32::MAX;
 

@@ -7,7 +7,7 @@ use super::program::Checked;
 use crate::column::{Lookup, look_up};
 use crate::diagnostic::{Diagnostic, ErrorKind, Result};
 use crate::schema::NodeId;
-use crate::value::Ty;
+use crate::types::Ty;
 
 /// A field of one program's schema, found once by [`Program::field`].
 #[derive(Clone, Debug)]

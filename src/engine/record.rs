@@ -16,7 +16,7 @@ use crate::host::Value;
 use crate::jit::{RecordCells, RecordCode, RecordOutput, RowScratch};
 use crate::kernels::bits;
 use crate::settings::Mode;
-use crate::value::{Datum, Ty};
+use crate::types::{Datum, Ty};
 
 impl Program {
     /// An empty record to fill and evaluate, again and again. The first one compiles scalar code.

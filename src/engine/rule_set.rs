@@ -4,11 +4,11 @@ use serde_json::{Map, Value};
 
 use super::Expr;
 use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result, Source, Span};
+use crate::front::ast::ParsedRule;
+use crate::front::tags::Vocabulary;
+use crate::front::{Dialect, rule_list, rules, tags};
 use crate::host::Extensions;
 use crate::settings::{Limits, Missing};
-use crate::syntax::ast::ParsedRule;
-use crate::syntax::tags::Vocabulary;
-use crate::syntax::{Dialect, rule_list, rules, tags};
 
 /// One rule made in code.
 #[derive(Clone, Debug)]

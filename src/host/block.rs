@@ -9,7 +9,7 @@ use bumpalo::Bump;
 
 use super::Value;
 use crate::column::Column;
-use crate::value::{Datum, Ty};
+use crate::types::{Datum, Ty};
 
 pub(super) fn array_of<'a>(ty: Ty, data: impl Iterator<Item = Datum<'a>>) -> ArrayRef {
     let micros = |value| if let Value::Timestamp(micros) = value { Some(micros) } else { None };

@@ -8,7 +8,7 @@ use bumpalo::Bump;
 
 use super::{Type, Value, block};
 use crate::diagnostic::{Cause, Error, FailedCall, Result, Rows};
-use crate::value::{Datum, Kinds, Ty};
+use crate::types::{Datum, Kinds, Ty};
 
 /// Any error that a host function returns.
 pub type CallbackError = Box<dyn std::error::Error + Send + Sync>;

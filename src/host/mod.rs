@@ -9,9 +9,9 @@ mod value;
 use std::sync::Arc;
 
 use crate::diagnostic::{Error, ErrorKind, Result};
-use crate::syntax::operator::{OperatorSyntax, SYMBOLS};
-use crate::syntax::run::Keyword;
-use crate::syntax::text_test_word;
+use crate::front::operator::{OperatorSyntax, SYMBOLS};
+use crate::front::run::Keyword;
+use crate::front::text_test_word;
 pub use function::{CallbackError, Function};
 pub use operator::Operator;
 pub use value::{Type, Value};

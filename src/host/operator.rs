@@ -2,7 +2,7 @@
 
 use super::{check_word, usage};
 use crate::diagnostic::Result;
-use crate::syntax::operator::{Fixity, OperatorSyntax};
+use crate::front::operator::{Fixity, OperatorSyntax};
 
 /// The syntax of a custom operator: a word such as `precedes` or a symbol such as `->`.
 ///

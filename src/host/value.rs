@@ -5,7 +5,7 @@ use std::fmt;
 
 use bumpalo::Bump;
 
-use crate::value::{Datum, Kinds, Ty};
+use crate::types::{Datum, Kinds, Ty};
 
 /// A type in a host function's signature.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

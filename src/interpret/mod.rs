@@ -10,7 +10,7 @@ use crate::column::FieldId;
 use crate::diagnostic::Result;
 
 use crate::ir::{Graph, NodeId, Op, Symbols, anchors};
-use crate::value::Datum;
+use crate::types::Datum;
 
 const NOT_REMEMBERED: u32 = u32::MAX;
 

@@ -13,23 +13,23 @@ mod format;
 mod input;
 mod json;
 mod lines;
-mod number;
+mod number_type;
 mod options;
 mod output_file;
 mod reader;
-mod scan;
+
 mod text;
-mod time;
+
 mod transcode;
 mod write;
 mod yaml;
 
+pub use crate::scalar::number::DecimalMark;
+pub use crate::scalar::time::DateOrder;
 pub use batches::Warning;
 pub use format::{InputFormat, OutputFormat};
 pub use lines::{Fragment, LineChunk, LineReader};
-pub use number::DecimalMark;
 pub use output_file::OutputFile;
 pub use reader::{Reader, ReaderBuilder};
 pub use text::{read_source, read_source_with};
-pub use time::DateOrder;
 pub use write::{Writer, WriterBuilder, unify_batches};

@@ -9,7 +9,7 @@ use super::input::Input;
 use super::json::{Json, Records, Tape};
 use super::options::Options;
 use super::text::{Window, over_record_limit};
-use crate::syntax::yaml::{Entered, Fault, Meaning, Node, Place, Trees, Value, meaning};
+use crate::front::yaml::{Entered, Fault, Meaning, Node, Place, Trees, Value, meaning};
 use crate::{Diagnostic, Error, ErrorKind, Result};
 
 /// The input's characters. The parser takes no errors from them, so one ends them and is sent aside.

@@ -6,7 +6,7 @@ use bumpalo::Bump;
 use hashbrown::{DefaultHashBuilder, HashMap, HashTable};
 
 use super::{Graph, Node, NodeId, Op, Range, TextSet, Traits, complement, domain, use_counts};
-use crate::value::{Datum, Ty};
+use crate::types::{Datum, Ty};
 
 pub(crate) struct Builder<'a> {
     pub(crate) arena: &'a Bump,

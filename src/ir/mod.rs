@@ -12,7 +12,9 @@ mod verify;
 
 use crate::column::FieldRef;
 use crate::host::Function;
-use crate::value::{Datum, Networks, Pattern, Ty};
+use crate::scalar::address::Networks;
+use crate::scalar::regex::Pattern;
+use crate::types::{Datum, Ty};
 pub(crate) use builder::Builder;
 pub(crate) use clauses::{ClauseBudget, clauses_of};
 pub(crate) use depth::{MOST_HOST_DEPTH, anchors};

@@ -5,7 +5,10 @@ use bumpalo::Bump;
 use super::Symbols;
 use super::sets::{Range, TextSet, key_of};
 use crate::column::FieldId;
-use crate::value::{Affix, Arithmetic, Comparison, Datum, Ty, equal, like, order, text};
+use crate::scalar::text;
+use crate::scalar::text::Affix;
+use crate::scalar::wildcard::like;
+use crate::types::{Arithmetic, Comparison, Datum, Ty, equal, order};
 
 /// Unless it says otherwise, an operation is missing where an operand is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

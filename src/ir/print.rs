@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use super::sets::value_of_key;
 use super::{Graph, NodeId, Op, Range, Symbols, TextSet, anchors, domain};
-use crate::value::Ty;
+use crate::types::Ty;
 
 /// Longer sets end in a count.
 const MOST_MEMBERS_SHOWN: usize = 12;

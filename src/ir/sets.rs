@@ -5,7 +5,7 @@
 
 use std::cmp::Ordering;
 
-use crate::value::{Comparison, Datum, Ty, order};
+use crate::types::{Comparison, Datum, Ty, order};
 
 /// Keys from `low` to `high`, both included.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]

@@ -5,7 +5,7 @@
 //! - ranges and sets are sorted and disjoint, and ranges lie in their operand's domain.
 
 use super::{Graph, Node, Op, Symbols, domain};
-use crate::value::{Arithmetic, Ty, order};
+use crate::types::{Arithmetic, Ty, order};
 
 /// Describes the first node that breaks an invariant.
 pub(crate) fn verify(graph: &Graph<'_>, symbols: &Symbols) -> Result<(), String> {

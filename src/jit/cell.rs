@@ -3,7 +3,7 @@
 
 use bumpalo::Bump;
 
-use crate::value::{Datum, Ty};
+use crate::types::{Datum, Ty};
 
 /// What the words are depends on the static type: the low and high halves of a number, a pointer
 /// and a length, or for a union a pointer to its `Datum`. A pointer and length form a valid slice

@@ -4,7 +4,7 @@ use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::{Endianness, InstBuilder, MemFlagsData, Type, Value, types};
 use cranelift_frontend::FunctionBuilder;
 
-use crate::value::Comparison;
+use crate::types::Comparison;
 
 /// Slices of columns start anywhere, so no access claims alignment.
 pub(super) fn unaligned() -> MemFlagsData {

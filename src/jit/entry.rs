@@ -16,7 +16,7 @@ use crate::diagnostic::Result;
 use crate::ir::{Graph, Symbols};
 use crate::kernels::{BYTES_AHEAD, Block, prefetch};
 use crate::plan::{Plan, Register, Step};
-use crate::value::Ty;
+use crate::types::Ty;
 
 type LanesFunction =
     unsafe extern "C" fn(registers: *mut u64, numbers: *mut f64, inputs: *const usize, rows: usize);

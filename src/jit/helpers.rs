@@ -14,7 +14,8 @@ use super::host_calls::{HostCalls, Site};
 use crate::column::{BoundField, Values};
 use crate::ir::{Op, Range, Symbols};
 use crate::kernels::TextTable;
-use crate::value::{Datum, LikePattern, Ty};
+use crate::scalar::wildcard::LikePattern;
+use crate::types::{Datum, Ty};
 
 /// What a generated function returns when a host call failed or must wait for its block.
 pub(super) const STOPPED: u32 = 2;

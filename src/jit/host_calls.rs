@@ -12,7 +12,7 @@ use super::cell::{Cell, deep_copy};
 use crate::diagnostic::{Error, Result};
 
 use crate::ir::{Callee, NodeId, Symbols};
-use crate::value::Datum;
+use crate::types::Datum;
 
 /// One call in the rules.
 pub(super) struct Site {

@@ -14,7 +14,7 @@ use super::emit::{
 use crate::column::{FieldId, Meaning, Primitive};
 use crate::ir::{Graph, NodeId, Op, Range, Symbols, complement, domain, float_of_key};
 use crate::plan::{LaneLoop, LaneRoot, stored_ranges};
-use crate::value::{Arithmetic, Comparison, Datum, Ty};
+use crate::types::{Arithmetic, Comparison, Datum, Ty};
 
 pub(super) const ROWS_A_TURN: usize = 16;
 

@@ -9,7 +9,8 @@ use super::{
 };
 use crate::column::{Column, FieldId, Values, with_numbers};
 use crate::ir::float_key;
-use crate::value::{Datum, text};
+use crate::scalar::text;
+use crate::types::Datum;
 
 pub(crate) enum Coder {
     Numbers(FieldId, NumberCoder),

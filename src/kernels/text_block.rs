@@ -9,7 +9,7 @@ use bumpalo::Bump;
 use super::simd::prefetch;
 use super::{Simd, bits};
 use crate::column::{Column, FieldId, Values};
-use crate::value::text;
+use crate::scalar::text;
 
 /// A text field, or its lower case.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -5,7 +5,8 @@
 
 use super::{copies_of, merge, rebuild};
 use crate::ir::{Builder, Graph, Node, NodeId, Op, Symbols, TextSet, ranges_where};
-use crate::value::{Affix, Comparison, Datum, Ty};
+use crate::scalar::text::Affix;
+use crate::types::{Comparison, Datum, Ty};
 
 pub(super) fn run<'a>(graph: Graph<'a>, symbols: &Symbols, builder: Builder<'a>) -> Graph<'a> {
     let counts = graph.use_counts();

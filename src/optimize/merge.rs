@@ -4,7 +4,7 @@
 use hashbrown::{HashMap, HashSet};
 
 use crate::ir::{Builder, Node, NodeId, Op, complement, domain, union};
-use crate::value::Datum;
+use crate::types::Datum;
 
 /// A larger node that others use too is not copied into this one; a chain would grow quadratically.
 const MOST_SHARED_TO_COPY: usize = 16;

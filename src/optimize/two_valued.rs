@@ -6,7 +6,7 @@
 
 use super::Wanted;
 use crate::ir::{Builder, Graph, Node, NodeId, Op, complement, domain, ranges_where, union};
-use crate::value::{Comparison, Datum, Ty};
+use crate::types::{Comparison, Datum, Ty};
 
 /// What is asked of a node.
 #[derive(Clone, Copy, PartialEq)]

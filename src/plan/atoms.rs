@@ -10,7 +10,8 @@ use super::{ChainTest, Step, Strategy, Tuning, Units, Weight, cost};
 use crate::column::{FieldId, Layout};
 use crate::ir::{Graph, NodeId, Op, Range, Symbols, domain};
 use crate::kernels::{Substrings, TextSource};
-use crate::value::{Affix, Datum, Ty};
+use crate::scalar::text::Affix;
+use crate::types::{Datum, Ty};
 
 /// A larger set gets a coder to itself, so that it does not multiply the others' codes.
 const MOST_SHARED_RANGES: usize = 64;

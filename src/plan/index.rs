@@ -11,7 +11,7 @@ use super::{Index, IndexKind, Strategy, Tuning, cost};
 use crate::ir::{ClauseBudget, Graph, NodeId, Op, Symbols, clauses_of};
 use crate::kernels::{BitVectorIndex, Check, Clause, Coder, InvertedIndex};
 use crate::settings::Mode;
-use crate::value::Datum;
+use crate::types::Datum;
 
 /// Clauses that multiplying out one AND may give; past it, the factor is tested on candidates.
 const MOST_PRODUCT: usize = 32;

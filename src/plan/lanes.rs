@@ -4,7 +4,7 @@ use super::Register;
 use super::shape::field_of;
 use crate::column::{FieldId, Layout, Meaning, Primitive};
 use crate::ir::{Graph, NodeId, Op, Symbols};
-use crate::value::{Arithmetic, Ty};
+use crate::types::{Arithmetic, Ty};
 
 /// More ranges are better searched than compared one by one.
 pub(super) const MOST_RANGES: usize = 16;

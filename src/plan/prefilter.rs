@@ -6,7 +6,8 @@ use bumpalo::Bump;
 
 use super::shape::text_source;
 use crate::ir::{Builder, Graph, NodeId, Op};
-use crate::value::{Affix, Datum, Ty};
+use crate::scalar::text::Affix;
+use crate::types::{Datum, Ty};
 
 /// A shorter literal is in too many texts to be worth finding.
 const LEAST_INNER_BYTES: usize = 2;

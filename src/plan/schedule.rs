@@ -11,7 +11,7 @@ use super::{
 use crate::ir::{Graph, NodeId, Op};
 use crate::kernels::{CodeTest, MOST_BLOCK_ROWS, Simd, Substrings};
 use crate::settings::Mode;
-use crate::value::Ty;
+use crate::types::Ty;
 
 /// Keeps each generated function small.
 const MOST_GATES_A_STEP: usize = 256;

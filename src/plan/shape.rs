@@ -4,7 +4,8 @@ use super::coding::{number_keys, stored_ranges};
 use crate::column::{FieldId, Layout, Meaning};
 use crate::ir::{Graph, NodeId, Op, Range, Symbols, complement, domain};
 use crate::kernels::{TextSource, Window};
-use crate::value::{Affix, Datum};
+use crate::scalar::text::Affix;
+use crate::types::Datum;
 
 /// What a coder reads.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

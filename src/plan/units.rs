@@ -6,7 +6,7 @@
 
 use super::cost;
 use crate::ir::{Graph, NodeId, Op, anchors};
-use crate::value::Ty;
+use crate::types::Ty;
 
 /// Nodes that may be emitted in place for one use of a node.
 const MOST_INLINE: u32 = 64;

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use crate::diagnostic::Span;
-use crate::syntax::ast::Literal;
+use crate::front::ast::Literal;
 
 pub(crate) struct Name<'s> {
     pub(crate) text: Cow<'s, str>,

@@ -9,10 +9,11 @@ use super::Kind;
 use super::ast::{Constant, ConstantKind, Member, Setting};
 use super::resolve::{Resolver, Use};
 use crate::diagnostic::{ErrorKind, Span};
+use crate::front::ast::Literal;
 use crate::host::{CustomType, Type, Value, formats};
-use crate::syntax::ast::Literal;
-use crate::syntax::time::parse_instant;
-use crate::value::{Comparison, Datum, Pattern, RegexBudget, Ty, order};
+use crate::scalar::regex::{Pattern, RegexBudget};
+use crate::scalar::time;
+use crate::types::{Comparison, Datum, Ty, order};
 
 pub(crate) struct Constraint {
     /// As written, or `type` for the check of a custom type.
@@ -237,7 +238,7 @@ fn value_of(constant: &Constant<'_>, used: &Use) -> Option<Value<'static>> {
         (Scalar(Literal::Float(number)), Kind::Int | Kind::Float) => Some(Value::Float(*number)),
         (Scalar(Literal::Str(text)), Kind::Str) => Some(text.to_string().into()),
         (Scalar(Literal::Str(text)), Kind::Date | Kind::Timestamp) => {
-            parse_instant(text).map(Value::Timestamp)
+            time::read(text).map(|moment| Value::Timestamp(moment.micros()))
         }
         _ => None,
     }

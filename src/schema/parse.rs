@@ -7,11 +7,11 @@ use lalrpop_util::ParseError;
 
 use super::ast::Entry;
 use crate::diagnostic::{Diagnostic, Source, Span};
-use crate::syntax::ast::Literal;
-use crate::syntax::lexer::{self, Lexer};
-use crate::syntax::operator::{Fixity, OperatorSyntax};
-use crate::syntax::run::{Atom, Keyword};
-use crate::syntax::{Dialect, Fault, stuck_at};
+use crate::front::ast::Literal;
+use crate::front::lexer::{self, Lexer};
+use crate::front::operator::{Fixity, OperatorSyntax};
+use crate::front::run::{Atom, Keyword};
+use crate::front::{Dialect, Fault, stuck_at};
 
 lalrpop_util::lalrpop_mod!(
     #[allow(clippy::all, clippy::undocumented_unsafe_blocks)]

@@ -11,8 +11,8 @@ use super::signature::Signature;
 use super::{Demands, Kind};
 use crate::diagnostic::{Diagnostic, ErrorKind, Source, Span};
 use crate::host::{CustomType, Extensions, Type};
+use crate::scalar::regex::RegexBudget;
 use crate::settings::Limits;
-use crate::value::RegexBudget;
 
 const SCALARS: [(&str, Kind); 6] = [
     ("Int", Kind::Int),

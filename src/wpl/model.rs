@@ -188,7 +188,7 @@ pub enum Test {
     IntegerIn(Vec<i64>),
     IntegerWithin(i64, i64),
     AddressIn(Vec<Address>),
-    Regex(crate::value::Pattern),
+    Regex(crate::scalar::regex::Pattern),
 }
 
 impl Test {

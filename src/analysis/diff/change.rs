@@ -7,7 +7,7 @@ use serde_json::{Value as Json, json};
 
 use crate::analysis::shown::{assignments, json_of, printable};
 use crate::settings::Mode;
-use crate::value::Datum;
+use crate::types::Datum;
 
 /// The text lists this many changes, and counts the rows of the rest.
 const MOST_CHANGES_SHOWN: usize = 50;

@@ -2,7 +2,7 @@
 
 use crate::ir::{Builder, NodeId, Op};
 use crate::settings::Aggregate;
-use crate::value::{Arithmetic, Comparison, Datum, Ty};
+use crate::types::{Arithmetic, Comparison, Datum, Ty};
 
 /// The conditions that [`comparisons`] gives, in its order.
 pub(super) const IS_REACHED: [usize; 2] = [0, 1];

@@ -8,7 +8,7 @@ use crate::column::{FieldRef, Lookup, look_up};
 use crate::host::Value;
 use crate::ir::{ranges_where, union};
 use crate::schema::{DeclaredSchema, NodeId, Test};
-use crate::value::{Comparison, Ty};
+use crate::types::{Comparison, Ty};
 
 pub(super) fn allowed<'s>(
     schema: &'s DeclaredSchema,

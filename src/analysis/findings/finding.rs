@@ -5,7 +5,7 @@ use std::fmt;
 use serde_json::{Value as Json, json};
 
 use crate::diagnostic::{Diagnostic, ErrorKind, Location};
-use crate::syntax::ast::ParsedRule;
+use crate::front::ast::ParsedRule;
 
 /// What a [`Finding`] says of its rule.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -9,7 +9,7 @@ use hashbrown::HashMap;
 
 use super::set::Set;
 use crate::ir::{Graph, NodeId, Op, TextSet, domain};
-use crate::value::{Datum, Ty};
+use crate::types::{Datum, Ty};
 
 /// Terms that one AT_LEAST may be written out to. A larger one is a variable of its own.
 const MOST_COUNTING_TERMS: usize = 1024;

@@ -4,8 +4,8 @@ use arrow_schema::{DataType, Field, Schema, TimeUnit};
 use hashbrown::{HashMap, HashSet};
 
 use crate::check::{referent, rule_names};
-use crate::syntax::ast::{ExprId, ExprKind, Literal, ParsedRule, TextTest};
-use crate::syntax::time::parse_instant;
+use crate::front::ast::{ExprId, ExprKind, Literal, ParsedRule, TextTest};
+use crate::scalar::time;
 
 /// Beyond this, Int and Float differ in which values lie between two literals.
 const LARGEST_EXACT: f64 = (1_u64 << 53) as f64;
@@ -34,7 +34,7 @@ impl Uses {
             Literal::Bool(_) => Self::BOOL,
             Literal::Int(size) => number(*size as f64),
             Literal::Float(size) => number(*size),
-            Literal::Str(text) if parse_instant(text).is_none() => Self::TEXT,
+            Literal::Str(text) if time::read(text).is_none() => Self::TEXT,
             Literal::Str(text) => match (text.len(), text.contains('T')) {
                 (10, _) => Self::DATE,
                 (19, true) => Self::TIME_WITH_T,

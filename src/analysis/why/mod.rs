@@ -14,7 +14,7 @@ use crate::diagnostic::{Result, Violation};
 use crate::interpret::Row;
 use crate::ir::{Graph, NodeId};
 use crate::settings::Mode;
-use crate::value::Datum;
+use crate::types::Datum;
 use outline::{RuleOutline, Step};
 
 /// What there is to show of a rule set, whatever the row.

@@ -5,8 +5,8 @@ use hashbrown::HashSet;
 use crate::analysis::Subject;
 use crate::analysis::shown::shortened;
 use crate::check::{referent, rule_names};
+use crate::front::ast::{Expr, ExprId, ExprKind, ParsedRule, Tree};
 use crate::ir::{NodeId, Op};
-use crate::syntax::ast::{Expr, ExprId, ExprKind, ParsedRule, Tree};
 
 /// Conditions nested deeper than this show their outcome, but not their parts.
 const MOST_DEPTH: usize = 128;

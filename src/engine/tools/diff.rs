@@ -17,7 +17,7 @@ use crate::engine::{Compiler, Matches, Output, Program, RuleSet, Scratch};
 use crate::interpret::Interpreter;
 use crate::ir::Symbols;
 use crate::settings::Mode;
-use crate::value::Ty;
+use crate::types::Ty;
 
 /// Rows times outputs in one evaluation, which bounds memory however many rules match.
 const MOST_PAIRS: usize = 1 << 24;

@@ -11,7 +11,7 @@ use crate::analysis::Subject;
 use crate::analysis::findings::{self, Finding};
 use crate::check::AbsentField;
 use crate::diagnostic::Result;
-use crate::syntax::ast::ParsedRule;
+use crate::front::ast::ParsedRule;
 pub use diff::Diff;
 pub use why::Explainer;
 

@@ -11,7 +11,7 @@ use crate::engine::{Compiler, Program, RuleSet, Scratch, interpreted};
 use crate::host::Value;
 use crate::interpret::Interpreter;
 use crate::settings::{Engine, Mode};
-use crate::value::Datum;
+use crate::types::Datum;
 
 /// Tells why rows get their verdicts.
 ///

@@ -13,7 +13,7 @@ use super::internal;
 use super::judge::NANOS_A_DAY;
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::schema::{DeclaredSchema, Kind, NodeId};
-use crate::value::Datum;
+use crate::types::Datum;
 
 /// `values` are missing, or as a judge gave them for node `id`.
 pub(super) fn array_of(

@@ -21,7 +21,7 @@ use crate::diagnostic::Result;
 use crate::engine::Matches;
 use crate::kernels::bits;
 use crate::schema::{Kind, NodeId};
-use crate::value::Datum;
+use crate::types::Datum;
 
 pub(super) struct Walk<'w> {
     pub(super) validator: &'w Validator,

@@ -15,7 +15,7 @@ use super::{build, fields_of, internal};
 use crate::column::{Column, Values};
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::schema::NodeId;
-use crate::value::Datum;
+use crate::types::Datum;
 
 /// The declared members of struct `id`, in their order, from the `found` ones.
 pub(super) fn members(

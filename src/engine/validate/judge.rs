@@ -4,9 +4,9 @@ use bumpalo::Bump;
 use bumpalo::collections::Vec as ArenaVec;
 
 use crate::diagnostic::Result;
+use crate::scalar::time;
 use crate::schema::{Constraint, DeclaredSchema, Kind, NodeId};
-use crate::syntax::time::parse_instant;
-use crate::value::{Datum, Ty};
+use crate::types::{Datum, Ty};
 
 pub(super) const NANOS_A_DAY: i128 = 86_400_000_000_000;
 
@@ -145,9 +145,7 @@ fn scalar(kind: Kind, found: Datum<'_>) -> Option<Datum<'_>> {
         (Kind::Float, _) => found.convert(Ty::Float),
         (Kind::Int, _) => Datum::Int(found.to_whole()?).convert(Ty::Int),
         (Kind::Date, Datum::Str(text)) if text.len() > "YYYY-MM-DD".len() => return None,
-        (Kind::Date | Kind::Timestamp, Datum::Str(text)) => {
-            Datum::Time(i128::from(parse_instant(text)?) * 1000)
-        }
+        (Kind::Date | Kind::Timestamp, Datum::Str(text)) => Datum::Time(time::read(text)?.nanos),
         (Kind::Date, Datum::Time(nanos)) if nanos % NANOS_A_DAY == 0 => {
             i32::try_from(nanos / NANOS_A_DAY).ok().map(|_| found)?
         }

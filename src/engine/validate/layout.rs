@@ -8,7 +8,7 @@ use hashbrown::HashMap;
 use crate::column::{nesting_of, type_of};
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::schema::{DeclaredSchema, Kind, NodeId};
-use crate::value::Ty;
+use crate::types::Ty;
 
 /// What to compile rules for: the declared fields, each in the input's own layout if all that it
 /// can hold is of the declared type.

@@ -12,7 +12,7 @@ use crate::engine::object::Object;
 use crate::host::Value;
 use crate::jit::RecordCells;
 use crate::schema::{DeclaredSchema, Kind, NodeId};
-use crate::value::{Datum, Kinds, Ty};
+use crate::types::{Datum, Kinds, Ty};
 
 /// What a struct's slot holds while its members are in their own.
 const PRESENT: Value<'static> = Value::Struct(Vec::new());

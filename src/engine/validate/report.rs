@@ -5,7 +5,7 @@ use super::judge::{Broken, Fault};
 use super::place::Place;
 use crate::diagnostic::{Diagnostic, ErrorKind, Result, Violation};
 use crate::schema::{DeclaredSchema, Kind, NodeId};
-use crate::value::Datum;
+use crate::types::Datum;
 
 const MOST_SHOWN_BYTES: usize = 60;
 

@@ -6,10 +6,10 @@ use hashbrown::HashMap;
 use super::split::Row;
 use crate::io::column::{Column, Values};
 use crate::io::json::{Filler, Misfit, Tape};
-use crate::io::number::{respell, whole, wide};
 use crate::io::text::quoted;
-use crate::io::time::{Moment, spelled};
 use crate::io::{DateOrder, DecimalMark};
+use crate::scalar::number::{respell, whole, wide};
+use crate::scalar::time::{Moment, spelled};
 
 /// How a column's cells are written. What is open, the first cell that tells settles.
 #[derive(Clone)]
@@ -210,7 +210,7 @@ impl CellFiller {
             }
             Values::Date(values) => spelling.moment(cell)?.days().map(|days| values.push(days)),
             Values::Timestamp(values) => {
-                values.push(spelling.moment(cell)?.micros);
+                values.push(spelling.moment(cell)?.micros());
                 Some(())
             }
             _ => None,

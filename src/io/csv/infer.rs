@@ -3,9 +3,10 @@
 use arrow_schema::{DataType, TimeUnit};
 
 use super::cells::{Spelling, Unsettled, is_not_available, read_bool};
-use crate::io::number::{Numbers, respell};
-use crate::io::time::spelled;
+use crate::io::number_type::Numbers;
 use crate::io::{DateOrder, DecimalMark};
+use crate::scalar::number::respell;
+use crate::scalar::time::spelled;
 
 const BOOL: u8 = 1;
 const POINT: u8 = 2;

@@ -5,8 +5,8 @@
 
 use std::borrow::Cow;
 
-use crate::io::scan::{find_any, for_each_position};
 use crate::io::text::count_lines;
+use crate::scalar::scan::{find_any, for_each_position};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Quoting {

@@ -5,9 +5,9 @@ use std::io::{Seek, Write};
 
 use tempfile::SpooledTempFile;
 
-use super::tape::Json;
 use crate::io::input::Bytes;
 use crate::io::text::count_lines;
+use crate::scalar::json::Json;
 
 const BUFFER_BYTES: usize = 256 << 10;
 /// A larger excerpt is dropped rather than fill the disk.

@@ -2,10 +2,10 @@
 
 use std::fmt;
 
-use super::tape::{Json, Kind};
 use crate::io::column::{Column, Members, Values, type_name};
 use crate::io::text::quoted;
-use crate::io::{number, time};
+use crate::scalar::json::{Json, Kind};
+use crate::scalar::{number, time};
 
 /// A value that does not fit its column, which got null in its place.
 pub(in crate::io) struct Misfit {
@@ -112,10 +112,10 @@ impl Filler {
                 values.push(value.source().parse().ok()?)
             }
             (Values::Date(values), Kind::Text | Kind::EscapedText) => {
-                values.push(time::iso(&value.text())?.days()?)
+                values.push(time::read(&value.text())?.days()?)
             }
             (Values::Timestamp(values), Kind::Text | Kind::EscapedText) => {
-                values.push(time::iso(&value.text())?.micros)
+                values.push(time::read(&value.text())?.micros())
             }
             (Values::Text { offsets, text }, kind)
                 if self.is_text || matches!(kind, Kind::Text | Kind::EscapedText) =>
@@ -170,10 +170,10 @@ fn fits(column: &Column, value: Json<'_>) -> bool {
         | (Values::Struct(_), Kind::Object) => true,
         (Values::Int(_), Kind::Integer | Kind::Float) => number::whole(value.source()).is_some(),
         (Values::Date(_), Kind::Text | Kind::EscapedText) => {
-            time::iso(&value.text()).is_some_and(|at| !at.has_time)
+            time::read(&value.text()).is_some_and(|at| !at.has_time)
         }
         (Values::Timestamp(_), Kind::Text | Kind::EscapedText) => {
-            time::iso(&value.text()).is_some()
+            time::read(&value.text()).is_some()
         }
         (Values::List { item, .. }, Kind::List) => value.items().all(|element| fits(item, element)),
         (Values::Union { variants, .. }, _) => {

@@ -5,13 +5,13 @@ use arrow_schema::{DataType, Field, FieldRef, UnionMode};
 use super::excerpt::Excerpt;
 use super::keys::Keys;
 use super::records::Records;
-use super::tape::{Json, Kind};
 use crate::io::batches::Notes;
 use crate::io::column::{list_of, nullable};
-use crate::io::number::Numbers;
+use crate::io::number_type::Numbers;
 use crate::io::options::{Options, Role};
 use crate::io::text::{fault_at, quoted};
-use crate::io::time;
+use crate::scalar::json::{Json, Kind};
+use crate::scalar::time;
 use crate::{Diagnostic, ErrorKind, Result};
 
 /// Every row has a slot for every field, so keys that are really data must not go on for ever.

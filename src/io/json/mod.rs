@@ -5,7 +5,6 @@ mod fill;
 mod infer;
 mod keys;
 mod records;
-mod tape;
 
 use arrow_array::RecordBatch;
 use arrow_schema::{FieldRef, SchemaRef};
@@ -14,12 +13,12 @@ use self::excerpt::Excerpt;
 pub(super) use self::fill::{Filler, Misfit};
 pub(super) use self::keys::Keys;
 pub(super) use self::records::{JsonRecords, Records};
-pub(super) use self::tape::{Json, Tape};
 use super::batches::{Batches, Notes, assemble, internal};
 use super::column::Members;
 use super::input::Input;
 use super::options::{BATCH_TEXT_BYTES, Options};
 use super::text::fault_at;
+pub(super) use crate::scalar::json::{Json, Tape};
 use crate::{Error, ErrorKind, Result};
 
 /// A batch ends once its lists take this many slots.

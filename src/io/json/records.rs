@@ -1,9 +1,9 @@
 //! The objects of a JSON text: one after another, or in arrays.
 
-use super::tape::{Json, Stop, Tape};
 use crate::io::input::Input;
 use crate::io::options::Options;
 use crate::io::text::{Window, count_lines, fault_at, quoted};
+use crate::scalar::json::{Json, Stop, Tape};
 use crate::{Diagnostic, Error, ErrorKind, Result};
 
 /// A source of objects, each with its line.

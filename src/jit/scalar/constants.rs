@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use bumpalo::Bump;
 
 use crate::jit::cell::{Cell, deep_copy};
-use crate::value::{Datum, Ty};
+use crate::types::{Datum, Ty};
 
 #[derive(Default)]
 pub(in crate::jit) struct Constants {

@@ -9,7 +9,7 @@ use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use super::Part;
 use super::function::{Emitter, Scalar, first_word_type, has_two_words};
 use crate::ir::{NodeId, Op};
-use crate::value::Ty;
+use crate::types::Ty;
 
 /// A longer AND or OR is shared out among functions.
 const MOST_TERMS: usize = 64;

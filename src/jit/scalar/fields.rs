@@ -11,7 +11,7 @@ use super::function::{Emitter, Scalar};
 use crate::column::{FieldId, Layout, Meaning, Primitive};
 use crate::jit::cell::Cell;
 use crate::jit::helpers::{self, Access, Context};
-use crate::value::Ty;
+use crate::types::Ty;
 
 impl Emitter<'_, '_, '_, '_> {
     pub(super) fn field(&mut self, id: FieldId) -> Scalar {

@@ -19,7 +19,7 @@ use crate::jit::cell::Cell;
 use crate::jit::emit::{parameters, reinterpret, unaligned};
 use crate::jit::helpers::{self, Context, Operation, STOPPED, Slot};
 use crate::jit::host_calls::Site;
-use crate::value::{Datum, Ty};
+use crate::types::{Datum, Ty};
 
 /// A [`Cell`] in registers. A Bool is an `I8` of 0 or 1, and a Float an `F64`.
 #[derive(Clone, Copy)]

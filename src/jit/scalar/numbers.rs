@@ -8,7 +8,7 @@ use super::function::{Emitter, Scalar, has_two_words};
 use crate::ir::{NodeId, Op, Range, domain, float_of_key};
 use crate::jit::emit::{compare_floats, int_condition, reinterpret, remainder};
 use crate::jit::helpers;
-use crate::value::{Arithmetic, Comparison, Ty};
+use crate::types::{Arithmetic, Comparison, Ty};
 
 /// More are searched.
 const MOST_RANGES_COMPARED: usize = 6;

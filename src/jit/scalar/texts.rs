@@ -13,7 +13,9 @@ use crate::jit::emit::int_condition;
 use crate::jit::helpers;
 use crate::kernels::CodeSet;
 use crate::plan::{Units, code_texts};
-use crate::value::{Affix, Datum, LikePattern, Ty};
+use crate::scalar::text::Affix;
+use crate::scalar::wildcard::LikePattern;
+use crate::types::{Datum, Ty};
 
 pub(super) struct TextTests {
     /// For each text that has set tests, the address of its table.

@@ -16,7 +16,7 @@ use super::read::separator::Separator;
 use super::syntax::{self, ast};
 use super::types::{KeyedType, SPELLINGS, TokenType, Type};
 use crate::diagnostic::Span;
-use crate::value::RegexBudget;
+use crate::scalar::regex::RegexBudget;
 use crate::{Diagnostic, Error, ErrorKind, Limits, Result, Source};
 
 /// Reading recurses once a level, so no setting may ask for more than a small stack holds.

@@ -2,7 +2,7 @@
 
 use super::{Checked, Checker};
 use crate::ErrorKind;
-use crate::value::Pattern;
+use crate::scalar::regex::Pattern;
 use crate::wpl::model::{Action, Function, Pipe, Test};
 use crate::wpl::read::{address, number, whole};
 use crate::wpl::syntax::ast::{self, Argument, Call, Text};

@@ -12,7 +12,7 @@ pub enum DateOrder {
     MonthFirst,
 }
 
-pub(super) const MICROS_PER_DAY: i64 = 86_400_000_000;
+const NANOS_PER_SECOND: i64 = 1_000_000_000;
 const MONTHS: [&str; 12] = [
     "january",
     "february",
@@ -29,9 +29,9 @@ const MONTHS: [&str; 12] = [
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Moment {
+pub(crate) struct Moment {
     /// Since 1970, in UTC.
-    pub micros: i64,
+    pub nanos: i128,
     pub has_time: bool,
     pub has_offset: bool,
 }
@@ -39,19 +39,24 @@ pub(super) struct Moment {
 impl Moment {
     /// Days since 1970, if it is a date alone.
     pub fn days(self) -> Option<i32> {
-        (!self.has_time).then_some((self.micros / MICROS_PER_DAY) as i32)
+        (!self.has_time).then_some((self.micros() / 86_400_000_000) as i32)
+    }
+
+    /// Since 1970 in UTC, with finer digits cut off.
+    pub fn micros(self) -> i64 {
+        self.nanos.div_euclid(1000) as i64
     }
 }
 
 /// Reads `2024-01-31`, with an optional time and offset.
-pub(super) fn iso(text: &str) -> Option<Moment> {
+pub(crate) fn read(text: &str) -> Option<Moment> {
     let mut scan = Scan(text.as_bytes());
     let day = scan.year_first(b'-', 2)?;
     scan.finish(day)
 }
 
 /// Also reads `2024/01/31`, `31.01.2024`, `31 Jan 2024`, `Jan 31, 2024` and, by `order`, `01/02/2024`.
-pub(super) fn spelled(text: &str, order: DateOrder) -> Option<Moment> {
+pub(crate) fn spelled(text: &str, order: DateOrder) -> Option<Moment> {
     let mut scan = Scan(text.as_bytes());
     let day = match text.as_bytes() {
         [b'0'..=b'9', b'0'..=b'9', b'0'..=b'9', _, b'-', ..] => scan.year_first(b'-', 2),
@@ -63,8 +68,8 @@ pub(super) fn spelled(text: &str, order: DateOrder) -> Option<Moment> {
 }
 
 /// Whether `text` is a date, but not in the one spelling that sorts as text.
-pub(super) fn is_odd_date(text: &str) -> bool {
-    iso(text).is_none()
+pub(crate) fn is_odd_date(text: &str) -> bool {
+    read(text).is_none()
         && [DateOrder::DayFirst, DateOrder::MonthFirst]
             .iter()
             .any(|&order| spelled(text, order).is_some())
@@ -137,30 +142,27 @@ impl Scan<'_> {
 
     fn finish(mut self, [year, month, day]: [i64; 3]) -> Option<Moment> {
         let day = Date::new(year as i16, month as i8, day as i8).ok()?;
-        let midnight = day.duration_since(date(1970, 1, 1)).as_secs() * 1_000_000;
+        let midnight = day.duration_since(date(1970, 1, 1)).as_nanos();
         if self.0.is_empty() {
-            return Some(Moment { micros: midnight, has_time: false, has_offset: false });
+            return Some(Moment { nanos: midnight, has_time: false, has_offset: false });
         }
-        self.take(b"T ")?;
-        let micros = midnight + self.time_of_day()?;
+        self.take(b"Tt ")?;
+        let time = self.time_of_day()?;
         let has_offset = !self.0.is_empty();
-        Some(Moment {
-            micros: micros - self.offset_seconds()? * 1_000_000,
-            has_time: true,
-            has_offset,
-        })
+        let nanos = midnight + i128::from(time - self.offset_seconds()? * NANOS_PER_SECOND);
+        Some(Moment { nanos, has_time: true, has_offset })
     }
 
     fn time_of_day(&mut self) -> Option<i64> {
         let mut hour = self.number(1, 2)?;
         self.take(b":")?;
         let minute = self.number(2, 2)?;
-        let (mut second, mut micros) = (0, 0);
+        let (mut second, mut nanos) = (0, 0);
         if self.take(b":").is_some() {
             second = self.number(2, 2)?;
             if self.take(b".").is_some() {
                 let before = self.0.len();
-                micros = self.number(1, 6)? * 10_i64.pow((6 + self.0.len() - before) as u32);
+                nanos = self.number(1, 9)? * 10_i64.pow((9 + self.0.len() - before) as u32);
                 while self.take(b"0").is_some() {}
             }
         }
@@ -171,11 +173,11 @@ impl Scan<'_> {
             self.0 = &[];
         }
         (hour < 24 && minute < 60 && second < 60)
-            .then_some(((hour * 60 + minute) * 60 + second) * 1_000_000 + micros)
+            .then_some(((hour * 60 + minute) * 60 + second) * NANOS_PER_SECOND + nanos)
     }
 
     fn offset_seconds(mut self) -> Option<i64> {
-        if matches!(self.0, b"" | b"Z" | b" UTC") {
+        if matches!(self.0, b"" | b"Z" | b"z" | b" UTC") {
             return Some(0);
         }
         self.take(b" ");
@@ -205,13 +207,13 @@ mod tests {
             "1/31/2024 13:30",
         ] {
             assert_eq!(
-                spelled(text, DateOrder::MonthFirst).unwrap().micros,
+                spelled(text, DateOrder::MonthFirst).unwrap().micros(),
                 1_706_707_800_000_000,
                 "{text}"
             );
         }
-        assert_eq!(iso("1969-12-31").unwrap().days(), Some(-1));
-        assert_eq!(iso("1970-01-01T00:00:00.25").unwrap().micros, 250_000);
+        assert_eq!(read("1969-12-31").unwrap().days(), Some(-1));
+        assert_eq!(read("1970-01-01T00:00:00.25").unwrap().micros(), 250_000);
     }
 
     #[test]
@@ -219,7 +221,7 @@ mod tests {
         for text in [
             "2023-02-29",
             "2024-01-31T24:00:00",
-            "2024-01-31T01:00:00.0000001",
+            "2024-01-31T01:00:00.0000000001",
             "31/01/2024",
             "1.2.3",
             "May",

@@ -5,10 +5,10 @@
 
 use std::borrow::Cow;
 
-use crate::io::scan::find_any;
+use crate::scalar::scan::find_any;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(in crate::io) enum Kind {
+pub(crate) enum Kind {
     Null,
     Bool,
     Integer,
@@ -22,7 +22,7 @@ pub(in crate::io) enum Kind {
 }
 
 #[derive(Clone, Copy)]
-pub(in crate::io) struct Token {
+pub(crate) struct Token {
     kind: Kind,
     /// The source bytes, without a string's quotes.
     start: u32,
@@ -33,7 +33,7 @@ pub(in crate::io) struct Token {
 
 /// Why no value was read.
 #[derive(Debug, PartialEq)]
-pub(in crate::io) enum Stop {
+pub(crate) enum Stop {
     /// The text ends within the value.
     Incomplete,
     TooDeep,
@@ -44,7 +44,7 @@ pub(in crate::io) enum Stop {
 }
 
 #[derive(Default)]
-pub(in crate::io) struct Tape {
+pub(crate) struct Tape {
     tokens: Vec<Token>,
     open: Vec<usize>,
     /// Whether the last value had a line end in it.
@@ -218,7 +218,7 @@ fn skip_escape(bytes: &[u8], at: usize) -> Result<usize, Stop> {
 
 /// A value on a [`Tape`].
 #[derive(Clone, Copy)]
-pub(in crate::io) struct Json<'a> {
+pub(crate) struct Json<'a> {
     text: &'a str,
     tokens: &'a [Token],
     pub index: usize,

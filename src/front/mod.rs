@@ -8,7 +8,7 @@ pub(crate) mod rule_list;
 pub(crate) mod rules;
 pub(crate) mod run;
 pub(crate) mod tags;
-pub(crate) mod time;
+
 #[cfg_attr(
     not(feature = "io"),
     allow(dead_code, reason = "only data files are read piece by piece")

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::tags::Word;
 use crate::diagnostic::{Source, Span};
-use crate::value::{Arithmetic, Comparison};
+use crate::types::{Arithmetic, Comparison};
 
 /// A rule as written.
 pub(crate) struct ParsedRule<'s> {

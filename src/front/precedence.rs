@@ -8,7 +8,7 @@ use super::operator::{Fixity, power};
 use super::run::{Atom, Item, ItemKind, Keyword};
 use super::{Dialect, Fault};
 use crate::diagnostic::Span;
-use crate::value::{Arithmetic, Comparison};
+use crate::types::{Arithmetic, Comparison};
 
 /// What a stack of 2 MiB holds in a debug build.
 const MOST_DEPTH: usize = 516;

@@ -2,22 +2,14 @@
 
 mod compare;
 mod kind;
-mod like;
-mod network;
 mod number;
-mod pattern;
-pub(crate) mod text;
 
 use std::fmt;
 use std::hash::{Hash, Hasher};
 
 pub(crate) use compare::{Comparison, equal, order};
 pub(crate) use kind::{Kinds, Ty};
-pub(crate) use like::{LikePattern, like};
-pub(crate) use network::{Networks, parse_network};
 pub(crate) use number::{Arithmetic, decimal_to_float};
-pub(crate) use pattern::{Pattern, RegexBudget};
-pub(crate) use text::Affix;
 
 /// One value. `==` and `Hash` mean identity: NaN is itself, and `1` is not `1.0`.
 #[derive(Clone, Copy, Debug)]

@@ -11,7 +11,7 @@ fn equal_bytes(word: u64, wanted: u8) -> u64 {
 
 /// The first position from `from` that holds one of `wanted`.
 #[inline(always)]
-pub(super) fn find_any<const N: usize>(
+pub(crate) fn find_any<const N: usize>(
     bytes: &[u8],
     mut from: usize,
     wanted: [u8; N],
@@ -30,7 +30,7 @@ pub(super) fn find_any<const N: usize>(
 
 /// Calls `visit` with each position that holds `wanted`.
 #[inline(always)]
-pub(super) fn for_each_position(bytes: &[u8], wanted: u8, mut visit: impl FnMut(usize)) {
+pub(crate) fn for_each_position(bytes: &[u8], wanted: u8, mut visit: impl FnMut(usize)) {
     /// Gathers the top bits of a word's bytes, once shifted to the bottom, into its top byte.
     const GATHER: u64 = 0x0102_0408_1020_4080;
     for (block, start) in bytes.chunks(64).zip((0..).step_by(64)) {

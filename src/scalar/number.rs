@@ -1,8 +1,6 @@
 //! Numbers in text.
 
-use arrow_schema::DataType;
-
-use super::column::WIDE_INTEGER;
+use crate::types::rescaled;
 
 /// What separates a number's fraction from its whole part.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -14,84 +12,54 @@ pub enum DecimalMark {
     Comma,
 }
 
-/// Integers of this many digits fit a Float exactly, and so every integer type.
-pub(super) const SAFE_DIGITS: usize = 15;
 const WIDE_BOUND: u128 = 10_u128.pow(38);
 
-/// The numbers that a column has held.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Numbers {
-    pub has_fraction: bool,
-    pub has_negative: bool,
-    is_past_signed: bool,
-    is_past_unsigned: bool,
-    is_past_wide: bool,
-    /// Some integer has no exact Float.
-    is_past_float: bool,
-}
-
-impl Numbers {
-    /// `text` is digits after an optional sign.
-    #[inline]
-    pub fn add_integer(&mut self, text: &str) {
-        self.has_negative |= text.starts_with('-');
-        if text.len() > SAFE_DIGITS {
-            let value = wide(text);
-            self.is_past_signed |= value.is_none_or(|value| i64::try_from(value).is_err());
-            self.is_past_unsigned |= value.is_none_or(|value| u64::try_from(value).is_err());
-            self.is_past_wide |= value.is_none();
-            self.is_past_float |= value.is_none_or(|value| value as f64 as i128 != value);
-        }
-    }
-
-    pub fn data_type(&self) -> DataType {
-        if self.has_fraction || self.is_past_wide {
-            DataType::Float64
-        } else if !self.is_past_signed {
-            DataType::Int64
-        } else if self.is_past_unsigned || self.has_negative {
-            WIDE_INTEGER
-        } else {
-            DataType::UInt64
-        }
-    }
-
-    /// Whether the column's type rounds one of its integers.
-    pub fn rounds(&self) -> bool {
-        self.is_past_float && self.data_type() == DataType::Float64
-    }
-}
-
 /// An integer of up to 38 digits.
-pub(super) fn wide(text: &str) -> Option<i128> {
+pub(crate) fn wide(text: &str) -> Option<i128> {
     text.parse::<i128>().ok().filter(|value| value.unsigned_abs() < WIDE_BOUND)
 }
 
 /// The exact value of a whole number, however it is spelled: `3`, `3.0`, `0.3e1`.
 #[inline]
-pub(super) fn whole(text: &str) -> Option<i64> {
+pub(crate) fn whole(text: &str) -> Option<i64> {
     text.parse().ok().or_else(|| whole_with_fraction(text))
 }
 
 fn whole_with_fraction(text: &str) -> Option<i64> {
-    text.parse::<f64>().ok().filter(|value| value.is_finite())?;
-    let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
-    let (before, after) = mantissa.split_once('.').unwrap_or((mantissa, ""));
-    let digits = [before.trim_start_matches(['+', '-']), after].concat();
-    let significant = digits.trim_end_matches('0');
-    if significant.is_empty() {
-        return Some(0);
+    let (digits, scale) = decimal(text)?;
+    rescaled(digits, scale, 0)?.try_into().ok()
+}
+
+/// The exact value of `-12.50` or `1.5e3`, as digits and how many of them follow the point. That is
+/// as many as are written, unless the zeros at the end must go to keep within 38 digits.
+pub(crate) fn decimal(text: &str) -> Option<(i128, i8)> {
+    let (mantissa, exponent) = match text.split_once(['e', 'E']) {
+        Some((mantissa, exponent)) => (mantissa, exponent.parse::<i32>().ok()?),
+        None => (text, 0),
+    };
+    let unsigned = mantissa.strip_prefix(['+', '-']).unwrap_or(mantissa);
+    let (before, after) = unsigned.split_once('.').unwrap_or((unsigned, ""));
+    let written = || before.bytes().chain(after.bytes());
+    if written().next().is_none() || !written().all(|byte| byte.is_ascii_digit()) {
+        return None;
     }
-    let shift = (digits.len() - significant.len()) as i64 - after.len() as i64;
-    let scale =
-        10_i128.checked_pow(exponent.parse::<i64>().ok()?.checked_add(shift)?.try_into().ok()?)?;
-    let size = significant.parse::<i128>().ok()?.checked_mul(scale)?;
-    (if text.starts_with('-') { -size } else { size }).try_into().ok()
+    let zeros = written().rev().take_while(|&digit| digit == b'0').count();
+    let size = (written().take(before.len() + after.len() - zeros))
+        .try_fold(0_i128, |size, digit| size.checked_mul(10)?.checked_add((digit - b'0').into()))?;
+    let scale = after.len() as i64 - i64::from(exponent);
+    let least_scale = if size == 0 { 0 } else { i8::try_from(scale - zeros as i64).ok()? };
+    let at = |scale: i64| {
+        let scale = i8::try_from(scale.max(0)).ok()?;
+        let size =
+            rescaled(size, least_scale, scale).filter(|size| size.unsigned_abs() < WIDE_BOUND)?;
+        Some((if text.starts_with('-') { -size } else { size }, scale))
+    };
+    at(scale).or_else(|| at(least_scale.into()))
 }
 
 /// Respells a number written with `mark`, and perhaps with groups of thousands, as `-1234.5`.
 /// What follows the mark is left for the number parser to judge.
-pub(super) fn respell<'a>(
+pub(crate) fn respell<'a>(
     text: &'a str,
     mark: DecimalMark,
     out: &'a mut String,

@@ -1,0 +1,53 @@
+//! The type that holds all the numbers of a column.
+
+use arrow_schema::DataType;
+
+use super::column::WIDE_INTEGER;
+use crate::scalar::number::wide;
+
+/// Integers of this many digits fit a Float exactly, and so every integer type.
+pub(super) const SAFE_DIGITS: usize = 15;
+
+/// The numbers that a column has held.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Numbers {
+    pub has_fraction: bool,
+    pub has_negative: bool,
+    is_past_signed: bool,
+    is_past_unsigned: bool,
+    is_past_wide: bool,
+    /// Some integer has no exact Float.
+    is_past_float: bool,
+}
+
+impl Numbers {
+    /// `text` is digits after an optional sign.
+    #[inline]
+    pub fn add_integer(&mut self, text: &str) {
+        self.has_negative |= text.starts_with('-');
+        if text.len() > SAFE_DIGITS {
+            let value = wide(text);
+            self.is_past_signed |= value.is_none_or(|value| i64::try_from(value).is_err());
+            self.is_past_unsigned |= value.is_none_or(|value| u64::try_from(value).is_err());
+            self.is_past_wide |= value.is_none();
+            self.is_past_float |= value.is_none_or(|value| value as f64 as i128 != value);
+        }
+    }
+
+    pub fn data_type(&self) -> DataType {
+        if self.has_fraction || self.is_past_wide {
+            DataType::Float64
+        } else if !self.is_past_signed {
+            DataType::Int64
+        } else if self.is_past_unsigned || self.has_negative {
+            WIDE_INTEGER
+        } else {
+            DataType::UInt64
+        }
+    }
+
+    /// Whether the column's type rounds one of its integers.
+    pub fn rounds(&self) -> bool {
+        self.is_past_float && self.data_type() == DataType::Float64
+    }
+}
