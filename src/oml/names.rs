@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use crate::scalar::wildcard::glob;
+
 /// A name in which `*` is any run of characters.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Pattern(Arc<str>);
@@ -12,13 +14,7 @@ impl Pattern {
     }
 
     pub fn fits(&self, name: &str) -> bool {
-        let Some((prefix, rest)) = self.0.split_once('*') else { return *self.0 == *name };
-        let (middle, suffix) = rest.rsplit_once('*').unwrap_or(("", rest));
-        let between = name.strip_prefix(prefix).and_then(|rest| rest.strip_suffix(suffix));
-        let after = |rest| {
-            middle.split('*').try_fold(rest, |rest: &str, run| Some(rest.split_once(run)?.1))
-        };
-        between.and_then(after).is_some()
+        glob(name, &self.0)
     }
 }
 
@@ -83,21 +79,4 @@ pub(crate) fn steps(path: &str) -> Vec<String> {
 pub(crate) fn index(step: &str) -> Option<usize> {
     let digits = step.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')).unwrap_or(step);
     digits.parse().ok().filter(|_| !digits.starts_with('+'))
-}
-
-#[cfg(test)]
-mod tests {
-    use proptest::prelude::*;
-
-    use super::*;
-
-    proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(6), ..Default::default() })]
-
-        #[test]
-        fn a_pattern_agrees_with_a_regex(pattern in "[ab*]{0,6}", name in "[ab]{0,7}") {
-            let regex = regex::Regex::new(&format!("^{}$", pattern.replace('*', ".*"))).unwrap();
-            prop_assert_eq!(Pattern::new(&pattern).fits(&name), regex.is_match(&name));
-        }
-    }
 }

@@ -4,6 +4,7 @@ use std::net::Ipv6Addr;
 
 use super::column::{Column, Kind, Text, scalar};
 use crate::diagnostic::Result;
+use crate::scalar::number;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Mask {
@@ -64,7 +65,7 @@ impl Mask {
             Self::Address(kept) => match scalar::parse_ip(text) {
                 Some([4, octets @ ..]) => {
                     for &octet in &octets[..kept] {
-                        scalar::write_digit(octet.into(), out);
+                        number::write_integer(octet.into(), out);
                         out.push(b'.');
                     }
                     out.extend_from_slice(if kept == 2 { b"*.*" } else { b"*" });

@@ -2,10 +2,13 @@
 #![cfg_attr(not(feature = "oml"), allow(dead_code, reason = "each feature uses its own part"))]
 
 pub(crate) mod address;
+pub(crate) mod boolean;
+pub(crate) mod encoding;
 pub(crate) mod json;
 pub(crate) mod number;
 pub(crate) mod regex;
 pub(crate) mod scan;
+pub(crate) mod sink;
 pub(crate) mod text;
 pub(crate) mod time;
 pub(crate) mod wildcard;

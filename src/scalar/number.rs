@@ -1,5 +1,8 @@
 //! Numbers in text.
 
+use std::io::Write;
+
+use super::sink::{Sink, Window, append};
 use crate::types::rescaled;
 
 /// What separates a number's fraction from its whole part.
@@ -13,6 +16,19 @@ pub enum DecimalMark {
 }
 
 const WIDE_BOUND: u128 = 10_u128.pow(38);
+
+/// An optional sign and digits, within 64 bits.
+#[inline]
+pub(crate) fn integer(text: &str) -> Option<i64> {
+    text.parse().ok()
+}
+
+/// A finite number, such as `-2.5`, `.5` or `1e3`.
+#[inline]
+pub(crate) fn float(text: &str) -> Option<f64> {
+    // The only words that Rust reads as floats are the infinities and NaN.
+    text.parse().ok().filter(|number: &f64| number.is_finite())
+}
 
 /// An integer of up to 38 digits.
 pub(crate) fn wide(text: &str) -> Option<i128> {
@@ -91,6 +107,58 @@ pub(crate) fn respell<'a>(
     Some(out)
 }
 
+#[inline]
+pub(crate) fn write_integer(number: i64, out: &mut impl Sink) {
+    append(out, |window| put_integer(number, window));
+}
+
+/// The shortest digits that read back as `number`, without an exponent: `2.5`, `3`.
+pub(crate) fn write_plain_float(number: f64, out: &mut Vec<u8>) {
+    _ = write!(out, "{number}");
+}
+
+/// The eight ASCII digits of a number under 10^8, the first in the lowest byte. The word is split
+/// into lanes of four digits, of two and of one; each multiply and shift divides all lanes at once.
+#[inline(always)]
+pub(super) fn eight_digits(number: u32) -> u64 {
+    let fours = u64::from(number / 10_000) | u64::from(number % 10_000) << 32;
+    let high_twos = ((fours * 10_486) >> 20) & 0x7f_0000_007f;
+    let twos = high_twos | (fours - high_twos * 100) << 16;
+    let tens = ((twos * 103) >> 10) & 0x000f_000f_000f_000f;
+    (tens | (twos - tens * 10) << 8) | 0x3030_3030_3030_3030
+}
+
+/// Writes eight bytes, and gives how many of them are the text.
+#[inline(always)]
+fn put_short(number: u32, out: &mut [u8]) -> usize {
+    let digits = eight_digits(number);
+    let zeros = ((digits & 0x0f0f_0f0f_0f0f_0f0f) | 1 << 56).trailing_zeros() / 8;
+    out[..8].copy_from_slice(&(digits >> (8 * zeros)).to_le_bytes());
+    8 - zeros as usize
+}
+
+#[inline(always)]
+pub(crate) fn put_integer(number: i64, window: &mut Window) -> usize {
+    match u32::try_from(number) {
+        Ok(short @ ..100_000_000) => put_short(short, window),
+        _ => {
+            window[0] = b'-';
+            let sign = usize::from(number < 0);
+            sign + put_magnitude(number.unsigned_abs(), &mut window[sign..])
+        }
+    }
+}
+
+fn put_magnitude(number: u64, out: &mut [u8]) -> usize {
+    let (high, low) = (number / 100_000_000, (number % 100_000_000) as u32);
+    if high == 0 {
+        return put_short(low, out);
+    }
+    let length = put_magnitude(high, out);
+    out[length..length + 8].copy_from_slice(&eight_digits(low).to_le_bytes());
+    length + 8
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -104,6 +172,19 @@ mod tests {
             ["3.0000000000000000001", "9223372036854775808", "1e-400", "NaN", "1e999", "", "."]
         {
             assert_eq!(whole(text), None, "{text}");
+        }
+    }
+
+    #[test]
+    fn integers_are_written_as_the_standard_library_does() {
+        let mut random = fastrand::Rng::with_seed(6);
+        let powers = (0..19).map(|exponent| 10_i64.pow(exponent));
+        let near = powers.flat_map(|power| [power - 1, power, power + 1, -power]);
+        let any = (0..2000).map(|_| random.i64(..) >> random.u32(..64));
+        for number in near.chain([i64::MIN, i64::MAX]).chain(0..20_000).chain(any) {
+            let mut text = String::new();
+            write_integer(number, &mut text);
+            assert_eq!(text, number.to_string());
         }
     }
 

@@ -1,6 +1,18 @@
-//! LIKE patterns: `%` is any run, `_` is one Unicode scalar, and nothing escapes them.
+//! Wildcards. In LIKE patterns `%` is any run and `_` is one Unicode scalar; in patterns for names
+//! `*` is any run. Nothing escapes them.
 
 use memchr::memmem::Finder;
+
+/// Whether `name` fits a pattern with `*`. Taking each piece as early as it occurs loses no match.
+pub(crate) fn glob(name: &str, pattern: &str) -> bool {
+    let Some((first, rest)) = pattern.split_once('*') else { return name == pattern };
+    let (middle, last) = rest.rsplit_once('*').unwrap_or(("", rest));
+    let inside = name.strip_prefix(first).and_then(|rest| rest.strip_suffix(last));
+    let after = |rest| {
+        middle.split('*').try_fold(rest, |rest: &str, piece| Some(rest.split_once(piece)?.1))
+    };
+    inside.and_then(after).is_some()
+}
 
 /// The plain matcher: on a mismatch, let the last `%` take one more character.
 pub(crate) fn like(text: &str, pattern: &str) -> bool {
@@ -75,16 +87,18 @@ impl LikePattern {
 mod tests {
     use proptest::prelude::*;
 
-    use super::{LikePattern, like};
+    use super::{LikePattern, glob, like};
 
     proptest! {
         #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), ..ProptestConfig::default() })]
 
         #[test]
-        fn both_matchers_agree_with_a_regex(text in "[ab\né]{0,7}", pattern in "[ab%%_é]{0,6}") {
+        fn all_matchers_agree_with_a_regex(text in "[ab\né]{0,7}", pattern in "[ab%%_é]{0,6}") {
             let regex = regex::Regex::new(&format!("(?s)^{}$", pattern.replace('%', ".*").replace('_', "."))).unwrap();
             prop_assert_eq!(like(&text, &pattern), regex.is_match(&text));
             prop_assert_eq!(LikePattern::new(&pattern).matches(&text), regex.is_match(&text));
+            let plain = pattern.replace('_', "");
+            prop_assert_eq!(glob(&text, &plain.replace('%', "*")), like(&text, &plain));
         }
     }
 }

@@ -9,6 +9,7 @@ use super::types::Type;
 use super::value::{Address, Value};
 use crate::Source;
 use crate::diagnostic::Span;
+use crate::scalar::wildcard::glob;
 
 pub struct Package {
     pub source: Source,
@@ -139,22 +140,13 @@ impl Subfields {
     /// The index of the subfield with exactly this path, else of the first wildcard that matches it.
     pub fn position(&self, path: &str) -> Option<usize> {
         let by_wildcard =
-            || self.wildcards.iter().find(|&&index| wildcard_matches(&self.all[index].path, path));
+            || self.wildcards.iter().find(|&&index| glob(path, &self.all[index].path));
         self.exact.get(path).or_else(by_wildcard).copied()
     }
 
     pub fn find(&self, path: &str) -> Option<&Subfield> {
         self.position(path).map(|index| &self.all[index])
     }
-}
-
-fn wildcard_matches(pattern: &str, path: &str) -> bool {
-    let mut pieces = pattern.split('*');
-    let (first, last) = (pieces.next().unwrap_or(""), pieces.next_back().unwrap_or(""));
-    let middle = path.strip_prefix(first).and_then(|rest| rest.strip_suffix(last));
-    middle
-        .and_then(|middle| pieces.try_fold(middle, |rest, piece| Some(rest.split_once(piece)?.1)))
-        .is_some()
 }
 
 pub struct Pipe {

@@ -9,9 +9,9 @@ use arrow_buffer::{ArrowNativeType, NullBuffer};
 use arrow_cast::display::{ArrayFormatter, FormatOptions};
 use arrow_schema::{DataType, TimeUnit};
 
-use super::scalars::{
-    quote_json_from, write_address, write_date, write_json_string, write_timestamp,
-};
+use super::scalars::write_address;
+use crate::scalar::time::write_date;
+use crate::scalar::{boolean, json, time};
 use crate::{Error, ErrorKind, Result};
 
 /// Appends the text of a row.
@@ -81,11 +81,15 @@ impl<'a> Encoder<'a> {
                 };
                 out.replace_range(start.., respelled);
             }
-            Form::Text(text) => write_json_string(text(row), out),
+            Form::Text(text) => json::write_string(text(row), out),
             Form::Formatted(write) => {
+                out.push('"');
                 let start = out.len();
                 write(row, out);
-                quote_json_from(start, out);
+                if out[start..].bytes().any(json::needs_escape) {
+                    json::escape(&out.split_off(start), out);
+                }
+                out.push('"');
             }
             Form::List(bounds, item) => {
                 out.push('[');
@@ -152,9 +156,7 @@ fn form<'a>(array: &'a dyn Array, nan: &'static str) -> Result<Form<'a>> {
     Ok(match array.data_type() {
         DataType::Boolean => {
             let array = array.as_boolean();
-            Form::Literal(Box::new(|row, out| {
-                out.push_str(if array.value(row) { "true" } else { "false" })
-            }))
+            Form::Literal(Box::new(|row, out| out.push_str(boolean::word(array.value(row)))))
         }
         DataType::Int64 => integers::<Int64Type>(array),
         DataType::Int32 => integers::<Int32Type>(array),
@@ -252,7 +254,7 @@ fn members<'a>(
 ) -> Result<Form<'a>> {
     let member = |(name, column)| {
         let mut key = String::new();
-        write_json_string(name, &mut key);
+        json::write_string(name, &mut key);
         Ok((key + ":", Encoder::new(column, nan)?))
     };
     columns.map(member).collect::<Result<_>>().map(Form::Struct)
@@ -278,7 +280,7 @@ fn timestamps<T: ArrowTimestampType>(
     is_zoned: bool,
 ) -> Form<'_> {
     Form::Formatted(primitive::<T>(array, move |ticks, out| {
-        write_timestamp(ticks, per_second, out);
+        time::write(ticks, per_second, b'T', out);
         out.push_str(if is_zoned { "Z" } else { "" });
     }))
 }

@@ -9,8 +9,9 @@ use arrow_buffer::{BooleanBuffer, NullBuffer};
 use arrow_cast::display::{ArrayFormatter, FormatOptions};
 use arrow_schema::{DataType, Field, Fields, UnionFields};
 
-use super::{Column, Data, Kind, List, Object, Part, arrow_fault, build_text, scalar};
+use super::{Column, Data, Kind, List, Object, Part, arrow_fault, build_text};
 use crate::diagnostic::{Error, ErrorKind, Result};
+use crate::scalar::encoding;
 
 fn cast(array: &dyn Array, to: &DataType) -> Result<ArrayRef> {
     arrow_cast::cast(array, to).map_err(|cause| {
@@ -221,7 +222,7 @@ fn describe(array: &ArrayRef) -> Result<ArrayRef> {
         let bytes = cast(array, &LargeBinary)?;
         let bytes = bytes.as_binary::<i64>();
         return build_text(array.len(), array.nulls().cloned(), 0, |row, out| {
-            scalar::write_bytes(bytes.value(row), out);
+            encoding::write_bytes(bytes.value(row), out);
             true
         });
     }

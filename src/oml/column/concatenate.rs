@@ -7,10 +7,12 @@ use arrow_array::{ArrayRef, StringViewArray};
 use arrow_buffer::{NullBuffer, ScalarBuffer};
 
 use super::render::Addresses;
-use super::scalar::{self, WINDOW, Window};
+use super::scalar;
 use super::text::{MOST_BYTES, text_array};
 use super::{Cells, Column, Reader, Text};
 use crate::diagnostic::Result;
+use crate::scalar::number;
+use crate::scalar::sink::{WINDOW, Window};
 
 const SHORT_LITERAL: usize = 16;
 /// The most bytes that a string view holds in itself.
@@ -113,7 +115,7 @@ pub(crate) fn concatenate(
                     continue;
                 }
                 Content::Digits(digits) => {
-                    at += scalar::put_digit(digits[row], window);
+                    at += number::put_integer(digits[row], window);
                     continue;
                 }
                 Content::Addresses(addresses) => {

@@ -11,6 +11,7 @@ use super::{
 };
 use crate::diagnostic::Result;
 use crate::oml::syntax::tree::Constant;
+use crate::scalar::number;
 
 /// An array of a scalar type other than chars, from its values and the rows that have one.
 fn array_of<T: Native>(values: Vec<T>, nulls: Option<NullBuffer>) -> ArrayRef {
@@ -123,9 +124,9 @@ impl Part {
         }
         let (text, len, nulls) = (Text::of(self)?, self.len(), self.nulls());
         let array = match to {
-            Kind::Digit => build(len, nulls.as_ref(), |row| scalar::parse_digit(text.get(row))),
-            Kind::Float => build(len, nulls.as_ref(), |row| scalar::parse_float(text.get(row))),
-            Kind::Bool => build(len, nulls.as_ref(), |row| scalar::parse_bool(text.get(row))),
+            Kind::Digit => build(len, nulls.as_ref(), |row| number::integer(text.get(row))),
+            Kind::Float => build(len, nulls.as_ref(), |row| number::float(text.get(row))),
+            Kind::Bool => build(len, nulls.as_ref(), |row| text.get(row).parse::<bool>().ok()),
             Kind::Ip => build(len, nulls.as_ref(), |row| scalar::parse_ip(text.get(row))),
             _ => build(len, nulls.as_ref(), |row| scalar::parse_time(text.get(row)).map(Micros)),
         };

@@ -9,6 +9,7 @@ use arrow_buffer::{BooleanBuffer, Buffer, NullBuffer, OffsetBuffer, ScalarBuffer
 use super::text::MOST_BYTES;
 use super::{Address, Column, Data, Kind, Part, Text, scalar};
 use crate::diagnostic::Result;
+use crate::scalar::{boolean, json, number, time};
 
 /// The values of one part. Those of missing rows are arbitrary.
 pub(crate) enum Cells {
@@ -98,20 +99,20 @@ impl Cells {
     pub fn write_text(&self, row: usize, out: &mut Vec<u8>) {
         match self {
             Self::Chars(text) => out.extend_from_slice(text.get(row).as_bytes()),
-            Self::Digit(values) => scalar::write_digit(values[row], out),
-            Self::Float(values) => scalar::write_float(values[row], out),
+            Self::Digit(values) => number::write_integer(values[row], out),
+            Self::Float(values) => number::write_plain_float(values[row], out),
             Self::Bool(values) => {
-                out.extend_from_slice(if values.value(row) { b"true" } else { b"false" })
+                out.extend_from_slice(boolean::word(values.value(row)).as_bytes())
             }
             Self::Ip(values) => scalar::write_ip(values.get(row), out),
-            Self::Time(values) => scalar::write_time(values[row], out),
+            Self::Time(values) => time::write(values[row], 1_000_000, b' ', out),
             Self::Array(..) | Self::Obj(_) => self.write_nested(row, false, out),
         }
     }
 
     pub fn write_json(&self, row: usize, out: &mut Vec<u8>) {
         match self {
-            Self::Chars(text) => scalar::write_json_string(text.get(row), out),
+            Self::Chars(text) => json::write_string(text.get(row), out),
             Self::Float(values) => {
                 out.extend_from_slice(serde_json::Value::from(values[row]).to_string().as_bytes())
             }
@@ -148,7 +149,7 @@ impl Cells {
             for (position, (name, cells)) in present.enumerate() {
                 out.extend_from_slice(if position == 0 { b"" } else { comma });
                 if as_json {
-                    scalar::write_json_string(name, out);
+                    json::write_string(name, out);
                 } else {
                     out.extend_from_slice(name.as_bytes());
                 }

@@ -1,26 +1,14 @@
 //! Single values from and to their text form.
 
-use std::io::Write;
 use std::net::{IpAddr, Ipv6Addr};
+
+use crate::scalar::sink::{Window, append};
 
 /// 4 or 6, then the address big-endian, padded with zeros. Byte order is address order.
 pub(crate) type Address = [u8; 17];
 
 const MICROS_A_SECOND: i64 = 1_000_000;
 const EPOCH: jiff::civil::DateTime = jiff::civil::datetime(1970, 1, 1, 0, 0, 0, 0);
-
-pub(crate) fn parse_digit(text: &str) -> Option<i64> {
-    text.parse().ok()
-}
-
-pub(crate) fn parse_float(text: &str) -> Option<f64> {
-    // The only words that Rust reads as floats are the infinities and NaN.
-    text.parse().ok().filter(|number: &f64| number.is_finite())
-}
-
-pub(crate) fn parse_bool(text: &str) -> Option<bool> {
-    text.parse().ok()
-}
 
 pub(crate) fn parse_ip(text: &str) -> Option<Address> {
     let mut address = [0; 17];
@@ -70,22 +58,6 @@ pub(crate) fn to_civil(micros: i64) -> Option<jiff::civil::DateTime> {
     }
 }
 
-/// Room for the text of any digit or address, and for the `put` functions to overshoot it.
-pub(crate) type Window = [u8; WINDOW];
-pub(crate) const WINDOW: usize = 48;
-
-/// Appends what `put` writes, given its length.
-#[inline(always)]
-fn append(out: &mut Vec<u8>, put: impl FnOnce(&mut Window) -> usize) {
-    let mut window = [0; WINDOW];
-    let length = put(&mut window);
-    out.extend_from_slice(&window[..length]);
-}
-
-pub(crate) fn write_digit(number: i64, out: &mut Vec<u8>) {
-    append(out, |window| put_digit(number, window));
-}
-
 pub(crate) fn write_ip(address: &Address, out: &mut Vec<u8>) {
     append(out, |window| put_ip(address, window));
 }
@@ -93,51 +65,6 @@ pub(crate) fn write_ip(address: &Address, out: &mut Vec<u8>) {
 /// Hexadecimal groups with colons between them.
 pub(crate) fn write_groups(groups: &[u16], out: &mut Vec<u8>) {
     append(out, |window| put_groups(groups, window));
-}
-
-/// The eight ASCII digits of a number under 10^8, the first in the lowest byte.
-#[inline(always)]
-fn eight_digits(number: u32) -> u64 {
-    let fours = u64::from(number / 10_000) | u64::from(number % 10_000) << 32;
-    let high_twos = ((fours * 10_486) >> 20) & 0x7f_0000_007f;
-    let twos = high_twos | (fours - high_twos * 100) << 16;
-    let tens = ((twos * 103) >> 10) & 0x000f_000f_000f_000f;
-    (tens | (twos - tens * 10) << 8) | 0x3030_3030_3030_3030
-}
-
-/// Writes eight bytes, and gives how many of them are the text.
-#[inline(always)]
-fn put_short_digit(number: u32, out: &mut [u8]) -> usize {
-    let digits = eight_digits(number);
-    let zeros = ((digits & 0x0f0f_0f0f_0f0f_0f0f) | 1 << 56).trailing_zeros() / 8;
-    out[..8].copy_from_slice(&(digits >> (8 * zeros)).to_le_bytes());
-    8 - zeros as usize
-}
-
-#[inline(always)]
-pub(crate) fn put_digit(number: i64, window: &mut Window) -> usize {
-    match u32::try_from(number) {
-        Ok(short @ ..100_000_000) => put_short_digit(short, window),
-        _ => {
-            window[0] = b'-';
-            let sign = usize::from(number < 0);
-            sign + put_magnitude(number.unsigned_abs(), &mut window[sign..])
-        }
-    }
-}
-
-fn put_magnitude(number: u64, out: &mut [u8]) -> usize {
-    let (high, low) = (number / 100_000_000, (number % 100_000_000) as u32);
-    if high == 0 {
-        return put_short_digit(low, out);
-    }
-    let length = put_magnitude(high, out);
-    out[length..length + 8].copy_from_slice(&eight_digits(low).to_le_bytes());
-    length + 8
-}
-
-pub(crate) fn write_float(number: f64, out: &mut Vec<u8>) {
-    _ = write!(out, "{number}");
 }
 
 /// Each octet's digits and a dot, and how many bytes that makes.
@@ -209,45 +136,6 @@ fn put_groups(groups: &[u16], out: &mut [u8]) -> usize {
     length.saturating_sub(1)
 }
 
-/// `2025-03-09 08:05:00`, with 3 or 6 more digits if it has a fraction. Beyond the calendar, the microseconds.
-pub(crate) fn write_time(micros: i64, out: &mut Vec<u8>) {
-    let Some(time) = to_civil(micros) else { return write_digit(micros, out) };
-    if time.year() < 0 {
-        out.push(b'-');
-    }
-    let date = u32::from(time.year().unsigned_abs()) * 10_000
-        + time.month() as u32 * 100
-        + time.day() as u32;
-    let clock = time.hour() as u32 * 10_000 + time.minute() as u32 * 100 + time.second() as u32;
-    let (d, c) = (eight_digits(date).to_le_bytes(), eight_digits(clock).to_le_bytes());
-    out.extend_from_slice(&[
-        d[0], d[1], d[2], d[3], b'-', d[4], d[5], b'-', d[6], d[7], b' ', c[2], c[3], b':', c[4],
-        c[5], b':', c[6], c[7],
-    ]);
-    let fraction = micros.rem_euclid(MICROS_A_SECOND) as u32;
-    if fraction != 0 {
-        out.push(b'.');
-        out.extend_from_slice(
-            &eight_digits(fraction).to_le_bytes()
-                [2..if fraction.is_multiple_of(1000) { 5 } else { 8 }],
-        );
-    }
-}
-
-/// Bytes as themselves if they are UTF-8, else in hexadecimal.
-pub(crate) fn write_bytes(bytes: &[u8], out: &mut Vec<u8>) {
-    if std::str::from_utf8(bytes).is_ok() {
-        out.extend_from_slice(bytes);
-    } else {
-        bytes.iter().for_each(|byte| _ = write!(out, "{byte:02x}"));
-    }
-}
-
-/// With its quotes.
-pub(crate) fn write_json_string(text: &str, out: &mut Vec<u8>) {
-    _ = serde_json::to_writer(out, text);
-}
-
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
@@ -260,56 +148,21 @@ mod tests {
         String::from_utf8(out).unwrap()[1..].to_owned()
     }
 
-    #[test]
-    fn digits_at_every_boundary() {
-        let powers = (0..19).map(|exponent| 10i64.pow(exponent));
-        let near = powers.flat_map(|power| [power - 1, power, power + 1, -power]);
-        for number in near.chain([i64::MIN, i64::MAX]).chain(0..20_000) {
-            assert_eq!(written(|out| write_digit(number, out)), number.to_string());
-        }
-    }
-
-    #[test]
-    fn times_are_strict_and_keep_their_fraction() {
-        for bad in [
-            "2025-02-30 00:00:00",
-            "2025-03-09 24:00:00",
-            "2025-3-9 08:05:00",
-            "2025-03-09",
-            "2025-03-09 08:05:0é",
-        ] {
-            assert_eq!(parse_time(bad), None, "{bad}");
-        }
-        assert_eq!(written(|out| write_time(-1, out)), "1969-12-31 23:59:59.999999");
-        assert_eq!(written(|out| write_time(1_500_000, out)), "1970-01-01 00:00:01.500");
-        assert_eq!(
-            written(|out| write_time(parse_time("9999-12-31T23:59:59").unwrap(), out)),
-            "9999-12-31 23:59:59"
-        );
-        assert_eq!(written(|out| write_time(i64::MIN, out)), i64::MIN.to_string());
-    }
-
     proptest! {
-           #![proptest_config(ProptestConfig {
-               cases: 2000,
-               rng_seed: proptest::test_runner::RngSeed::Fixed(6),
-               ..Default::default()
-           })]
+        #![proptest_config(ProptestConfig {
+            cases: 2000,
+            rng_seed: proptest::test_runner::RngSeed::Fixed(6),
+            ..Default::default()
+        })]
 
-           #[test]
-           fn digits_agree_with_the_standard_library(number: i64, shift in 0..64u32) {
-               let number: i64 = number >> shift;
-    prop_assert_eq!(written(|out| write_digit(number, out)), number.to_string());
-           }
-
-           #[test]
-           fn addresses_agree_with_the_standard_library(
-               v4: [u8; 4],
-               v6 in prop::array::uniform8(prop_oneof![4 => Just(0), 1 => Just(0xffff), 1 => 0..300u16, 1 => any::<u16>()]),
-           ) {
-               for text in [IpAddr::from(v4).to_string(), IpAddr::from(v6).to_string()] {
-                   prop_assert_eq!(written(|out| write_ip(&parse_ip(&text).unwrap(), out)), text);
-               }
-           }
-       }
+        #[test]
+        fn addresses_agree_with_the_standard_library(
+            v4: [u8; 4],
+            v6 in prop::array::uniform8(prop_oneof![4 => Just(0), 1 => Just(0xffff), 1 => 0..300u16, 1 => any::<u16>()]),
+        ) {
+            for text in [IpAddr::from(v4).to_string(), IpAddr::from(v6).to_string()] {
+                prop_assert_eq!(written(|out| write_ip(&parse_ip(&text).unwrap(), out)), text);
+            }
+        }
+    }
 }

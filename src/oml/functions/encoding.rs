@@ -1,8 +1,9 @@
 //! Base64 and the character encodings that it may hide.
 
 use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
 use encoding_rs::*;
+
+use crate::scalar::encoding::BASE64;
 
 /// The names that `base64_decode` takes.
 pub(crate) fn encodings() -> Vec<(&'static str, &'static Encoding)> {
@@ -54,7 +55,7 @@ pub(crate) fn encodings() -> Vec<(&'static str, &'static Encoding)> {
 pub(super) fn base64_encode(text: &str, out: &mut Vec<u8>) {
     let start = out.len();
     out.resize(start + text.len().div_ceil(3) * 4, 0);
-    let written = STANDARD.encode_slice(text, &mut out[start..]).unwrap_or(0);
+    let written = BASE64.encode_slice(text, &mut out[start..]).unwrap_or(0);
     out.truncate(start + written);
 }
 
@@ -66,7 +67,7 @@ pub(super) fn base64_decode(
     out: &mut Vec<u8>,
 ) -> bool {
     bytes.clear();
-    let is_valid = STANDARD.decode_vec(text, bytes).is_ok();
+    let is_valid = BASE64.decode_vec(text, bytes).is_ok();
     if is_valid {
         out.extend_from_slice(encoding.decode_without_bom_handling(bytes).0.as_bytes());
     }

@@ -1,23 +1,7 @@
 //! Escaping text for HTML, JSON and source code, and back.
 
-use std::io::Write;
-
-/// Copies `text`, with `replace` called in place of each ASCII byte that is `special`.
-#[inline(always)]
-fn escape(
-    text: &str,
-    out: &mut Vec<u8>,
-    special: impl Fn(u8) -> bool,
-    replace: impl Fn(u8, &mut Vec<u8>),
-) {
-    let mut rest = text.as_bytes();
-    while let Some(at) = rest.iter().position(|&byte| special(byte)) {
-        out.extend_from_slice(&rest[..at]);
-        replace(rest[at], out);
-        rest = &rest[at + 1..];
-    }
-    out.extend_from_slice(rest);
-}
+use crate::scalar::encoding::escape;
+use crate::scalar::json::{self, Stop};
 
 pub(super) fn html_escape(text: &str, out: &mut Vec<u8>) {
     let reference = |byte| match byte {
@@ -53,28 +37,15 @@ pub(super) fn html_unescape(mut text: &str, out: &mut Vec<u8>) {
     out.extend_from_slice(text.as_bytes());
 }
 
-fn needs_json_escape(byte: u8) -> bool {
-    byte < b' ' || byte == b'"' || byte == b'\\'
-}
-
-pub(super) fn json_escape(text: &str, out: &mut Vec<u8>) {
-    escape(text, out, needs_json_escape, |byte, out| match byte {
-        b'"' | b'\\' => out.extend_from_slice(&[b'\\', byte]),
-        0x08 => out.extend_from_slice(b"\\b"),
-        0x0c => out.extend_from_slice(b"\\f"),
-        b'\n' => out.extend_from_slice(b"\\n"),
-        b'\r' => out.extend_from_slice(b"\\r"),
-        b'\t' => out.extend_from_slice(b"\\t"),
-        _ => _ = write!(out, "\\u{byte:04x}"),
-    });
-}
-
+/// Text that is not the inside of a JSON string stays as it is.
 pub(super) fn json_unescape(text: &str, out: &mut Vec<u8>) {
-    let unescaped = text
-        .contains('\\')
-        .then(|| serde_json::from_str::<String>(&format!("\"{text}\"")).ok())
-        .flatten();
-    out.extend_from_slice(unescaped.as_deref().unwrap_or(text).as_bytes());
+    let start = out.len();
+    let runs_to_the_end =
+        || json::closing_quote::<true>(text.as_bytes(), 0) == Err(Stop::Incomplete);
+    if !(text.contains('\\') && runs_to_the_end() && json::unescape(text, out).is_some()) {
+        out.truncate(start);
+        out.extend_from_slice(text.as_bytes());
+    }
 }
 
 pub(super) fn str_escape(text: &str, out: &mut Vec<u8>) {
@@ -117,8 +88,14 @@ mod tests {
         #[test]
         fn unescaping_undoes_escaping(text in "[\\x00-\\x7fé😀]{0,24}") {
             prop_assert_eq!(&run(html_unescape, &run(html_escape, &text)), &text);
-            prop_assert_eq!(&run(json_unescape, &run(json_escape, &text)), &text);
-            prop_assert_eq!(format!("\"{}\"", run(json_escape, &text)), serde_json::to_string(&text).unwrap());
+            prop_assert_eq!(&run(json_unescape, &run(json::escape, &text)), &text);
+            prop_assert_eq!(format!("\"{}\"", run(json::escape, &text)), serde_json::to_string(&text).unwrap());
+        }
+
+        #[test]
+        fn only_the_inside_of_a_json_string_is_unescaped(text in r#"([a"\n\\]|\\(n|u00e9|ud83d|ude00|u0)){0,4}"#) {
+            let expected = serde_json::from_str(&format!("\"{text}\"")).unwrap_or(text.clone());
+            prop_assert_eq!(run(json_unescape, &text), expected);
         }
     }
 }

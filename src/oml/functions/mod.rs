@@ -12,6 +12,7 @@ use jiff::tz::TimeZone;
 use super::column::{Cells, Column, Kind, Part, Text, scalar};
 use super::names;
 use crate::diagnostic::Result;
+use crate::scalar::json;
 pub(crate) use encoding::encodings;
 pub(crate) use locate::Component;
 
@@ -60,7 +61,7 @@ impl Signature {
         ("base64_decode", Self::Base64Decode),
         ("html_escape", Self::Plain(|| Function::Rewrite(escape::html_escape))),
         ("html_unescape", Self::Plain(|| Function::Rewrite(escape::html_unescape))),
-        ("json_escape", Self::Plain(|| Function::Rewrite(escape::json_escape))),
+        ("json_escape", Self::Plain(|| Function::Rewrite(json::escape))),
         ("json_unescape", Self::Plain(|| Function::Rewrite(escape::json_unescape))),
         ("str_escape", Self::Plain(|| Function::Rewrite(escape::str_escape))),
         ("path", Self::Path),

@@ -6,7 +6,8 @@ use arrow_array::builder::{Float64Builder, Int64Builder, StringViewBuilder};
 use arrow_array::{ArrayRef, builder::ArrayBuilder};
 use rusqlite::types::ValueRef;
 
-use crate::oml::column::{Cells, Column, Kind, Part, scalar};
+use crate::oml::column::{Cells, Column, Kind, Part};
+use crate::scalar::encoding;
 
 const NULL: u8 = 0;
 const INTEGER: u8 = 1;
@@ -45,7 +46,7 @@ pub(super) fn push_cell(value: ValueRef, out: &mut Vec<u8>) {
         ValueRef::Integer(number) => push_number(INTEGER, number.to_le_bytes(), out),
         ValueRef::Real(number) => push_number(REAL, number.to_le_bytes(), out),
         ValueRef::Text(bytes) | ValueRef::Blob(bytes) => {
-            push_text(out, |out| scalar::write_bytes(bytes, out))
+            push_text(out, |out| encoding::write_bytes(bytes, out))
         }
     }
 }

@@ -9,7 +9,8 @@ use rusqlite::types::ValueRef;
 use super::tables::{quote, sql_fault};
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::io::{InputFormat, Reader, ReaderBuilder, Warning};
-use crate::oml::column::{Kind, scalar};
+use crate::oml::column::Kind;
+use crate::scalar::number;
 
 /// Floats tell apart the integers up to this.
 const LARGEST_EXACT: u64 = 1 << 53;
@@ -52,10 +53,10 @@ fn kind_of<'a>(cells: impl Iterator<Item = &'a str>) -> Kind {
         if matches!(digits, [b'0', b'0'..=b'9', ..]) {
             return Kind::Chars;
         }
-        match scalar::parse_digit(cell) {
+        match number::integer(cell) {
             Some(integer) => has_long_integer |= integer.unsigned_abs() > LARGEST_EXACT,
             None if digits.iter().all(u8::is_ascii_digit) => return Kind::Chars,
-            None if scalar::parse_float(cell).is_some() => has_fraction = true,
+            None if number::float(cell).is_some() => has_fraction = true,
             None => return Kind::Chars,
         }
     }
@@ -95,8 +96,8 @@ fn insert(
             let cells = columns.iter_mut().zip(kinds).map(|(column, kind)| {
                 let cell = column.next()??;
                 match kind {
-                    Kind::Digit => scalar::parse_digit(cell).map(ValueRef::Integer),
-                    Kind::Float => scalar::parse_float(cell).map(ValueRef::Real),
+                    Kind::Digit => number::integer(cell).map(ValueRef::Integer),
+                    Kind::Float => number::float(cell).map(ValueRef::Real),
                     _ => Some(ValueRef::Text(cell.as_bytes())),
                 }
             });

@@ -206,7 +206,7 @@ impl TextKeys {
             (0..len).map(|row| (row as u32, hasher.hash_one(texts.get(row)))).collect();
         let by_text = Slots::new(&keyed, |one, other| texts.get(one) == texts.get(other));
         let (mut addresses, mut keyed) = (vec![Address::default(); len], Vec::new());
-        let mut window = [0; scalar::WINDOW];
+        let mut window = [0; crate::scalar::sink::WINDOW];
         for (row, address) in
             (0..len).filter_map(|row| Some((row, scalar::parse_ip(texts.get(row))?)))
         {

@@ -10,6 +10,7 @@ use crate::oml::column::{Kind, scalar};
 use crate::oml::functions::{Component, Function, Signature, TimeUnit};
 use crate::oml::names::Key;
 use crate::oml::privacy::Mask;
+use crate::scalar::number;
 
 const MOST_ERRORS: usize = 50;
 
@@ -133,9 +134,9 @@ impl<'source> Checker<'source> {
         known.push(("symbol", Kind::Chars));
         let word = Word::new(name, whole.span.start..whole.span.start + name.len());
         let constant = match self.look_up("constant type", &word, &known) {
-            Some(Kind::Digit) => scalar::parse_digit(&text).map(Constant::Digit),
-            Some(Kind::Float) => scalar::parse_float(&text).map(Constant::Float),
-            Some(Kind::Bool) => scalar::parse_bool(&text).map(Constant::Bool),
+            Some(Kind::Digit) => number::integer(&text).map(Constant::Digit),
+            Some(Kind::Float) => number::float(&text).map(Constant::Float),
+            Some(Kind::Bool) => text.parse().ok().map(Constant::Bool),
             Some(Kind::Ip) => scalar::parse_ip(&text).map(Constant::Ip),
             Some(Kind::Time) => scalar::parse_time(&text).map(Constant::Time),
             _ => return Constant::Chars(text),
@@ -202,7 +203,7 @@ impl<'source> Checker<'source> {
         range: std::ops::RangeInclusive<i64>,
         what: &str,
     ) -> Option<i64> {
-        let number = scalar::parse_digit(word.text).filter(|number| range.contains(number));
+        let number = number::integer(word.text).filter(|number| range.contains(number));
         if number.is_none() {
             let (least, most) = range.into_inner();
             self.refuse(
@@ -252,22 +253,18 @@ impl<'source> Checker<'source> {
     }
 
     pub fn sql_number(&mut self, word: Word) -> Acquire {
-        let digit = scalar::parse_digit(word.text).map(Constant::Digit);
+        let digit = number::integer(word.text).map(Constant::Digit);
         Acquire::Constant(
-            digit.or_else(|| scalar::parse_float(word.text).map(Constant::Float)).unwrap_or_else(
-                || {
-                    let error = Diagnostic::new(
-                        ErrorKind::Syntax,
-                        format!("`{}` is not a number", word.text),
-                    )
-                    .with_help(format!(
-                        "write `read({0})` for a field, or `\"{0}\"` for text",
-                        word.text
-                    ));
-                    self.report(error, &word.span);
-                    Constant::Digit(0)
-                },
-            ),
+            digit.or_else(|| number::float(word.text).map(Constant::Float)).unwrap_or_else(|| {
+                let error =
+                    Diagnostic::new(ErrorKind::Syntax, format!("`{}` is not a number", word.text))
+                        .with_help(format!(
+                            "write `read({0})` for a field, or `\"{0}\"` for text",
+                            word.text
+                        ));
+                self.report(error, &word.span);
+                Constant::Digit(0)
+            }),
         )
     }
 

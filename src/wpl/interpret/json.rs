@@ -4,23 +4,30 @@ use bumpalo::collections::{String as ArenaString, Vec as ArenaVec};
 
 use super::{Interpreter, Outcome};
 use crate::diagnostic::Span;
+use crate::scalar::json::{Items, Json, Kind, Stop, parse_strictly};
 use crate::wpl::model::{Subfield, Subfields};
-use crate::wpl::read::json::{self, Content, Invalid, Node};
-use crate::wpl::read::trim;
+use crate::wpl::read::{json, trim};
 use crate::wpl::types::{KeyedType, Type};
 use crate::wpl::value::Value;
 
-/// Arena bytes that a tree may need for each byte of its text.
-const TREE_BYTES: usize = 32;
+/// Arena bytes that tokens and decoded strings may need for each byte of their text.
+const TOKEN_BYTES: usize = 32;
 
 /// An array or object whose children are being visited.
 struct Level<'a> {
-    node: Node<'a>,
-    next: usize,
+    items: Items<'a>,
+    /// The index of an array's next element; `None` in an object.
+    index: Option<usize>,
     /// What subfields match; `None` at the root.
     path: Option<&'a str>,
     /// What the values are called: the path, unless an array above was renamed.
     name: Option<&'a str>,
+}
+
+impl<'a> Level<'a> {
+    fn new(node: Json<'a>, path: Option<&'a str>, name: Option<&'a str>) -> Self {
+        Self { items: node.items(), index: (node.kind() == Kind::List).then_some(0), path, name }
+    }
 }
 
 /// What `exact_json` has seen of each subfield.
@@ -31,31 +38,30 @@ struct Presence {
 }
 
 impl<'a> Interpreter<'a> {
+    /// The value that starts `text`, and the text after it or from its fault on.
     pub(super) fn json_node(
         &mut self,
         text: &'a str,
-    ) -> Outcome<Result<(Node<'a>, &'a str), Invalid<'a>>> {
-        let parsed = json::node(text, self.nesting, self.arena);
-        let read = text.len()
-            - parsed.as_ref().map_or_else(|invalid| invalid.rest, |(_, rest)| rest).len();
+    ) -> Outcome<(Result<Json<'a>, Stop>, &'a str)> {
+        let (parsed, read) = parse_strictly(text, self.nesting, self.arena);
         self.budget.spend(read)?;
-        self.budget.occupy(read * TREE_BYTES).map(|()| parsed)
+        self.budget.occupy(read * TOKEN_BYTES).map(|()| (parsed, &text[read..]))
     }
 
     /// An array, or an object with members.
-    pub(super) fn document(&mut self, text: &'a str, span: &Span) -> Outcome<(Node<'a>, &'a str)> {
+    pub(super) fn document(&mut self, text: &'a str, span: &Span) -> Outcome<(Json<'a>, &'a str)> {
         let parsed = if text.starts_with(['{', '[']) { Some(self.json_node(text)?) } else { None };
         let nesting = self.nesting;
         match parsed {
-            Some(Ok((node, rest))) if !matches!(node.content, Content::Object([])) => {
+            Some((Ok(node), rest))
+                if node.kind() == Kind::List || node.items().next().is_some() =>
+            {
                 Ok((node, rest))
             }
-            Some(Err(Invalid { rest, is_too_deep })) => {
-                Err(self.miss(rest, span, || match is_too_deep {
-                    true => format!("JSON within the nesting limit of {nesting}"),
-                    false => "valid JSON".into(),
-                }))
-            }
+            Some((Err(stop), rest)) => Err(self.miss(rest, span, || match stop {
+                Stop::TooDeep => format!("JSON within the nesting limit of {nesting}"),
+                Stop::Incomplete | Stop::Malformed { .. } => "valid JSON".into(),
+            })),
             _ => Err(self.miss(text, span, || Type::Keyed(KeyedType::Json).describe())),
         }
     }
@@ -68,11 +74,11 @@ impl<'a> Interpreter<'a> {
         span: &Span,
     ) -> Outcome<&'a str> {
         let (node, rest) = self.document(text, span)?;
-        let root = Level { node, next: 0, path: None, name: None };
+        let root = Level::new(node, None, None);
         if !is_exact {
             return self.leaves(root, Some(subfields), None, span).map(|()| rest);
         }
-        let is_object = matches!(node.content, Content::Object(_));
+        let is_object = node.kind() == Kind::Object;
         self.budget.make(subfields.all.len() * size_of::<Presence>())?;
         let at_root = |subfield: &Subfield| Presence {
             key: false,
@@ -85,7 +91,7 @@ impl<'a> Interpreter<'a> {
         };
         match subfields.all.iter().zip(seen).find(is_missing) {
             Some((subfield, _)) => {
-                let end = &node.text[node.text.len() - 1..];
+                let end = &node.source()[node.source().len() - 1..];
                 Err(self.miss(end, &subfield.field.span, || format!("the key `{}`", subfield.path)))
             }
             None => Ok(rest),
@@ -93,10 +99,9 @@ impl<'a> Interpreter<'a> {
     }
 
     /// The leaves of a document, named under `name`.
-    pub(super) fn json_under(&mut self, name: &'a str, node: Node<'a>, span: &Span) -> Outcome<()> {
-        let name =
-            if matches!(node.content, Content::Array(_)) { self.join(&[name, "/"])? } else { name };
-        self.leaves(Level { node, next: 0, path: Some(name), name: Some(name) }, None, None, span)
+    pub(super) fn json_under(&mut self, name: &'a str, node: Json<'a>, span: &Span) -> Outcome<()> {
+        let name = if node.kind() == Kind::List { self.join(&[name, "/"])? } else { name };
+        self.leaves(Level::new(node, Some(name), Some(name)), None, None, span)
     }
 
     /// Walks without recursion, because a subfield's pipes may read more JSON.
@@ -113,46 +118,38 @@ impl<'a> Interpreter<'a> {
                 levels.pop();
                 continue;
             };
-            let is_member = matches!(level.node.content, Content::Object(_));
+            let is_member = level.index.is_none();
             let subfield = subfields.and_then(|subfields| subfields.find(path));
             if let Some((seen, subfields)) = seen.as_deref_mut().zip(subfields) {
                 note_presence(seen, subfields, path, node);
                 if is_member
                     && subfield.is_none()
-                    && matches!(node.content, Content::Scalar(_) | Content::Array(_))
+                    && !matches!(node.kind(), Kind::Null | Kind::Object)
                 {
-                    return Err(
-                        self.miss(node.text, span, || format!("a subfield for the key `{path}`"))
-                    );
+                    return Err(self
+                        .miss(node.source(), span, || format!("a subfield for the key `{path}`")));
                 }
             }
-            match (node.content, subfield) {
-                (Content::Null, _) => {}
-                (Content::Scalar(value), None) => self.push(name, value)?,
-                (Content::Scalar(value), Some(subfield)) => {
-                    let text = if let Value::Text(text) = value { text } else { node.text };
-                    self.within(node.text, false, |this| {
+            let source = node.source();
+            match (json::scalar(node, self.arena), node.kind(), subfield) {
+                (Some(value), _, None) => self.push(name, value)?,
+                (Some(value), _, Some(subfield)) => {
+                    let text = if let Value::Text(text) = value { text } else { source };
+                    self.within(source, false, |this| {
                         this.keyed_value(subfield, subfield.name(name), text)
                     })?;
                 }
-                (Content::Array(_), Some(subfield))
+                (None, Kind::Null, _) => {}
+                (None, Kind::List, Some(subfield))
                     if matches!(subfield.field.ty, Type::Array(_)) =>
                 {
-                    self.push(
-                        subfield.name(name),
-                        list_element(node, self.arena).unwrap_or(Value::Dropped),
-                    )?;
-                    self.pipes(&subfield.field, node.text, &node.text[node.text.len()..])?;
+                    self.push(subfield.name(name), list(node, self.arena))?;
+                    self.pipes(&subfield.field, source, &source[source.len()..])?;
                 }
-                (Content::Array(_), Some(subfield)) => {
-                    levels.push(Level {
-                        node,
-                        next: 0,
-                        path: Some(path),
-                        name: Some(subfield.name(name)),
-                    });
+                (None, Kind::List, Some(subfield)) => {
+                    levels.push(Level::new(node, Some(path), Some(subfield.name(name))));
                 }
-                _ => levels.push(Level { node, next: 0, path: Some(path), name: Some(name) }),
+                (None, ..) => levels.push(Level::new(node, Some(path), Some(name))),
             }
         }
         Ok(())
@@ -162,20 +159,20 @@ impl<'a> Interpreter<'a> {
     fn next_child(
         &mut self,
         level: &mut Level<'a>,
-    ) -> Outcome<Option<(Node<'a>, &'a str, &'a str)>> {
-        let index = level.next;
-        level.next += 1;
-        let (node, key) = match level.node.content {
-            Content::Object(members) if index < members.len() => {
-                (members[index].1, Some(members[index].0))
-            }
-            Content::Array(elements) if index < elements.len() => (elements[index], None),
-            _ => return Ok(None),
+    ) -> Outcome<Option<(Json<'a>, &'a str, &'a str)>> {
+        let Some(item) = level.items.next() else { return Ok(None) };
+        let index = level.index;
+        level.index = index.map(|index| index + 1);
+        let (node, key) = match (index, item.kind()) {
+            (Some(_), _) => (Some(item), None),
+            (None, Kind::Text) => (level.items.next(), Some(item.source())),
+            (None, _) => (level.items.next(), json::unescape(item.source(), self.arena)),
         };
+        let Some(node) = node else { return Ok(None) };
         let mut below = |parent: Option<&'a str>| match (parent, key) {
             (None, Some(key)) => Ok(key),
             (Some(parent), Some(key)) => self.join(&[parent, "/", key]),
-            (_, None) => self.indexed(parent.unwrap_or(""), index),
+            (_, None) => self.indexed(parent.unwrap_or(""), index.unwrap_or(0)),
         };
         let path = below(level.path)?;
         Ok(Some((node, path, if level.name == level.path { path } else { below(level.name)? })))
@@ -196,25 +193,23 @@ impl<'a> Interpreter<'a> {
     }
 }
 
-fn note_presence(seen: &mut [Presence], subfields: &Subfields, path: &str, node: Node) {
+fn note_presence(seen: &mut [Presence], subfields: &Subfields, path: &str, node: Json) {
     for (seen, subfield) in seen.iter_mut().zip(&subfields.all) {
         seen.key |= subfield.path == path;
         let is_parent = || subfield.path.rsplit_once('/').is_some_and(|(parent, _)| parent == path);
-        seen.parent |= matches!(node.content, Content::Object(_)) && is_parent();
+        seen.parent |= node.kind() == Kind::Object && is_parent();
     }
 }
 
-/// An object inside a list stays JSON text.
-fn list_element<'a>(node: Node<'a>, arena: &'a bumpalo::Bump) -> Option<Value<'a>> {
-    match node.content {
-        Content::Null => None,
-        Content::Scalar(Value::Text(text)) => Some(Value::Text(trim(text))),
-        Content::Scalar(value) => Some(value),
-        Content::Object(_) => Some(Value::Text(node.text)),
-        Content::Array(nodes) => {
-            let mut elements = ArenaVec::with_capacity_in(nodes.len(), arena);
-            elements.extend(nodes.iter().filter_map(|&node| list_element(node, arena)));
-            Some(Value::List(elements.into_bump_slice()))
-        }
-    }
+/// An object inside a list stays JSON text, and a null is left out.
+fn list<'a>(array: Json<'a>, arena: &'a bumpalo::Bump) -> Value<'a> {
+    let element = |node: Json<'a>| match (node.kind(), json::scalar(node, arena)) {
+        (Kind::List, _) => Some(list(node, arena)),
+        (Kind::Object, _) => Some(Value::Text(node.source())),
+        (_, Some(Value::Text(text))) => Some(Value::Text(trim(text))),
+        (_, value) => value,
+    };
+    let mut elements = ArenaVec::with_capacity_in(array.items().count(), arena);
+    elements.extend(array.items().filter_map(element));
+    Value::List(elements.into_bump_slice())
 }

@@ -4,9 +4,10 @@ use bumpalo::collections::Vec as ArenaVec;
 
 use super::values::decimal;
 use super::{Interpreter, Outcome, Place};
+use crate::scalar::boolean;
 use crate::wpl::model::{Subfield, Subfields};
 use crate::wpl::read::separator::Separator;
-use crate::wpl::read::{self, Read, before, skip_blanks, split_while};
+use crate::wpl::read::{Read, before, skip_blanks, split_while};
 use crate::wpl::types::{KeyedType, Type};
 use crate::wpl::value::Value;
 
@@ -248,7 +249,7 @@ impl<'a> Interpreter<'a> {
 
 /// A bare value of `kvarr`.
 pub fn inferred(text: &str) -> Value<'_> {
-    read::truth(text).map(Value::Boolean).or_else(|| decimal(text)).unwrap_or(Value::Text(text))
+    boolean::read(text).map(Value::Boolean).or_else(|| decimal(text)).unwrap_or(Value::Text(text))
 }
 
 /// An address that stands for a closing bracket among remembered searches.

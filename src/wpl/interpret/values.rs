@@ -86,7 +86,7 @@ impl<'a> Interpreter<'a> {
             // Only `json` is allowed in an array, where it keeps its text.
             Type::Keyed(_) => Some(
                 self.document(text, place.span)
-                    .map(|(node, rest)| (Value::Text(node.text), rest))?,
+                    .map(|(node, rest)| (Value::Text(node.source()), rest))?,
             ),
         };
         read.ok_or_else(|| self.miss(text, place.span, || ty.describe()))
@@ -154,7 +154,7 @@ impl<'a> Interpreter<'a> {
             ScalarType::BadJson if !text.starts_with(['{', '[']) => None,
             ScalarType::BadJson => {
                 self.budget.spend(text.len())?;
-                (json::looks_like(text) && self.json_node(text)?.is_err()).then_some(everything)
+                (json::looks_like(text) && self.json_node(text)?.0.is_err()).then_some(everything)
             }
         };
         // Only a numeral can be read far and then turn out bad.

@@ -3,6 +3,7 @@
 use std::net::IpAddr;
 
 use super::Read;
+use crate::scalar::encoding::hex_digit;
 use crate::wpl::value::Address;
 
 pub fn address(text: &str) -> Read<'_, Address> {
@@ -84,7 +85,7 @@ pub fn v6(bytes: &[u8]) -> Option<(Address, usize)> {
 #[inline]
 fn group(bytes: &[u8]) -> Option<(u32, usize)> {
     let (mut number, mut length) = (0, 0);
-    while let Some(digit) = bytes.get(length).and_then(|&byte| super::decode::hex_digit(byte)) {
+    while let Some(digit) = bytes.get(length).and_then(|&byte| hex_digit(byte)) {
         if length == 4 {
             return None;
         }

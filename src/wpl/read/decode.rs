@@ -4,24 +4,11 @@ use base64::Engine;
 use bumpalo::Bump;
 use bumpalo::collections::String as ArenaString;
 
-#[inline]
-pub fn hex_digit(byte: u8) -> Option<u8> {
-    static VALUES: [u8; 256] = {
-        let mut values = [u8::MAX; 256];
-        let mut value = 0;
-        while value < 16 {
-            values[b"0123456789abcdef"[value] as usize] = value as u8;
-            values[b"0123456789ABCDEF"[value] as usize] = value as u8;
-            value += 1;
-        }
-        values
-    };
-    Some(VALUES[usize::from(byte)]).filter(|&value| value < 16)
-}
+use crate::scalar::encoding::{BASE64, hex_digit};
 
 pub fn base64<'a>(text: &str, arena: &'a Bump) -> Option<&'a str> {
     let bytes = arena.alloc_slice_fill_copy(base64::decoded_len_estimate(text.len()), 0);
-    let length = base64::engine::general_purpose::STANDARD.decode_slice(text, bytes).ok()?;
+    let length = BASE64.decode_slice(text, bytes).ok()?;
     str::from_utf8(&bytes[..length]).ok()
 }
 

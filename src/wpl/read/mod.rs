@@ -49,19 +49,12 @@ pub fn closing_quote(text: &str, quote: u8) -> Option<usize> {
     }
 }
 
-/// `true` or `false` in any case.
-pub fn truth(text: &str) -> Option<bool> {
-    text.eq_ignore_ascii_case("true")
-        .then_some(true)
-        .or(text.eq_ignore_ascii_case("false").then_some(false))
-}
-
 /// All of a `bool` token.
 pub fn boolean(token: &str) -> Option<bool> {
     match token {
         "1" => Some(true),
         "0" => Some(false),
-        _ => truth(token),
+        _ => crate::scalar::boolean::read(token),
     }
 }
 

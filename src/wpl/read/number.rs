@@ -1,6 +1,7 @@
 //! Integers and floats.
 
 use super::{Read, before, split_while};
+use crate::scalar::number;
 
 pub fn digits(text: &str) -> (&str, &str) {
     split_while(text, |byte| byte.is_ascii_digit())
@@ -12,7 +13,7 @@ fn skip_sign(text: &str) -> &str {
 
 pub fn integer(text: &str) -> Read<'_, i64> {
     let (_, rest) = digits(skip_sign(text));
-    Some((before(text, rest).parse().ok()?, rest))
+    Some((number::integer(before(text, rest))?, rest))
 }
 
 pub fn float(text: &str) -> Read<'_, f64> {
@@ -26,8 +27,7 @@ pub fn float(text: &str) -> Read<'_, f64> {
     {
         rest = after;
     }
-    let number: f64 = before(text, rest).parse().ok()?;
-    number.is_finite().then_some((number, rest))
+    Some((number::float(before(text, rest))?, rest))
 }
 
 pub fn strip_hex_prefix(text: &str) -> Option<&str> {

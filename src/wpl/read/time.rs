@@ -1,70 +1,61 @@
-//! Times, read as microseconds since 1970 in UTC.
+//! The spellings of times in logs, read as microseconds since 1970 in UTC.
 
-use super::{Read, number, skip_blanks, split_while};
+use super::{Read, is_blank, number};
+use crate::scalar::time::Offset::{Colon, Compact, Hours};
+use crate::scalar::time::{SECONDS_PER_DAY, Scan, clock, date, days};
 
 pub const MONTHS: [&str; 12] =
     ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
 /// From the weekday of 1 January 1970.
 const WEEKDAYS: [&str; 7] = ["Thu", "Fri", "Sat", "Sun", "Mon", "Tue", "Wed"];
 pub const SECOND: i64 = 1_000_000;
-pub const DAY: i64 = 86_400 * SECOND;
+pub const DAY: i64 = SECONDS_PER_DAY * SECOND;
 
-/// Days since 1970, if the date exists.
-pub fn days(year: i64, month: i64, day: i64) -> Option<i64> {
-    const EPOCH: jiff::civil::Date = jiff::civil::Date::constant(1970, 1, 1);
-    let date =
-        jiff::civil::Date::new(year.try_into().ok()?, month.try_into().ok()?, day.try_into().ok()?)
-            .ok()?;
-    Some(date.duration_since(EPOCH).as_secs() / 86_400)
-}
-
-/// Microseconds since midnight. There are no leap seconds.
-pub fn clock(hour: i64, minute: i64, second: i64) -> Option<i64> {
-    (hour < 24 && minute < 60 && second < 60)
-        .then_some(((hour * 60 + minute) * 60 + second) * SECOND)
+/// The time so many days and microseconds after 1970 at this offset, and what `scan` left of `text`.
+fn finish<'a>(text: &'a str, scan: Scan, days: i64, time: i64, offset: i64) -> Read<'a, i64> {
+    Some((days * DAY + time - offset * SECOND, &text[text.len() - scan.0.len()..]))
 }
 
 pub fn rfc3339(text: &str) -> Read<'_, i64> {
-    let mut input = Input(text);
-    let days = days(input.field(4, 4, '-')?, input.field(2, 2, '-')?, input.number(2, 2)?)?;
-    input.mark('T').or_else(|| input.mark(' '))?;
-    let time = input.clock(2)? + input.fraction();
-    let offset =
-        input.mark('Z').map(|()| 0).or_else(|| input.attempt(|input| input.offset(true)))?;
-    Some((days * DAY + time - offset, input.0))
+    let mut scan = Scan(text.as_bytes());
+    let days = scan.number(4, 4).and_then(|year| scan.month_and_day(year, b'-', 2))?;
+    scan.take(b"T ")?;
+    let time = time_of_day(&mut scan, 2)? + scan.fraction().0 / 1000;
+    let offset = scan.take(b"Z").map(|_| 0).or_else(|| scan.offset(&[Colon, Compact]))?;
+    finish(text, scan, days, time, offset)
 }
 
 pub fn rfc2822(text: &str) -> Read<'_, i64> {
-    let mut input = Input(text);
-    let weekday = input.word(&WEEKDAYS);
+    let scan = &mut Scan(text.as_bytes());
+    let weekday = word(scan, &WEEKDAYS);
     if weekday.is_some() {
-        input.mark(',')?;
-        input.blanks();
+        scan.take(b",")?;
+        blanks(scan);
     }
-    let day = input.number(1, 2)?;
-    let month = input.blanks().and_then(|()| input.month())?;
-    let year = input.blanks().and_then(|()| input.number(4, 4))?;
+    let day = scan.number(1, 2)?;
+    let month = blanks(scan).and_then(|()| month(scan))?;
+    let year = blanks(scan).and_then(|()| scan.number(4, 4))?;
     let days = days(year, month, day)
         .filter(|days| weekday.is_none_or(|weekday| days.rem_euclid(7) == weekday))?;
-    input.blanks()?;
-    let (hour, minute) = (input.field(2, 2, ':')?, input.number(2, 2)?);
-    let second = if input.mark(':').is_some() { input.number(2, 2)? } else { 0 };
-    input.blanks()?;
-    let offset = input.attempt(|input| input.offset(false)).or_else(|| input.zone_name())?;
-    Some((days * DAY + clock(hour, minute, second)? - offset, input.0))
+    blanks(scan)?;
+    let (hour, minute) = (scan.field(2, 2, b':')?, scan.number(2, 2)?);
+    let second = if scan.take(b":").is_some() { scan.number(2, 2)? } else { 0 };
+    blanks(scan)?;
+    let offset = scan.offset(&[Compact]).or_else(|| zone_name(scan))?;
+    finish(text, *scan, days, clock(hour, minute, second)? * SECOND, offset)
 }
 
 pub fn clf(text: &str) -> Read<'_, i64> {
-    let mut input = Input(text);
-    let is_bracketed = input.mark('[').is_some();
-    let days = input.day_first_date(2)?;
-    input.mark(':')?;
-    let time = input.clock(2)?;
-    let offset = input.attempt(|input| input.mark(' ').and_then(|()| input.offset(false)));
+    let mut scan = Scan(text.as_bytes());
+    let is_bracketed = scan.take(b"[").is_some();
+    let days = day_first_date(&mut scan, 2)?;
+    scan.take(b":")?;
+    let time = time_of_day(&mut scan, 2)?;
+    let offset = scan.attempt(|scan| scan.take(b" ").and_then(|_| scan.offset(&[Compact])));
     if is_bracketed {
-        input.mark(']')?;
+        scan.take(b"]")?;
     }
-    Some((days * DAY + time - offset.unwrap_or(0), input.0))
+    finish(text, scan, days, time, offset.unwrap_or(0))
 }
 
 pub fn epoch(text: &str) -> Read<'_, i64> {
@@ -84,136 +75,82 @@ pub fn any(text: &str, reads_fraction: bool) -> Read<'_, i64> {
 }
 
 fn loose(text: &str, reads_fraction: bool) -> Read<'_, i64> {
-    let mut input = Input(text);
-    let days = (input
-        .attempt(|input| input.year_first_date().filter(|_| input.blanks().is_some())))
-    .or_else(|| {
-        input.attempt(|input| {
-            input.day_first_date(1).filter(|_| input.mark(':').or(input.blanks()).is_some())
-        })
-    })
-    .or_else(|| input.month_first_date())?;
-    let time = input.clock(1)? + if reads_fraction { input.fraction() } else { 0 };
-    let offset = (input.mark('Z').map(|()| 0))
-        .or_else(|| {
-            input.attempt(|input| {
-                input.blanks();
-                input.offset(true)
-            })
-        })
-        .or_else(|| input.attempt(|input| Some(input.sign()? * clock(input.number(2, 2)?, 0, 0)?)));
-    Some((days * DAY + time - offset.unwrap_or(0), input.0))
+    let mut scan = Scan(text.as_bytes());
+    let day_first = |scan: &mut Scan| {
+        day_first_date(scan, 1).filter(|_| scan.take(b":").is_some() | blanks(scan).is_some())
+    };
+    let days = (scan.attempt(|scan| year_first_date(scan).filter(|_| blanks(scan).is_some())))
+        .or_else(|| scan.attempt(day_first))
+        .or_else(|| month_first_date(&mut scan))?;
+    let time =
+        time_of_day(&mut scan, 1)? + if reads_fraction { scan.fraction().0 / 1000 } else { 0 };
+    let offset = loose_offset(&mut scan);
+    finish(text, scan, days, time, offset)
 }
 
-/// The text still to read.
-#[derive(Clone, Copy)]
-struct Input<'a>(&'a str);
+/// Hours alone must touch the time: after a blank they are more likely the next field.
+fn loose_offset(scan: &mut Scan) -> i64 {
+    let after_blanks = |scan: &mut Scan| {
+        blanks(scan);
+        scan.offset(&[Colon, Compact])
+    };
+    let offset = scan.take(b"Z").map(|_| 0).or_else(|| scan.attempt(after_blanks));
+    offset.or_else(|| scan.offset(&[Hours])).unwrap_or(0)
+}
 
-impl Input<'_> {
-    /// Reads nothing unless all of `read` succeeds.
-    fn attempt<T>(&mut self, read: impl FnOnce(&mut Self) -> Option<T>) -> Option<T> {
-        let mut copy = *self;
-        read(&mut copy).inspect(|_| *self = copy)
-    }
+fn blanks(scan: &mut Scan) -> Option<()> {
+    (!scan.take_while(|&byte| is_blank(byte)).is_empty()).then_some(())
+}
 
-    fn mark(&mut self, mark: char) -> Option<()> {
-        self.0 = self.0.strip_prefix(mark)?;
-        Some(())
-    }
+fn word(scan: &mut Scan, words: &[&str]) -> Option<i64> {
+    let index = words.iter().position(|word| scan.0.starts_with(word.as_bytes()))?;
+    scan.0 = &scan.0[words[index].len()..];
+    Some(index as i64)
+}
 
-    fn blanks(&mut self) -> Option<()> {
-        let before = std::mem::replace(self, Self(skip_blanks(self.0)));
-        (self.0.len() < before.0.len()).then_some(())
-    }
+fn month(scan: &mut Scan) -> Option<i64> {
+    word(scan, &MONTHS).map(|index| index + 1)
+}
 
-    /// A whole run of digits.
-    fn number(&mut self, fewest: usize, most: usize) -> Option<i64> {
-        let count = self.0.bytes().take(most + 1).take_while(u8::is_ascii_digit).count();
-        let (digits, rest) = self.0.split_at((fewest..=most).contains(&count).then_some(count)?);
-        self.0 = rest;
-        Some(digits.bytes().fold(0, |sum, digit| sum * 10 + i64::from(digit - b'0')))
-    }
+fn year_first_date(scan: &mut Scan) -> Option<i64> {
+    let year = scan.number(4, 4)?;
+    scan.month_and_day(year, if scan.0.starts_with(b"/") { b'/' } else { b'-' }, 1)
+}
 
-    fn field(&mut self, fewest: usize, most: usize, closer: char) -> Option<i64> {
-        self.number(fewest, most).filter(|_| self.mark(closer).is_some())
-    }
+fn day_first_date(scan: &mut Scan, day_digits: usize) -> Option<i64> {
+    let (day, month) = (scan.field(day_digits, 2, b'/')?, month(scan)?);
+    scan.take(b"/")?;
+    days(scan.number(4, 4)?, month, day)
+}
 
-    fn word(&mut self, words: &[&str]) -> Option<i64> {
-        let (index, rest) =
-            (0..).zip(words).find_map(|(index, word)| Some((index, self.0.strip_prefix(word)?)))?;
-        self.0 = rest;
-        Some(index)
-    }
+/// With the blanks after it.
+fn month_first_date(scan: &mut Scan) -> Option<i64> {
+    let month = month(scan)?;
+    let day = blanks(scan).and_then(|()| scan.number(1, 2))?;
+    blanks(scan)?;
+    let year = scan.attempt(|scan| scan.number(4, 4).filter(|_| blanks(scan).is_some()));
+    let this_year = || date(jiff::Timestamp::now().as_second().div_euclid(SECONDS_PER_DAY)).0;
+    days(year.unwrap_or_else(this_year), month, day)
+}
 
-    fn month(&mut self) -> Option<i64> {
-        self.word(&MONTHS).map(|index| index + 1)
-    }
+/// `h:m:s`, with at least `min` digits each, in microseconds.
+fn time_of_day(scan: &mut Scan, min: usize) -> Option<i64> {
+    Some(
+        clock(scan.field(min, 2, b':')?, scan.field(min, 2, b':')?, scan.number(min, 2)?)? * SECOND,
+    )
+}
 
-    fn year_first_date(&mut self) -> Option<i64> {
-        let year = self.number(4, 4)?;
-        let mark = ['-', '/'].into_iter().find(|&mark| self.mark(mark).is_some())?;
-        days(year, self.field(1, 2, mark)?, self.number(1, 2)?)
-    }
-
-    fn day_first_date(&mut self, day_digits: usize) -> Option<i64> {
-        let (day, month) = (self.field(day_digits, 2, '/')?, self.month()?);
-        self.mark('/')?;
-        days(self.number(4, 4)?, month, day)
-    }
-
-    /// With the blanks after it.
-    fn month_first_date(&mut self) -> Option<i64> {
-        let month = self.month()?;
-        let day = self.blanks().and_then(|()| self.number(1, 2))?;
-        self.blanks()?;
-        let year = self.attempt(|input| input.number(4, 4).filter(|_| input.blanks().is_some()));
-        let this_year = || jiff::tz::Offset::UTC.to_datetime(jiff::Timestamp::now()).year().into();
-        days(year.unwrap_or_else(this_year), month, day)
-    }
-
-    fn clock(&mut self, fewest: usize) -> Option<i64> {
-        clock(self.field(fewest, 2, ':')?, self.field(fewest, 2, ':')?, self.number(fewest, 2)?)
-    }
-
-    fn fraction(&mut self) -> i64 {
-        match self.0.strip_prefix('.').map(number::digits) {
-            Some((digits, rest)) if !digits.is_empty() => {
-                self.0 = rest;
-                let padded = digits.bytes().chain(std::iter::repeat(b'0'));
-                padded.take(6).fold(0, |sum, digit| sum * 10 + i64::from(digit - b'0'))
-            }
-            _ => 0,
-        }
-    }
-
-    fn sign(&mut self) -> Option<i64> {
-        self.mark('+').map(|()| 1).or_else(|| self.mark('-').map(|()| -1))
-    }
-
-    fn offset(&mut self, allows_colon: bool) -> Option<i64> {
-        let sign = self.sign()?;
-        let (hours, minutes) = match self.number(4, 4) {
-            Some(both) => (both / 100, both % 100),
-            None if allows_colon => (self.field(2, 2, ':')?, self.number(2, 2)?),
-            None => return None,
-        };
-        Some(sign * clock(hours, minutes, 0)?)
-    }
-
-    fn zone_name(&mut self) -> Option<i64> {
-        let (name, rest) = split_while(self.0, |byte| byte.is_ascii_alphabetic());
-        let hours = match name {
-            "UT" | "UTC" | "GMT" => 0,
-            "EDT" => -4,
-            "EST" | "CDT" => -5,
-            "CST" | "MDT" => -6,
-            "MST" | "PDT" => -7,
-            "PST" => -8,
-            // RFC 2822 gives the military letters no meaning beyond UTC.
-            _ if name.len() == 1 && !name.eq_ignore_ascii_case("J") => 0,
-            _ => return None,
-        };
-        self.0 = rest;
-        Some(hours * 3600 * SECOND)
-    }
+fn zone_name(scan: &mut Scan) -> Option<i64> {
+    let hours = match scan.take_while(u8::is_ascii_alphabetic) {
+        b"UT" | b"UTC" | b"GMT" => 0,
+        b"EDT" => -4,
+        b"EST" | b"CDT" => -5,
+        b"CST" | b"MDT" => -6,
+        b"MST" | b"PDT" => -7,
+        b"PST" => -8,
+        // RFC 2822 gives the military letters no meaning beyond UTC.
+        [letter] if !letter.eq_ignore_ascii_case(&b'J') => 0,
+        _ => return None,
+    };
+    Some(hours * 3600)
 }

@@ -7,6 +7,7 @@ use super::simd::Block;
 use super::text::Found;
 use super::types::boolean;
 use super::words::{self, Window};
+use crate::scalar::json::{closing_quote, number_end};
 use crate::wpl::columns::ColumnId;
 use crate::wpl::model::Field;
 use crate::wpl::read::json;
@@ -242,11 +243,10 @@ impl Document<'_, '_, '_> {
 
     #[inline(never)]
     fn escaped_string(&mut self, id: KeyId, at: usize) -> Option<usize> {
-        let (inside, rest) = json::string(self.scanner.text.line.get(at..self.end)?).ok()?;
-        let text = json::normalise(inside, self.scanner.interpreter.arena());
-        self.scanner
-            .interpreted_value(self.owner, id, Value::Text(text), text)
-            .map(|()| self.end - rest.len())
+        let line = self.scanner.text.line.get(..self.end)?;
+        let (close, _) = closing_quote::<true>(line.as_bytes(), at + 1).ok()?;
+        let text = json::normalise(&line[at + 1..close], self.scanner.interpreter.arena())?;
+        self.scanner.interpreted_value(self.owner, id, Value::Text(text), text).map(|()| close + 1)
     }
 
     /// A number, a boolean or null.
@@ -269,9 +269,10 @@ impl Document<'_, '_, '_> {
 
     #[inline(never)]
     fn unusual_number(&self, at: usize) -> Option<(Found, usize)> {
-        let (value, rest) = json::numeral(self.scanner.text.line.get(at..self.end)?).ok()?;
-        let after = self.end - rest.len();
-        Some(match value {
+        let text = self.scanner.text.line.get(at..self.end)?;
+        let (length, _) = number_end::<true>(text.as_bytes(), 0).ok()?;
+        let after = at + length;
+        Some(match json::numeral(&text[..length])? {
             Value::Integer(number) => (Found::Word(Kind::Integer, number as u64), after),
             Value::Float(number) => (Found::Word(Kind::Float, number.to_bits()), after),
             _ => (Found::Text(at, after), after),

@@ -2,10 +2,18 @@
 //!
 //! A general JSON parser will not do here: numbers must keep their source text, and values that no
 //! rule reads must cost no more than a scan.
+//!
+//! Data files are read leniently. With `STRICT`, as logs are read, these are malformed too: `NaN`
+//! and the infinities, a number beyond Float, a control character in a string, and half a surrogate pair.
+
+mod strings;
 
 use std::borrow::Cow;
+use std::ops::DerefMut;
 
-use crate::scalar::scan::find_any;
+use bumpalo::Bump;
+
+pub(crate) use strings::{closing_quote, escape, needs_escape, normalise, unescape, write_string};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Kind {
@@ -27,7 +35,8 @@ pub(crate) struct Token {
     /// The source bytes, without a string's quotes.
     start: u32,
     end: u32,
-    /// The token after this value and all within it.
+    /// The token after this value and all within it. While a list or object is still open, the one
+    /// that holds it, so that the open ones form a stack.
     next: u32,
 }
 
@@ -43,40 +52,76 @@ pub(crate) enum Stop {
     },
 }
 
-#[derive(Default)]
-pub(crate) struct Tape {
-    tokens: Vec<Token>,
-    open: Vec<usize>,
+/// Where a [`Tape`] keeps its tokens.
+pub(crate) trait Tokens: DerefMut<Target = [Token]> + Extend<Token> {}
+
+impl<T: DerefMut<Target = [Token]> + Extend<Token>> Tokens for T {}
+
+pub(crate) struct Tape<T = Vec<Token>> {
+    tokens: T,
     /// Whether the last value had a line end in it.
     pub spans_lines: bool,
+}
+
+impl Default for Tape {
+    fn default() -> Self {
+        Self { tokens: Vec::new(), spans_lines: false }
+    }
 }
 
 impl Tape {
     /// Reads the value that starts `text`, and returns its length.
     pub fn parse(&mut self, text: &str, nesting: usize) -> Result<usize, Stop> {
-        let bytes = text.as_bytes();
         self.tokens.clear();
-        self.open.clear();
         self.spans_lines = false;
-        let mut at = 0;
-        let mut closer = 0;
+        self.value::<false>(text.as_bytes(), nesting)
+    }
+
+    /// The value last parsed, from `text`.
+    pub fn root<'a>(&'a self, text: &'a str) -> Json<'a> {
+        Json { text, tokens: &self.tokens, index: 0 }
+    }
+}
+
+/// The value that starts `text`, read strictly, and how far reading went: to its end, or to the fault.
+pub(crate) fn parse_strictly<'a>(
+    text: &'a str,
+    nesting: usize,
+    arena: &'a Bump,
+) -> (Result<Json<'a>, Stop>, usize) {
+    let mut tape = Tape { tokens: bumpalo::collections::Vec::new_in(arena), spans_lines: false };
+    let read = tape.value::<true>(text.as_bytes(), nesting);
+    let reached = match read {
+        Ok(at) | Err(Stop::Malformed { at, .. }) => at,
+        Err(Stop::Incomplete) => text.len(),
+        // The bracket that is one too many.
+        Err(Stop::TooDeep) => tape.tokens.last().map_or(0, |bracket| bracket.start as usize),
+    };
+    (read.map(|_| Json { text, tokens: tape.tokens.into_bump_slice(), index: 0 }), reached)
+}
+
+impl<T: Tokens> Tape<T> {
+    fn value<const STRICT: bool>(&mut self, bytes: &[u8], nesting: usize) -> Result<usize, Stop> {
+        let (mut at, mut closer) = (0, 0);
+        let (mut depth, mut container) = (0, 0);
         loop {
             if closer == b'}' {
-                at = self.key(bytes, at)?;
+                at = self.key::<STRICT>(bytes, at)?;
             }
             at = match self.peek(bytes, &mut at)? {
-                b'"' => self.string(bytes, at)?,
+                b'"' => self.string::<STRICT>(bytes, at)?,
                 opener @ (b'{' | b'[') => {
-                    if self.open.len() >= nesting {
-                        return Err(Stop::TooDeep);
-                    }
-                    self.open.push(self.tokens.len());
+                    let outer = std::mem::replace(&mut container, self.tokens.len());
                     closer = if opener == b'{' { b'}' } else { b']' };
                     at = self.push(
                         if opener == b'{' { Kind::Object } else { Kind::List },
                         at,
                         at + 1,
                     );
+                    if depth >= nesting {
+                        return Err(Stop::TooDeep);
+                    }
+                    (self.tokens[container].next, depth) = (outer as u32, depth + 1);
                     if self.peek(bytes, &mut at)? != closer {
                         continue;
                     }
@@ -85,15 +130,20 @@ impl Tape {
                 b't' => self.word(bytes, at, "true", Kind::Bool)?,
                 b'f' => self.word(bytes, at, "false", Kind::Bool)?,
                 b'n' => self.word(bytes, at, "null", Kind::Null)?,
-                b'N' => self.word(bytes, at, "NaN", Kind::Float)?,
-                b'I' => self.word(bytes, at, "Infinity", Kind::Float)?,
-                b'-' if bytes.get(at + 1) == Some(&b'I') => {
+                b'N' if !STRICT => self.word(bytes, at, "NaN", Kind::Float)?,
+                b'I' if !STRICT => self.word(bytes, at, "Infinity", Kind::Float)?,
+                b'-' if !STRICT && bytes.get(at + 1) == Some(&b'I') => {
                     self.word(bytes, at, "-Infinity", Kind::Float)?
                 }
-                _ => self.number(bytes, at)?,
+                _ => {
+                    let (end, kind) = number_end::<STRICT>(bytes, at)?;
+                    self.push(kind, at, end)
+                }
             };
             loop {
-                let Some(&container) = self.open.last() else { return Ok(at) };
+                if depth == 0 {
+                    return Ok(at);
+                }
                 let byte = self.peek(bytes, &mut at)?;
                 at += 1;
                 if byte == b',' {
@@ -102,29 +152,20 @@ impl Tape {
                     let expected = if closer == b'}' { "`,` or `}`" } else { "`,` or `]`" };
                     return Err(Stop::Malformed { at: at - 1, expected });
                 }
-                self.tokens[container].end = at as u32;
-                self.tokens[container].next = self.tokens.len() as u32;
-                self.open.pop();
-                let is_in_object =
-                    self.open.last().is_some_and(|&outer| self.tokens[outer].kind == Kind::Object);
+                let next = self.tokens.len() as u32;
+                let closed = &mut self.tokens[container];
+                (container, depth) = (closed.next as usize, depth - 1);
+                (closed.end, closed.next) = (at as u32, next);
+                let is_in_object = self.tokens[container].kind == Kind::Object;
                 closer = if is_in_object { b'}' } else { b']' };
             }
         }
     }
 
-    /// The value last parsed, from `text`.
-    pub fn root<'a>(&'a self, text: &'a str) -> Json<'a> {
-        Json { text, tokens: &self.tokens, index: 0 }
-    }
-
     #[inline]
     fn push(&mut self, kind: Kind, start: usize, end: usize) -> usize {
-        self.tokens.push(Token {
-            kind,
-            start: start as u32,
-            end: end as u32,
-            next: self.tokens.len() as u32 + 1,
-        });
+        let next = self.tokens.len() as u32 + 1;
+        self.tokens.extend([Token { kind, start: start as u32, end: end as u32, next }]);
         end
     }
 
@@ -143,11 +184,11 @@ impl Tape {
     }
 
     #[inline]
-    fn key(&mut self, bytes: &[u8], mut at: usize) -> Result<usize, Stop> {
+    fn key<const STRICT: bool>(&mut self, bytes: &[u8], mut at: usize) -> Result<usize, Stop> {
         if self.peek(bytes, &mut at)? != b'"' {
             return Err(Stop::Malformed { at, expected: "a key in double quotes" });
         }
-        at = self.string(bytes, at)?;
+        at = self.string::<STRICT>(bytes, at)?;
         if self.peek(bytes, &mut at)? == b':' {
             Ok(at + 1)
         } else {
@@ -156,16 +197,9 @@ impl Tape {
     }
 
     #[inline(always)]
-    fn string(&mut self, bytes: &[u8], quote: usize) -> Result<usize, Stop> {
-        let (mut at, mut kind) = (quote + 1, Kind::Text);
-        loop {
-            at = find_any(bytes, at, [b'"', b'\\', b'\n']).ok_or(Stop::Incomplete)?;
-            match bytes[at] {
-                b'"' => return Ok(self.push(kind, quote + 1, at) + 1),
-                b'\\' => (at, kind) = (skip_escape(bytes, at)?, Kind::EscapedText),
-                _ => return Err(Stop::Malformed { at, expected: "a closing quote" }),
-            }
-        }
+    fn string<const STRICT: bool>(&mut self, bytes: &[u8], quote: usize) -> Result<usize, Stop> {
+        let (end, kind) = closing_quote::<STRICT>(bytes, quote + 1)?;
+        Ok(self.push(kind, quote + 1, end) + 1)
     }
 
     fn word(&mut self, bytes: &[u8], at: usize, word: &str, kind: Kind) -> Result<usize, Stop> {
@@ -177,43 +211,42 @@ impl Tape {
             Err(Stop::Malformed { at, expected: "a value" })
         }
     }
-
-    #[inline]
-    fn number(&mut self, bytes: &[u8], start: usize) -> Result<usize, Stop> {
-        let digits = |from: usize, expected| match bytes[from..]
-            .iter()
-            .take_while(|byte| byte.is_ascii_digit())
-            .count()
-        {
-            0 if from == bytes.len() => Err(Stop::Incomplete),
-            0 => Err(Stop::Malformed { at: from, expected }),
-            count => Ok(from + count),
-        };
-        let first = start + usize::from(bytes[start] == b'-');
-        let (mut at, mut kind) = (digits(first, "a value")?, Kind::Integer);
-        if bytes[first] == b'0' && at > first + 1 {
-            return Err(Stop::Malformed { at: start, expected: "a number without a leading zero" });
-        }
-        if bytes.get(at) == Some(&b'.') {
-            (at, kind) = (digits(at + 1, "a digit")?, Kind::Float);
-        }
-        if let Some(b'e' | b'E') = bytes.get(at) {
-            let sign = usize::from(matches!(bytes.get(at + 1), Some(b'+' | b'-')));
-            (at, kind) = (digits(at + 1 + sign, "a digit")?, Kind::Float);
-        }
-        Ok(self.push(kind, start, at))
-    }
 }
 
-fn skip_escape(bytes: &[u8], at: usize) -> Result<usize, Stop> {
-    match &bytes[at + 1..] {
-        [b'"' | b'\\' | b'/' | b'b' | b'f' | b'n' | b'r' | b't', ..] => Ok(at + 2),
-        [b'u', digits @ ..] if digits.iter().take(4).all(u8::is_ascii_hexdigit) => {
-            if digits.len() < 4 { Err(Stop::Incomplete) } else { Ok(at + 6) }
-        }
-        [] => Err(Stop::Incomplete),
-        _ => Err(Stop::Malformed { at, expected: "a JSON escape (a backslash itself is `\\\\`)" }),
+/// The position after the number at `start`.
+#[inline]
+pub(crate) fn number_end<const STRICT: bool>(
+    bytes: &[u8],
+    start: usize,
+) -> Result<(usize, Kind), Stop> {
+    let digits = |from: usize, expected| match bytes[from..]
+        .iter()
+        .take_while(|byte| byte.is_ascii_digit())
+        .count()
+    {
+        0 if from == bytes.len() => Err(Stop::Incomplete),
+        0 => Err(Stop::Malformed { at: from, expected }),
+        count => Ok(from + count),
+    };
+    let first = start + usize::from(bytes.get(start) == Some(&b'-'));
+    let (mut at, mut kind) = (digits(first, "a value")?, Kind::Integer);
+    if bytes[first] == b'0' && at > first + 1 {
+        return Err(Stop::Malformed { at: start, expected: "a number without a leading zero" });
     }
+    if bytes.get(at) == Some(&b'.') {
+        (at, kind) = (digits(at + 1, "a digit")?, Kind::Float);
+    }
+    let has_exponent = matches!(bytes.get(at), Some(b'e' | b'E'));
+    if has_exponent {
+        let sign = usize::from(matches!(bytes.get(at + 1), Some(b'+' | b'-')));
+        (at, kind) = (digits(at + 1 + sign, "a digit")?, Kind::Float);
+    }
+    let is_finite =
+        || str::from_utf8(&bytes[start..at]).ok().and_then(super::number::float).is_some();
+    if STRICT && (has_exponent || at - start > f64::MAX_10_EXP as usize) && !is_finite() {
+        return Err(Stop::Malformed { at, expected: "a smaller number" });
+    }
+    Ok((at, kind))
 }
 
 /// A value on a [`Tape`].
@@ -253,19 +286,15 @@ impl<'a> Json<'a> {
     #[inline(always)]
     pub fn text(self) -> Cow<'a, str> {
         if self.kind() == Kind::EscapedText {
-            unescape(self.source()).into()
+            unescape_lossily(self.source()).into()
         } else {
             self.source().into()
         }
     }
 
-    /// A list's elements.
-    pub fn items(self) -> impl Iterator<Item = Self> {
-        let end = self.tokens[self.index].next as usize;
-        let within = move |index: usize| (index < end).then_some(self.at(index));
-        std::iter::successors(within(self.index + 1), move |item| {
-            within(self.tokens[item.index].next as usize)
-        })
+    /// A list's elements, or an object's keys and values in turn.
+    pub fn items(self) -> Items<'a> {
+        Items { next: self.at(self.index + 1), end: self.tokens[self.index].next as usize }
     }
 
     /// An object's keys and values.
@@ -280,35 +309,29 @@ impl<'a> Json<'a> {
     }
 }
 
-/// Half a surrogate pair becomes U+FFFD.
-fn unescape(mut source: &str) -> String {
-    let mut text = String::with_capacity(source.len());
-    while let Some(at) = source.find('\\') {
-        text.push_str(&source[..at]);
-        source = &source[at..];
-        if source.starts_with("\\u") {
-            let units = std::iter::from_fn(|| {
-                let (digits, rest) = source.strip_prefix("\\u")?.split_at(4);
-                source = rest;
-                u16::from_str_radix(digits, 16).ok()
-            });
-            text.extend(
-                char::decode_utf16(units)
-                    .map(|scalar| scalar.unwrap_or(char::REPLACEMENT_CHARACTER)),
-            );
-            continue;
-        }
-        text.push(match source.as_bytes()[1] {
-            b'b' => '\u{8}',
-            b'f' => '\u{c}',
-            b'n' => '\n',
-            b'r' => '\r',
-            b't' => '\t',
-            other => char::from(other),
-        });
-        source = &source[2..];
+pub(crate) struct Items<'a> {
+    next: Json<'a>,
+    end: usize,
+}
+
+impl<'a> Iterator for Items<'a> {
+    type Item = Json<'a>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Json<'a>> {
+        let item = Some(self.next).filter(|item| item.index < self.end)?;
+        self.next.index = item.tokens[item.index].next as usize;
+        Some(item)
     }
-    text + source
+}
+
+/// Half a surrogate pair becomes U+FFFD. The parser has refused every other bad escape.
+fn unescape_lossily(inside: &str) -> String {
+    let mut text = String::with_capacity(inside.len());
+    strings::rewrite(inside, Some(char::REPLACEMENT_CHARACTER), &mut text, |meant, text| {
+        text.push_str(meant)
+    });
+    text
 }
 
 #[cfg(test)]
@@ -352,7 +375,12 @@ mod tests {
             {
                 let text = [&SAMPLE[..at], edit, &SAMPLE[at + replaced.len_utf8()..]].concat();
                 let is_whole = tape.parse(text.trim(), 8) == Ok(text.trim().len());
-                match serde_json::from_str::<Value>(&text) {
+                let expected = serde_json::from_str::<Value>(&text);
+                let arena = Bump::new();
+                let (strict, reached) = parse_strictly(text.trim(), 8, &arena);
+                let strict = strict.ok().filter(|_| reached == text.trim().len());
+                assert_eq!(strict.map(to_value).as_ref(), expected.as_ref().ok(), "{text}");
+                match expected {
                     Ok(value) => {
                         assert!(is_whole, "{text}");
                         assert_eq!(to_value(tape.root(text.trim())), value, "{text}");

@@ -1,0 +1,194 @@
+//! Dates and times in text.
+
+mod calendar;
+mod parts;
+mod write;
+
+pub(crate) use calendar::{SECONDS_PER_DAY, clock, date, days};
+pub(crate) use parts::{Offset, Scan};
+pub(crate) use write::{write, write_date};
+
+/// Which comes first in a date such as `01/02/2024`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum DateOrder {
+    /// 1 February.
+    DayFirst,
+    /// 2 January.
+    MonthFirst,
+}
+
+const NANOS_PER_SECOND: i64 = 1_000_000_000;
+const MONTHS: [&str; 12] = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+];
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Moment {
+    /// Since 1970, in UTC.
+    pub nanos: i128,
+    pub has_time: bool,
+    pub has_offset: bool,
+}
+
+impl Moment {
+    /// Days since 1970, if it is a date alone.
+    pub fn days(self) -> Option<i32> {
+        (!self.has_time).then_some((self.micros() / 86_400_000_000) as i32)
+    }
+
+    /// Since 1970 in UTC, with finer digits cut off.
+    pub fn micros(self) -> i64 {
+        self.nanos.div_euclid(1000) as i64
+    }
+}
+
+/// Reads `2024-01-31`, with an optional time and offset.
+pub(crate) fn read(text: &str) -> Option<Moment> {
+    let mut scan = Scan(text.as_bytes());
+    finish(year_first(&mut scan, b'-', 2)?, scan)
+}
+
+/// Also reads `2024/01/31`, `31.01.2024`, `31 Jan 2024`, `Jan 31, 2024` and, by `order`, `01/02/2024`.
+pub(crate) fn spelled(text: &str, order: DateOrder) -> Option<Moment> {
+    let mut scan = Scan(text.as_bytes());
+    let day = match text.as_bytes() {
+        [b'0'..=b'9', b'0'..=b'9', b'0'..=b'9', _, b'-', ..] => year_first(&mut scan, b'-', 2),
+        [b'0'..=b'9', b'0'..=b'9', b'0'..=b'9', _, b'/', ..] => year_first(&mut scan, b'/', 1),
+        [b'0'..=b'9', ..] => year_last(&mut scan, order),
+        _ => month_name_first(&mut scan),
+    };
+    finish(day?, scan)
+}
+
+/// Whether `text` is a date, but not in the one spelling that sorts as text.
+pub(crate) fn is_odd_date(text: &str) -> bool {
+    read(text).is_none()
+        && [DateOrder::DayFirst, DateOrder::MonthFirst]
+            .iter()
+            .any(|&order| spelled(text, order).is_some())
+}
+
+fn month_name(scan: &mut Scan) -> Option<i64> {
+    let word = scan.take_while(u8::is_ascii_alphabetic);
+    let is_named = |name: &&str| {
+        word.eq_ignore_ascii_case(&name.as_bytes()[..3])
+            || word.eq_ignore_ascii_case(name.as_bytes())
+    };
+    Some(MONTHS.iter().position(is_named)? as i64 + 1)
+}
+
+#[inline]
+fn year_first(scan: &mut Scan, separator: u8, min_digits: usize) -> Option<i64> {
+    let year = scan.number(4, 4)?;
+    scan.month_and_day(year, separator, min_digits)
+}
+
+fn year_last(scan: &mut Scan, order: DateOrder) -> Option<i64> {
+    let first = scan.number(1, 2)?;
+    let separator = scan.take(b"/-. ")?;
+    let (month, day) = match scan.attempt(month_name) {
+        Some(month) => (month, first),
+        None if separator == b' ' => return None,
+        None if separator == b'.' || order == DateOrder::DayFirst => (scan.number(1, 2)?, first),
+        None => (first, scan.number(1, 2)?),
+    };
+    scan.take(&[separator])?;
+    days(scan.number(4, 4)?, month, day)
+}
+
+fn month_name_first(scan: &mut Scan) -> Option<i64> {
+    let month = month_name(scan)?;
+    scan.take(b" ")?;
+    let day = scan.number(1, 2)?;
+    scan.take(b",");
+    scan.take(b" ")?;
+    days(scan.number(4, 4)?, month, day)
+}
+
+/// Reads all that follows a date, which is so many `days` after 1970.
+fn finish(days: i64, mut scan: Scan) -> Option<Moment> {
+    let midnight = i128::from(days) * i128::from(SECONDS_PER_DAY * NANOS_PER_SECOND);
+    if scan.0.is_empty() {
+        return Some(Moment { nanos: midnight, has_time: false, has_offset: false });
+    }
+    scan.take(b"Tt ")?;
+    let time = time_of_day(&mut scan)?;
+    let nanos = midnight + i128::from(time - offset_seconds(scan)? * NANOS_PER_SECOND);
+    Some(Moment { nanos, has_time: true, has_offset: !scan.0.is_empty() })
+}
+
+fn time_of_day(scan: &mut Scan) -> Option<i64> {
+    let (mut hour, minute) = (scan.field(1, 2, b':')?, scan.number(2, 2)?);
+    let (second, (nanos, is_cut)) = match scan.take(b":") {
+        Some(_) => (scan.number(2, 2)?, scan.fraction()),
+        None => (0, (0, false)),
+    };
+    if let [b' ', half @ (b'A' | b'P'), b'M'] = scan.0
+        && (1..=12).contains(&hour)
+    {
+        hour = hour % 12 + if *half == b'P' { 12 } else { 0 };
+        scan.0 = &[];
+    }
+    (!is_cut).then_some(clock(hour, minute, second)? * NANOS_PER_SECOND + nanos)
+}
+
+fn offset_seconds(mut scan: Scan) -> Option<i64> {
+    if matches!(scan.0, b"" | b"Z" | b"z" | b" UTC") {
+        return Some(0);
+    }
+    scan.take(b" ");
+    scan.offset(&[Offset::Colon, Offset::Compact, Offset::Hours]).filter(|_| scan.0.is_empty())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn spellings_of_one_instant_agree() {
+        for text in [
+            "2024-01-31T13:30:00.000000000Z",
+            "2024-01-31 15:30:00+02",
+            "2024-01-31T08:00:00-05:30",
+            "2024/1/31 13:30",
+            "31.01.2024 13:30:00",
+            "31-Jan-2024 13:30",
+            "January 31, 2024 1:30 PM",
+            "1/31/2024 13:30",
+        ] {
+            assert_eq!(
+                spelled(text, DateOrder::MonthFirst).unwrap().micros(),
+                1_706_707_800_000_000,
+                "{text}"
+            );
+        }
+        assert_eq!(read("1969-12-31").unwrap().days(), Some(-1));
+        assert_eq!(read("1970-01-01T00:00:00.25").unwrap().micros(), 250_000);
+    }
+
+    #[test]
+    fn near_misses_are_no_dates() {
+        for text in [
+            "2023-02-29",
+            "2024-01-31T24:00:00",
+            "2024-01-31T01:00:00.0000000001",
+            "31/01/2024",
+            "1.2.3",
+            "May",
+        ] {
+            assert_eq!(spelled(text, DateOrder::MonthFirst), None, "{text}");
+        }
+    }
+}
