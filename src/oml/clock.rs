@@ -6,7 +6,6 @@ use jiff::Timestamp;
 use jiff::fmt::temporal::Pieces;
 use jiff::tz::TimeZone;
 
-use super::column::scalar;
 use super::syntax::tree::Constant;
 use crate::diagnostic::{Error, ErrorKind};
 
@@ -61,7 +60,10 @@ impl Reading {
             + i64::from(local.month()) * 100
             + i64::from(local.day());
         match self {
-            Self::Time => Constant::Time(scalar::from_civil(local)),
+            Self::Time => {
+                let second = instant.as_microsecond().div_euclid(1_000_000);
+                Constant::Time((second + i64::from(zone.to_offset(instant).seconds())) * 1_000_000)
+            }
             Self::Date => Constant::Digit(date),
             Self::Hour => Constant::Digit(date * 100 + i64::from(local.hour())),
         }

@@ -11,7 +11,7 @@ use super::{
 };
 use crate::diagnostic::Result;
 use crate::oml::syntax::tree::Constant;
-use crate::scalar::number;
+use crate::scalar::{number, time};
 
 /// An array of a scalar type other than chars, from its values and the rows that have one.
 fn array_of<T: Native>(values: Vec<T>, nulls: Option<NullBuffer>) -> ArrayRef {
@@ -128,7 +128,9 @@ impl Part {
             Kind::Float => build(len, nulls.as_ref(), |row| number::float(text.get(row))),
             Kind::Bool => build(len, nulls.as_ref(), |row| text.get(row).parse::<bool>().ok()),
             Kind::Ip => build(len, nulls.as_ref(), |row| scalar::parse_ip(text.get(row))),
-            _ => build(len, nulls.as_ref(), |row| scalar::parse_time(text.get(row)).map(Micros)),
+            _ => build(len, nulls.as_ref(), |row| {
+                time::read(text.get(row))?.checked_micros().map(Micros)
+            }),
         };
         Ok(Self::scalar(to, self.fixed, array))
     }

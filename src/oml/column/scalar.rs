@@ -7,9 +7,6 @@ use crate::scalar::sink::{Window, append};
 /// 4 or 6, then the address big-endian, padded with zeros. Byte order is address order.
 pub(crate) type Address = [u8; 17];
 
-const MICROS_A_SECOND: i64 = 1_000_000;
-const EPOCH: jiff::civil::DateTime = jiff::civil::datetime(1970, 1, 1, 0, 0, 0, 0);
-
 pub(crate) fn parse_ip(text: &str) -> Option<Address> {
     let mut address = [0; 17];
     match text.parse().ok()? {
@@ -23,39 +20,6 @@ pub(crate) fn parse_ip(text: &str) -> Option<Address> {
         }
     }
     Some(address)
-}
-
-/// `YYYY-MM-DD HH:MM:SS`, or with a `T`.
-pub(crate) fn parse_time(text: &str) -> Option<i64> {
-    let bytes: &[u8; 19] = text.as_bytes().try_into().ok()?;
-    if !matches!(
-        [bytes[4], bytes[7], bytes[10], bytes[13], bytes[16]],
-        [b'-', b'-', b' ' | b'T', b':', b':']
-    ) {
-        return None;
-    }
-    let pair = |at: usize| {
-        let (tens, ones) = (bytes[at].wrapping_sub(b'0'), bytes[at + 1].wrapping_sub(b'0'));
-        (tens < 10 && ones < 10).then(|| (tens * 10 + ones) as i8)
-    };
-    let year = i16::from(pair(0)?) * 100 + i16::from(pair(2)?);
-    jiff::civil::DateTime::new(year, pair(5)?, pair(8)?, pair(11)?, pair(14)?, pair(17)?, 0)
-        .ok()
-        .map(from_civil)
-}
-
-/// Microseconds on the wall clock, cut to whole seconds.
-pub(crate) fn from_civil(time: jiff::civil::DateTime) -> i64 {
-    time.duration_since(EPOCH).as_micros().div_euclid(MICROS_A_SECOND.into()) as i64
-        * MICROS_A_SECOND
-}
-
-/// `None` beyond the years ±9999.
-pub(crate) fn to_civil(micros: i64) -> Option<jiff::civil::DateTime> {
-    match jiff::Timestamp::from_microsecond(micros) {
-        Ok(instant) => Some(jiff::tz::Offset::UTC.to_datetime(instant)),
-        Err(_) => EPOCH.checked_add(jiff::SignedDuration::from_micros(micros)).ok(),
-    }
 }
 
 pub(crate) fn write_ip(address: &Address, out: &mut Vec<u8>) {

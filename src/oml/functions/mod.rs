@@ -9,7 +9,7 @@ use arrow_buffer::BooleanBuffer;
 use encoding_rs::Encoding;
 use jiff::tz::TimeZone;
 
-use super::column::{Cells, Column, Kind, Part, Text, scalar};
+use super::column::{Cells, Column, Kind, Part, Text};
 use super::names;
 use crate::diagnostic::Result;
 use crate::scalar::json;
@@ -192,8 +192,10 @@ fn rewrite(part: &Part, write: impl Fn(&str, &mut Vec<u8>)) -> Result<Part> {
 /// Seconds ahead of UTC. A wall-clock time that is repeated or skipped takes the offset before the change.
 fn offset_at(micros: i64, zone: &TimeZone) -> Option<i64> {
     use jiff::tz::AmbiguousOffset::{Fold, Gap, Unambiguous};
+    let epoch = jiff::civil::datetime(1970, 1, 1, 0, 0, 0, 0);
+    let wall_clock = epoch.checked_add(jiff::SignedDuration::from_micros(micros)).ok()?;
     let (Unambiguous { offset } | Gap { before: offset, .. } | Fold { before: offset, .. }) =
-        zone.to_ambiguous_timestamp(scalar::to_civil(micros)?).offset();
+        zone.to_ambiguous_timestamp(wall_clock).offset();
     Some(offset.seconds().into())
 }
 
@@ -205,7 +207,8 @@ mod tests {
     fn repeated_and_skipped_hours_take_the_earlier_offset() {
         let zone = TimeZone::posix("EST5EDT,M3.2.0,M11.1.0").unwrap();
         let hours = |time| {
-            offset_at(scalar::parse_time(time).unwrap(), &zone).map(|seconds| seconds / 3600)
+            offset_at(crate::scalar::time::read(time).unwrap().micros(), &zone)
+                .map(|seconds| seconds / 3600)
         };
         assert_eq!(hours("2025-03-09 02:30:00"), Some(-5));
         assert_eq!(hours("2025-07-01 00:00:00"), Some(-4));

@@ -11,6 +11,7 @@ use crate::oml::functions::{Component, Function, Signature, TimeUnit};
 use crate::oml::names::Key;
 use crate::oml::privacy::Mask;
 use crate::scalar::number;
+use crate::scalar::time::{self, Moment};
 
 const MOST_ERRORS: usize = 50;
 
@@ -138,7 +139,9 @@ impl<'source> Checker<'source> {
             Some(Kind::Float) => number::float(&text).map(Constant::Float),
             Some(Kind::Bool) => text.parse().ok().map(Constant::Bool),
             Some(Kind::Ip) => scalar::parse_ip(&text).map(Constant::Ip),
-            Some(Kind::Time) => scalar::parse_time(&text).map(Constant::Time),
+            Some(Kind::Time) => {
+                time::read(&text).and_then(Moment::checked_micros).map(Constant::Time)
+            }
             _ => return Constant::Chars(text),
         };
         constant.unwrap_or_else(|| {

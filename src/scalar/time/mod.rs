@@ -43,18 +43,35 @@ pub(crate) struct Moment {
 }
 
 impl Moment {
-    /// Days since 1970, if it is a date alone.
+    /// Days since 1970, if it is a date alone and they fit.
     pub fn days(self) -> Option<i32> {
-        (!self.has_time).then_some((self.micros() / 86_400_000_000) as i32)
+        let seconds = Some(self).filter(|_| !self.has_time)?.ticks(NANOS_PER_SECOND)?;
+        (seconds / SECONDS_PER_DAY).try_into().ok()
     }
 
-    /// Since 1970 in UTC, with finer digits cut off.
+    /// Since 1970 in UTC, with finer digits cut off. `None` beyond the years ±292,000.
+    #[inline]
+    pub fn checked_micros(self) -> Option<i64> {
+        self.ticks(1000)
+    }
+
+    /// The same, but a time too far off is the nearest that fits.
     pub fn micros(self) -> i64 {
-        self.nanos.div_euclid(1000) as i64
+        self.checked_micros().unwrap_or(if self.nanos < 0 { i64::MIN } else { i64::MAX })
+    }
+
+    /// Whole units of so many nanoseconds since 1970, if they fit.
+    #[inline]
+    fn ticks(self, unit: i64) -> Option<i64> {
+        match i64::try_from(self.nanos) {
+            // The years 1678 to 2261 need no 128-bit division.
+            Ok(nanos) => Some(nanos.div_euclid(unit)),
+            Err(_) => self.nanos.div_euclid(unit.into()).try_into().ok(),
+        }
     }
 }
 
-/// Reads `2024-01-31`, with an optional time and offset.
+/// Reads `2024-01-31`, with an optional time and offset, and so all that [`write()`] gives.
 pub(crate) fn read(text: &str) -> Option<Moment> {
     let mut scan = Scan(text.as_bytes());
     finish(year_first(&mut scan, b'-', 2)?, scan)
@@ -64,7 +81,9 @@ pub(crate) fn read(text: &str) -> Option<Moment> {
 pub(crate) fn spelled(text: &str, order: DateOrder) -> Option<Moment> {
     let mut scan = Scan(text.as_bytes());
     let day = match text.as_bytes() {
-        [b'0'..=b'9', b'0'..=b'9', b'0'..=b'9', _, b'-', ..] => year_first(&mut scan, b'-', 2),
+        [b'0'..=b'9', b'0'..=b'9', b'0'..=b'9', _, b'-', ..] | [b'+' | b'-', ..] => {
+            year_first(&mut scan, b'-', 2)
+        }
         [b'0'..=b'9', b'0'..=b'9', b'0'..=b'9', _, b'/', ..] => year_first(&mut scan, b'/', 1),
         [b'0'..=b'9', ..] => year_last(&mut scan, order),
         _ => month_name_first(&mut scan),
@@ -91,7 +110,7 @@ fn month_name(scan: &mut Scan) -> Option<i64> {
 
 #[inline]
 fn year_first(scan: &mut Scan, separator: u8, min_digits: usize) -> Option<i64> {
-    let year = scan.number(4, 4)?;
+    let year = scan.year()?;
     scan.month_and_day(year, separator, min_digits)
 }
 
@@ -179,12 +198,62 @@ mod tests {
     }
 
     #[test]
+    fn every_written_time_reads_back() {
+        let mut random = fastrand::Rng::with_seed(12);
+        let any: Vec<_> = (0..4000).map(|_| random.i64(..) >> random.u32(..64)).collect();
+        for ticks in any.into_iter().chain([i64::MIN, -1, 0, i64::MAX]) {
+            for per_second in [1, 1000, 1_000_000, NANOS_PER_SECOND] {
+                let mut text = String::new();
+                write(ticks, per_second, random.choice(*b"T ").unwrap(), &mut text);
+                text.push_str(if random.bool() { "Z" } else { "" });
+                let nanos = i128::from(ticks) * i128::from(NANOS_PER_SECOND / per_second);
+                assert_eq!(read(&text).map(|moment| moment.nanos), Some(nanos), "{text}");
+                assert_eq!(spelled(&text, DateOrder::DayFirst), read(&text), "{text}");
+                if let Ok(instant) = jiff::Timestamp::from_nanosecond(nanos) {
+                    assert_eq!(read(&instant.to_string()).unwrap().nanos, nanos, "{instant}");
+                }
+            }
+            let mut text = String::new();
+            write_date((ticks as i32).into(), &mut text);
+            assert_eq!(read(&text).and_then(Moment::days), Some(ticks as i32), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_fraction_has_as_few_digits_as_lose_nothing() {
+        for (nanos, expected) in [
+            (0, "1970-01-01 00:00:00"),
+            (1_500_000_000, "1970-01-01 00:00:01.500"),
+            (-1000, "1969-12-31 23:59:59.999999"),
+            (1, "1970-01-01 00:00:00.000000001"),
+        ] {
+            let mut text = String::new();
+            write(nanos, NANOS_PER_SECOND, b' ', &mut text);
+            assert_eq!(text, expected);
+        }
+    }
+
+    #[test]
+    fn microseconds_are_floored_and_never_wrap() {
+        assert_eq!(read("1969-12-31T23:59:59.9999999").unwrap().checked_micros(), Some(-1));
+        assert_eq!(read("+10000-01-01").unwrap().checked_micros(), Some(253_402_300_800_000_000));
+        for (text, nearest) in [("+999999999999-12-31", i64::MAX), ("-6000000-01-01", i64::MIN)] {
+            let far = read(text).unwrap();
+            assert_eq!((far.checked_micros(), far.micros(), far.days()), (None, nearest, None));
+        }
+    }
+
+    #[test]
     fn near_misses_are_no_dates() {
         for text in [
             "2023-02-29",
             "2024-01-31T24:00:00",
             "2024-01-31T01:00:00.0000000001",
             "31/01/2024",
+            "10000-01-01",
+            "-001-01-01",
+            "+1000000000000-01-01",
+            "2024-01-31T01:00:00+1",
             "1.2.3",
             "May",
         ] {

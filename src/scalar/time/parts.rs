@@ -57,6 +57,15 @@ impl Scan<'_> {
         self.number(min, max).filter(|_| self.take(&[closer]).is_some())
     }
 
+    /// Four digits, or a sign and more: twelve reach every second that 64 bits can count.
+    #[inline(always)]
+    pub fn year(&mut self) -> Option<i64> {
+        match self.take(b"+-") {
+            None => self.number(4, 4),
+            Some(sign) => self.number(4, 12).map(|year| if sign == b'-' { -year } else { year }),
+        }
+    }
+
     /// The `-01-31` after `year`, with at least `min` digits each, as days since 1970.
     #[inline(always)]
     pub fn month_and_day(&mut self, year: i64, separator: u8, min: usize) -> Option<i64> {

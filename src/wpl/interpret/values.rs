@@ -255,7 +255,7 @@ impl<'a> Interpreter<'a> {
 const NETWORK_BYTES: usize = 128;
 
 fn time_or_address(token: &str) -> Option<Value<'_>> {
-    whole(time::any(token, true))
+    whole(time::unmistakable(token, true))
         .map(Value::Time)
         .or_else(|| whole(address::address(token)).map(Value::Address))
 }

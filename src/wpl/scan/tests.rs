@@ -1,10 +1,13 @@
 //! That the quick paths are taken. Other tests cannot tell a reader that always gives up from one
-//! that works.
+//! that works. Also, that what a quick reader does read is what the general one would.
 
 use std::sync::Arc;
 
+use proptest::prelude::*;
+
 use super::*;
-use crate::wpl::check;
+use crate::scalar;
+use crate::wpl::{check, read};
 
 /// Runs `test` on a scanner for `package`, over `input` with slack after it.
 fn with_scanner(
@@ -106,4 +109,62 @@ fn few_rules_of_a_large_package_are_tried() {
         };
         assert_eq!((tried("1 app70: {}"), tried("word")), (vec![70, 200, 201], vec![201]));
     });
+}
+
+/// Checks that `quick` gives up on `text`, or reads it as `general` does. Gives what it read.
+fn agreed<'a, T: PartialEq + std::fmt::Debug>(
+    text: &'a str,
+    quick: impl Fn(&words::Window) -> Option<(T, usize)>,
+    general: impl Fn(&'a str) -> read::Read<'a, T>,
+) -> Option<(T, &'a str)> {
+    let line = format!("{text}\n{:48}", "");
+    let (value, length) = quick(line.as_bytes().first_chunk().unwrap())?;
+    assert_eq!(
+        general(text).as_ref().map(|(it, rest)| (it, *rest)),
+        Some((&value, &text[length..])),
+        "{text}"
+    );
+    Some((value, &text[..length]))
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 3000, rng_seed: prop::test_runner::RngSeed::Fixed(1), ..Default::default() })]
+
+    #[test]
+    fn quick_numbers_are_the_shared_ones(text in "[-+]?[0-9]{0,18}(\\.[0-9]{0,9})?(e-?[0-9]?)?[ ,x]?") {
+        if let Some((value, written)) = agreed(&text, words::integer, read::number::integer) {
+            prop_assert_eq!(scalar::number::integer(written), Some(value));
+        }
+        if let Some((value, written)) = agreed(&text, words::float, read::number::float) {
+            prop_assert_eq!(scalar::number::float(written).map(f64::to_bits), Some(value.to_bits()));
+        }
+        agreed(&text, times::epoch, read::time::epoch);
+    }
+
+    #[test]
+    fn quick_bools_are_the_shared_ones(text in "([tT]rue?|[fF]alse?|trUe|null)[ e]?") {
+        let head = u64::from_le_bytes(*format!("{text:8}").as_bytes().first_chunk().unwrap());
+        if let Some((truth, length)) = words::boolean(head) {
+            prop_assert_eq!(scalar::boolean::read(&text[..length]), Some(truth));
+        }
+    }
+
+    #[test]
+    fn quick_addresses_are_the_shared_ones(text in "([012]?[0-9]{1,2}\\.){3}[0-9]{1,4}[ .:]?") {
+        let quick = |window: &_| words::ipv4(window).map(|(octets, length)| (crate::wpl::value::Address::v4(octets), length));
+        agreed(&text, quick, read::address::address);
+    }
+
+    #[test]
+    fn quick_times_are_the_shared_ones(
+        iso in "(19|20|21)[0-9]{2}-[01][0-9]-[0-3][0-9][T ][0-2][0-9]:[0-6][0-9]:[0-6][0-9](\\.[0-9]{0,11})?(Z|z| ?[+-][0-2][0-9](:?[0-6][0-9])?)?( x|,|)",
+        clf in "[0-3][0-9]/(Jan|Feb|Dec|Mrz)/(19|20|21)[0-9]{2}:[0-2][0-9]:[0-6][0-9]:[0-6][0-9] [+-][0-2][0-9][0-6][0-9]{1,2}",
+    ) {
+        let hours = &times::Hours::new();
+        agreed(&clf, |window| times::clf(window, hours), read::time::clf);
+        agreed(&iso, |window| times::rfc3339(window, hours), read::time::rfc3339);
+        if let Some((micros, written)) = agreed(&iso, |window| times::any(window, hours), |text| read::time::any(text, true)) {
+            prop_assert_eq!(scalar::time::read(written).map(|moment| moment.micros()), Some(micros));
+        }
+    }
 }
