@@ -40,6 +40,7 @@ mod interpret;
 mod ir;
 mod jit;
 mod kernels;
+mod ops;
 mod optimize;
 mod plan;
 mod scalar;

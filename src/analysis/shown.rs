@@ -1,7 +1,9 @@
 //! Users' values and text, cut to a size that a report can hold and safe to print.
 
-use serde_json::Value as Json;
+use serde_json::{Number, Value as Json};
 
+use crate::ops::equal;
+use crate::scalar::number;
 use crate::types::Datum;
 
 const MOST_TEXT_BYTES: usize = 200;
@@ -12,7 +14,7 @@ pub(super) fn shortened(text: &str) -> String {
     if kept.len() < text.len() { format!("{kept}...") } else { kept.to_owned() }
 }
 
-/// What JSON has no form for is text: times, NaN and the infinities.
+/// What JSON has no form for is text: times, NaN, the infinities, and numbers that a float would round.
 pub(crate) fn json_of(value: Datum<'_>) -> Json {
     json_within(value, &mut { MOST_ELEMENTS })
 }
@@ -39,9 +41,15 @@ fn json_within(value: Datum<'_>, room: &mut usize) -> Json {
             shown.extend((shown.len() < members.len()).then(|| ("...".into(), "...".into())));
             shown.into_iter().collect()
         }
-        Datum::Int(_) | Datum::Decimal(..) | Datum::Float(_) | Datum::Time(_) => {
+        Datum::Address(_) | Datum::Time(_) | Datum::Duration(_) => value.to_string().into(),
+        Datum::Int(_) | Datum::Decimal(..) | Datum::Float(_) => {
             let text = value.to_string();
-            text.parse().map_or(text.into(), Json::Number)
+            let is_kept = |number: &Number| {
+                let exact = number::decimal(&number.to_string())
+                    .map(|(digits, scale)| Datum::Decimal(digits, scale));
+                value.as_exact().is_none() || exact.is_some_and(|exact| equal(exact, value))
+            };
+            text.parse().ok().filter(is_kept).map_or(text.into(), Json::Number)
         }
     }
 }

@@ -1,51 +1,59 @@
 //! Calls of built-in and host functions.
 
-use std::ops::RangeInclusive;
-
-use super::fields::{ANY_ADDRESS, is_address_type};
 use super::{Checker, Operand};
 use crate::diagnostic::{ErrorKind, Span};
 use crate::front::ast::{ExprId, ExprKind, Literal, Tree};
-use crate::host::{BUILT_IN_FUNCTIONS, Function, Type};
+use crate::host::{Function, Type};
 use crate::ir::{Callee, NodeId, Op};
-use crate::types::{Datum, Ty};
+use crate::ops::{Builtin, Form, Signature, functions};
+use crate::types::{Datum, Families, Ty};
 
-fn shared_type_name<'a>(a: &'a str, b: &'a str) -> Option<&'a str> {
-    if a == b { Some(a) } else { (is_address_type(a) && is_address_type(b)).then_some(ANY_ADDRESS) }
+/// What a name in a call stands for.
+enum Callable<'h> {
+    Host(&'h Function),
+    Builtin(&'static Builtin),
+    Form(Form),
 }
 
-fn argument_counts(built_in: &str) -> Option<RangeInclusive<usize>> {
-    match built_in {
-        "len" | "lower" | "upper" | "abs" => Some(1..=1),
-        "min" | "max" | "coalesce" | "in_cidr" => Some(2..=usize::MAX),
-        "if" => Some(3..=3),
-        "at_least" => Some(1..=usize::MAX),
-        _ => None,
-    }
+/// Whether a host function's parameter takes a value of type `given`, as an element of a list if `is_item`.
+fn takes(parameter: &Ty, given: &Ty, is_item: bool) -> bool {
+    given.variants().iter().all(|variant| match (parameter, variant) {
+        (_, Ty::Null) => true,
+        (Ty::Int, _) => variant.is_integer(),
+        (Ty::List(wanted), Ty::List(item)) => is_item || takes(wanted, item, true),
+        _ => parameter.families() == variant.families(),
+    })
 }
 
-impl<'a> Checker<'_, 'a> {
+impl<'c, 'a> Checker<'c, 'a> {
     pub(super) fn call(
         &mut self,
         tree: &Tree<'_>,
         written: &str,
         arguments: &[ExprId],
         span: &Span,
-    ) -> Operand<'a> {
+    ) -> Operand<'c> {
         let name = written.to_ascii_lowercase();
         let extensions = self.options.extensions;
-        let host = extensions.function_named(&name);
-        let Some(counts) = host
-            .map(|host| host.parameters().len())
-            .map(|count| count..=count)
-            .or(argument_counts(&name))
-        else {
+        // A host's function wins, so that a new built-in breaks no program.
+        let callable = (extensions.function_named(&name).map(Callable::Host))
+            .or_else(|| functions::named(&name).map(Callable::Builtin))
+            .or_else(|| Form::named(&name).map(Callable::Form));
+        let Some(callable) = callable else {
             let diagnostic =
                 self.diagnostic(ErrorKind::Name, format!("unknown function `{written}`"), span);
-            return self.error(diagnostic.suggesting(
-                written,
-                BUILT_IN_FUNCTIONS.into_iter().chain(extensions.function_names()),
-            ));
+            let built_in = functions::CALLABLE
+                .iter()
+                .map(|function| function.name)
+                .chain(Form::ALL.map(|form| form.0));
+            return self.error(
+                diagnostic.suggesting(written, built_in.chain(extensions.function_names())),
+            );
+        };
+        let counts = match callable {
+            Callable::Host(host) => host.parameters().len()..=host.parameters().len(),
+            Callable::Builtin(function) => function.argument_counts(),
+            Callable::Form(form) => form.argument_counts(),
         };
         if !counts.contains(&arguments.len()) {
             let wanted = format!(
@@ -60,90 +68,64 @@ impl<'a> Checker<'_, 'a> {
             );
             return self.error(self.diagnostic(ErrorKind::Name, message, span));
         }
-        if let Some(function) = host {
-            return self.host_call(tree, name, function, arguments);
-        }
-        match name.as_str() {
-            "len" => self.of_text(Op::Length, Ty::Int, &name, arguments[0], span),
-            "lower" => self.of_text(Op::Lower, Ty::Str, &name, arguments[0], span),
-            "upper" => self.of_text(Op::Upper, Ty::Str, &name, arguments[0], span),
-            "abs" => self.signed(Op::Absolute, &name, self.operand(arguments[0]), span),
-            "min" => self.choice(tree, Op::Min, None, arguments, span),
-            "max" => self.choice(tree, Op::Max, None, arguments, span),
-            "coalesce" => self.choice(tree, Op::Coalesce, None, arguments, span),
-            "if" => {
+        match callable {
+            Callable::Host(function) => self.host_call(tree, name, function, arguments),
+            Callable::Builtin(function) => match &function.signature {
+                Signature::Fixed(parameters, result) => {
+                    self.fixed_call(function, parameters, result, arguments, span)
+                }
+                Signature::SameNumber => self.of_number(function, self.operand(arguments[0]), span),
+                Signature::SharedNumber => {
+                    self.choice(tree, Op::Function(function), None, arguments, span)
+                }
+            },
+            Callable::Form(Form::Coalesce) => {
+                self.choice(tree, Op::Coalesce, None, arguments, span)
+            }
+            Callable::Form(Form::If) => {
                 let condition =
                     self.condition(self.operand(arguments[0]), &tree[arguments[0]].span);
                 self.choice(tree, Op::If, Some(condition), &arguments[1..], span)
             }
-            "at_least" => self.at_least(tree, arguments[0], &arguments[1..]),
-            _ => self.in_cidr(tree, arguments[0], &arguments[1..]),
+            Callable::Form(Form::AtLeast) => self.at_least(tree, arguments[0], &arguments[1..]),
+            Callable::Form(Form::InCidr) => self.in_cidr(tree, arguments[0], &arguments[1..]),
         }
     }
 
-    fn of_text(
+    fn fixed_call(
         &mut self,
-        op: Op<'a>,
-        result: Ty,
-        name: &str,
-        argument: ExprId,
+        function: &'static Builtin,
+        parameters: &[Families],
+        result: &'c Ty,
+        arguments: &[ExprId],
         span: &Span,
-    ) -> Operand<'a> {
-        let value = self.narrowed(self.operand(argument), Ty::Str);
-        match value.ty {
-            Ty::Null => self.missing(result),
-            Ty::Str => self.node(op, result, &[value.node]),
-            Ty::List(_) if op == Op::Length => self.node(op, result, &[value.node]),
-            ty => self.mismatch(
-                format!(
-                    "`{name}` needs Str{}, not {ty}",
-                    if op == Op::Length { " or a list" } else { "" }
-                ),
-                span,
-            ),
+    ) -> Operand<'c> {
+        let (mut args, mut is_missing) = (Vec::new(), false);
+        for (&argument, &wanted) in arguments.iter().zip(parameters) {
+            let mut value = self.narrowed(self.operand(argument), wanted.first());
+            if wanted.meets(Families::STR) {
+                value = self.as_text(value);
+            }
+            if matches!(value.ty, Ty::Union(_)) || !wanted.fits(value.ty.families()) {
+                return self.mismatch(
+                    format!("`{}` needs {wanted}, not {}", function.name, value.ty),
+                    span,
+                );
+            }
+            is_missing |= value.is_null();
+            args.push(value.node);
+        }
+        if is_missing {
+            self.missing(result)
+        } else {
+            self.node(Op::Function(function), result, &args)
         }
     }
 
-    fn choice(
-        &mut self,
-        tree: &Tree<'_>,
-        op: Op<'a>,
-        condition: Option<NodeId>,
-        choices: &[ExprId],
-        span: &Span,
-    ) -> Operand<'a> {
-        let choices: Vec<_> =
-            choices.iter().map(|&choice| (self.operand(choice), &tree[choice].span)).collect();
-        let mut computed = choices
-            .iter()
-            .map(|choice| choice.0)
-            .filter(|choice| self.builder[choice.node].constant().is_none());
-        let first_name = computed.next().and_then(|choice| choice.type_name);
-        let type_name = computed
-            .try_fold(first_name, |name, choice| {
-                shared_type_name(name?, choice.type_name?).map(Some)
-            })
-            .flatten();
-        let chosen = match self.unified(&choices) {
-            Ok((Ty::Null, _)) => {
-                self.missing(if matches!(op, Op::Min | Op::Max) { Ty::Int } else { Ty::Null })
-            }
-            Ok((ty, _)) if matches!(op, Op::Min | Op::Max) && !ty.is_number() => {
-                self.mismatch(format!("`min` and `max` need numbers, not {ty}"), span)
-            }
-            Ok((ty, nodes)) if op != Op::If => self.grouped(op, ty, nodes),
-            Ok((ty, nodes)) => {
-                self.node(op, ty, &condition.into_iter().chain(nodes).collect::<Vec<_>>())
-            }
-            Err(message) => self.mismatch(message, span),
-        };
-        Operand { type_name, ..chosen }
-    }
-
-    fn at_least(&mut self, tree: &Tree<'_>, count: ExprId, terms: &[ExprId]) -> Operand<'a> {
+    fn at_least(&mut self, tree: &Tree<'_>, count: ExprId, terms: &[ExprId]) -> Operand<'c> {
         match tree[count].kind {
             ExprKind::Literal(Literal::Int(count @ 0..)) => {
-                self.logic(tree, Op::AtLeast(count.min(terms.len() as i64 + 1) as u32), terms)
+                self.logic(tree, Op::AtLeast(count.min(terms.len() as i128 + 1) as u32), terms)
             }
             _ => self.error(self.diagnostic(
                 ErrorKind::Syntax,
@@ -153,7 +135,7 @@ impl<'a> Checker<'_, 'a> {
         }
     }
 
-    fn in_cidr(&mut self, tree: &Tree<'_>, address: ExprId, arguments: &[ExprId]) -> Operand<'a> {
+    fn in_cidr(&mut self, tree: &Tree<'_>, address: ExprId, arguments: &[ExprId]) -> Operand<'c> {
         let literals = arguments.iter().flat_map(|argument| match &tree[*argument].kind {
             ExprKind::List(members) => &members[..],
             _ => std::slice::from_ref(argument),
@@ -168,9 +150,9 @@ impl<'a> Checker<'_, 'a> {
             });
             networks.extend(text.and_then(|text| self.network(&text, &tree[literal].span)));
         }
-        let value = self.narrowed(self.operand(address), Ty::Str);
+        let value = self.narrowed(self.operand(address), Families::STR);
         let test = match value.ty {
-            Ty::Str => self.in_networks(value.node, networks),
+            Ty::Str | Ty::Address => self.in_networks(value.node, networks),
             Ty::Null => self.unknown(),
             ty => self.ill_typed_test(
                 format!("`in_cidr` needs an address as Str, not {ty}"),
@@ -186,27 +168,27 @@ impl<'a> Checker<'_, 'a> {
         name: String,
         function: &Function,
         arguments: &[ExprId],
-    ) -> Operand<'a> {
+    ) -> Operand<'c> {
         let extensions = self.options.extensions;
         let ty_of = |declared| extensions.base_of(declared).map_or(Ty::Null, |base| base.ty());
         let parameters: Vec<_> = function.parameters().iter().map(ty_of).collect();
         let checked: Vec<_> = (arguments.iter().zip(function.parameters()).zip(&parameters))
-            .map(|((&argument, declared), &ty)| {
+            .map(|((&argument, declared), ty)| {
                 self.argument(&name, self.operand(argument), declared, ty, &tree[argument].span)
             })
             .collect();
         let Some(args) = checked.into_iter().collect::<Option<Vec<_>>>() else {
-            return self.missing(Ty::Null);
+            return self.missing(&Ty::Null);
         };
 
-        let result = ty_of(function.result());
+        let result = &*self.types.alloc(ty_of(function.result()));
         let callees = &mut self.symbols.callees;
         let callee = *self.interned.callees.entry(name).or_insert_with_key(|name: &String| {
             callees.push(Callee {
                 name: name.clone(),
                 function: function.clone(),
                 parameters,
-                result,
+                result: result.clone(),
             });
             callees.len() as u32 - 1
         });
@@ -220,26 +202,24 @@ impl<'a> Checker<'_, 'a> {
     fn argument(
         &mut self,
         function: &str,
-        given: Operand<'a>,
+        given: Operand<'c>,
         declared: &Type,
-        ty: Ty,
+        ty: &Ty,
         span: &Span,
     ) -> Option<NodeId> {
         let given = self.beside(given, ty, span);
-        let fits = match (given.ty, ty) {
-            (Ty::Null, _) => return Some(self.builder.missing(ty)),
-            (Ty::List(given), Ty::List(wanted)) => given.is_within(wanted),
-            (given, Ty::Float) => given.is_number(),
-            (given, wanted) => given == wanted || (given.is_integer() && wanted == Ty::Int),
-        };
+        if given.is_null() {
+            return Some(self.builder.missing(ty.kind()));
+        }
+        let fits = !matches!(given.ty, Ty::Union(_)) && takes(ty, given.ty, false);
         let custom = declared.custom_name().filter(|&name| given.type_name != Some(name));
         let message = match custom.and_then(|name| self.options.extensions.type_named(name)) {
             None if fits => return Some(self.converted(given, ty)),
             Some(custom) if fits && let Some(literal) = self.literal(given) => {
                 let fault = match custom.validator.call(
-                    &[ty],
-                    Ty::Bool,
-                    &[literal.convert(ty)],
+                    std::slice::from_ref(ty),
+                    &Ty::Bool,
+                    &[literal.convert(ty.kind())],
                     self.builder.arena,
                 ) {
                     Ok(Datum::Bool(true)) => return Some(self.converted(given, ty)),

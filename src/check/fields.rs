@@ -3,10 +3,10 @@
 use arrow_schema::{DataType, Fields};
 
 use super::{AbsentField, Checker, Operand};
-use crate::column::{FieldId, FieldRef, Lookup, TYPE_NAME_KEY, look_up, nesting_of, type_of};
+use crate::column::{FieldId, FieldRef, Lookup, look_up};
 use crate::diagnostic::{ErrorKind, Span};
 use crate::ir::Op;
-use crate::types::Ty;
+use crate::types::{TYPE_NAME_KEY, Ty, nesting_of};
 
 /// The type name of an address of either family. No schema can spell it.
 pub(super) const ANY_ADDRESS: &str = "ipv4 or ipv6";
@@ -15,19 +15,27 @@ pub(super) fn is_address_type(name: &str) -> bool {
     matches!(name, "ipv4" | "ipv6" | ANY_ADDRESS)
 }
 
-impl<'a> Checker<'_, 'a> {
-    pub(super) fn field(&mut self, steps: &[impl AsRef<str>], span: &Span) -> Operand<'a> {
+impl<'c, 'a> Checker<'c, 'a> {
+    pub(super) fn field(&mut self, steps: &[impl AsRef<str>], span: &Span) -> Operand<'c> {
         let steps: Vec<String> = steps.iter().map(|step| step.as_ref().to_owned()).collect();
         let (id, type_name) = match self.interned.fields.get(&steps) {
             Some(&known) => known,
             None => match self.new_field(steps, span) {
                 Some(new) => new,
-                None => return self.missing(Ty::Null),
+                None => return self.missing(&Ty::Null),
             },
         };
-        match self.symbols.fields[id.0 as usize].ty {
-            Ty::Null => self.missing(Ty::Null),
-            ty => Operand { type_name, ..self.node(Op::Field(id), ty, &[]) },
+        let ty = *self
+            .field_types
+            .entry(id)
+            .or_insert_with(|| self.types.alloc(self.symbols.fields[id.0 as usize].ty.clone()));
+        if let Ty::Opaque(_) = ty.item().unwrap_or(ty) {
+            self.hint = Some("rules can only ask `IS NULL` of this type; store the column as a number, a text or a Duration".to_owned());
+        }
+        if matches!(ty, Ty::Null) {
+            self.missing(ty)
+        } else {
+            Operand { type_name, ..self.node(Op::Field(id), ty, &[]) }
         }
     }
 
@@ -38,26 +46,22 @@ impl<'a> Checker<'_, 'a> {
             Lookup::Found(field, _) if nesting_of(field.data_type()) > nesting => {
                 Err((ErrorKind::Limit, format!("it is deeper than the nesting limit of {nesting}")))
             }
-            Lookup::Found(field, _) => match type_of(field.data_type()) {
-                Some(ty) => Ok((
-                    field.data_type().clone(),
-                    ty,
-                    field.metadata().get(TYPE_NAME_KEY).map(String::as_str),
-                )),
-                None => Err((ErrorKind::Type, format!("rules cannot read {}", field.data_type()))),
-            },
+            Lookup::Found(field, _) => Ok((
+                field.data_type().clone(),
+                field.metadata().get(TYPE_NAME_KEY).map(String::as_str),
+            )),
             Lookup::Refused(reason) => Err((ErrorKind::Name, reason)),
             Lookup::Absent if !self.report_absent(&name, span) => return None,
-            Lookup::Absent | Lookup::InsideNull => Ok((DataType::Null, Ty::Null, None)),
+            Lookup::Absent | Lookup::InsideNull => Ok((DataType::Null, None)),
         };
-        let (data_type, ty, type_name) = found
+        let (data_type, type_name) = found
             .map_err(|(kind, reason)| {
                 self.error(self.diagnostic(kind, format!("field `{name}`: {reason}"), span))
             })
             .ok()?;
-        let is_address = ty == Ty::Str && matches!(data_type, DataType::FixedSizeBinary(_));
+        let ty = Ty::of(&data_type);
         let type_name = type_name
-            .or(is_address.then_some(ANY_ADDRESS))
+            .or((ty == Ty::Address).then_some(ANY_ADDRESS))
             .map(|name| &*self.builder.arena.alloc_str(name));
         let entry = (FieldId(self.symbols.fields.len() as u32), type_name);
         self.interned.fields.insert(steps.clone(), entry);
@@ -83,6 +87,7 @@ impl<'a> Checker<'_, 'a> {
             diagnostic =
                 diagnostic.suggesting(name, paths.iter().map(String::as_str).chain(rule_names));
         }
+        let diagnostic = self.hinted(diagnostic);
         self.diagnostics.push(if is_refused { diagnostic } else { diagnostic.into_warning() });
         !is_refused
     }

@@ -6,12 +6,13 @@ use ipnet::IpNet;
 
 use super::fields::is_address_type;
 use super::{Checker, Operand};
-use crate::diagnostic::ErrorKind;
+
 use crate::front::ast::{ExprId, ExprKind, Tree};
 use crate::ir::{NodeId, Op};
-use crate::scalar::address::parse_network;
+use crate::ops::Comparison;
+use crate::scalar::network::parse_network;
 use crate::settings::Missing;
-use crate::types::{Comparison, Datum, Ty, order};
+use crate::types::{Datum, Families, Kind, Ty, order};
 
 /// The members of a list literal, sorted by how they are tested.
 #[derive(Default)]
@@ -22,24 +23,28 @@ struct Members<'a> {
     tests: Vec<NodeId>,
 }
 
-impl<'a> Checker<'_, 'a> {
+impl<'c, 'a> Checker<'c, 'a> {
     pub(super) fn membership(
         &mut self,
         tree: &Tree<'_>,
         value_id: ExprId,
         list_id: ExprId,
         negated: bool,
-    ) -> Operand<'a> {
+    ) -> Operand<'c> {
         let is_literal = matches!(tree[list_id].kind, ExprKind::List(_));
         let list = self.operand(list_id);
-        let partner = if let Ty::List(kinds) = list.ty { Ty::Mixed(kinds) } else { Ty::Null };
-        let mut value = self.narrowed(self.operand(value_id), partner);
-        if matches!(value.ty, Ty::List(_) | Ty::Struct | Ty::Opaque | Ty::Mixed(_)) {
+        let item = list.ty.item().unwrap_or(&Ty::Null);
+        let mut value = self.narrowed(self.operand(value_id), item.families());
+        if matches!(value.ty.kind(), Kind::List | Kind::Struct | Kind::Union) {
             value =
                 self.mismatch(format!("IN cannot look for a {}", value.ty), &tree[value_id].span);
         }
-        let is_address =
-            is_literal && value.ty == Ty::Str && value.type_name.is_some_and(is_address_type);
+        let is_address = is_literal
+            && matches!(value.ty, Ty::Str | Ty::Address)
+            && value.type_name.is_some_and(is_address_type);
+        if !is_address && *item != Ty::Address {
+            value = self.as_text(value);
+        }
         let found = match is_literal {
             true => self.in_literal(tree, value, value_id, list_id, is_address),
             false => self.in_list(tree, value, value_id, list_id),
@@ -54,20 +59,22 @@ impl<'a> Checker<'_, 'a> {
                 return absent;
             }
             let is_present = self.is_testable(value, false);
-            return self.node(Op::And, Ty::Bool, &[is_present, absent.node]);
+            return self.node(Op::And, &Ty::Bool, &[is_present, absent.node]);
         }
         // Here a missing member is simply not the value.
         let found = self.decided(found).node;
         let terms = [self.is_testable(value, is_address), self.builder.test(Op::Not, &[found])];
-        self.node(Op::And, Ty::Bool, &terms)
+        self.node(Op::And, &Ty::Bool, &terms)
     }
 
     /// Whether `value` is neither missing nor NaN, nor an address that is none.
-    pub(super) fn is_testable(&mut self, value: Operand<'a>, is_address: bool) -> NodeId {
+    pub(super) fn is_testable(&mut self, value: Operand<'c>, is_address: bool) -> NodeId {
         let in_nothing = match value.ty {
             _ if is_address => self.in_networks(value.node, Vec::new()),
-            Ty::Null | Ty::Bool => self.builder.test(Op::IsNull, &[value.node]),
-            _ => self.builder.test(Op::InSet(&[]), &[value.node]),
+            ty if *ty == Ty::Str || ty.kind().has_keys() => {
+                self.builder.test(Op::InSet(&[]), &[value.node])
+            }
+            _ => self.builder.test(Op::IsNull, &[value.node]),
         };
         self.builder.test(Op::Is(false), &[in_nothing])
     }
@@ -75,22 +82,25 @@ impl<'a> Checker<'_, 'a> {
     fn in_list(
         &mut self,
         tree: &Tree<'_>,
-        value: Operand<'a>,
+        value: Operand<'c>,
         value_id: ExprId,
         list_id: ExprId,
     ) -> NodeId {
-        let list = self.narrowed(self.operand(list_id), Ty::List(value.ty.kinds()));
+        let list = self.narrowed(self.operand(list_id), Families::LIST);
         let span = &tree[list_id].span;
-        let kinds = match list.ty {
-            Ty::List(kinds) => kinds,
+        let item = match list.ty {
+            Ty::List(item) => &**item,
             Ty::Null => return self.unknown(),
             ty => {
                 return self
                     .ill_typed_test(format!("IN needs a list, such as `[1, 2]`, not {ty}"), span);
             }
         };
-        let value = self.beside(value, Ty::Mixed(kinds), &tree[value_id].span);
-        if !kinds.fits(value.ty.kinds()) {
+        let mut value = self.beside(value, item, &tree[value_id].span);
+        if item.variants().contains(&Ty::Address) {
+            value = self.address_literal(value).unwrap_or(value);
+        }
+        if !item.fits(value.ty) {
             return self
                 .ill_typed_test(format!("cannot look for {} in {}", value.ty, list.ty), span);
         }
@@ -100,7 +110,7 @@ impl<'a> Checker<'_, 'a> {
     fn in_literal(
         &mut self,
         tree: &Tree<'_>,
-        value: Operand<'a>,
+        value: Operand<'c>,
         value_id: ExprId,
         list_id: ExprId,
         is_address: bool,
@@ -113,23 +123,24 @@ impl<'a> Checker<'_, 'a> {
                 pending.extend(inner.iter().rev());
                 continue;
             }
-            let member = if value.ty == Ty::Time {
-                self.beside(self.operand(id), Ty::Time, span)
+            let member = self.operand(id);
+            let member = if self.literal(member).is_some() {
+                self.beside(member, value.ty, span)
             } else {
-                self.operand(id)
+                member
             };
-            let is_ordered = value.ty.kinds().fits(member.ty.kinds())
-                && !matches!(value.ty, Ty::Null | Ty::Bool);
+            let is_ordered =
+                value.ty.fits(member.ty) && (*value.ty == Ty::Str || value.ty.kind().has_keys());
             match self.literal(member) {
                 _ if matches!(member.ty, Ty::List(_)) => {
                     members.tests.push(self.in_list(tree, value, value_id, id))
                 }
-                _ if member.ty == Ty::Null => members.tests.push(self.unknown()),
+                _ if member.is_null() => members.tests.push(self.unknown()),
                 Some(Datum::Str(text)) if is_address => {
                     members.networks.extend(self.network(text, span))
                 }
                 Some(constant) if is_ordered => {
-                    members.constants[usize::from(member.ty == Ty::Float)].push(constant)
+                    members.constants[usize::from(member.ty.kind() == Kind::Float)].push(constant)
                 }
                 _ => members.tests.push(self.compare(tree, Comparison::Equal, value_id, id, span)),
             }
@@ -138,13 +149,7 @@ impl<'a> Checker<'_, 'a> {
             member.as_str().is_some_and(|text| text.contains('/') && parse_network(text).is_some())
         };
         if value.type_name.is_none() && members.constants[0].iter().any(is_network) {
-            let warning = self.diagnostic(
-                ErrorKind::Type,
-                "this compares texts, so an address is not found in a network",
-                &tree[list_id].span,
-            );
-            self.diagnostics
-                .push(warning.with_help("write `in_cidr(address, network, ...)`").into_warning());
+            self.warn_of_network(&tree[list_id].span);
         }
         let mut tests = Vec::new();
         for mut constants in members.constants.into_iter().filter(|constants| !constants.is_empty())

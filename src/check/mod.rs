@@ -4,18 +4,22 @@
 //! front end a rule came from.
 
 mod calls;
+mod choices;
 mod expression;
 mod fields;
 mod membership;
+mod numbers;
 mod operand;
 mod operators;
 mod order;
 mod predicates;
 mod tags;
+mod warnings;
 mod width;
 
 use bumpalo::Bump;
 use hashbrown::HashMap;
+use typed_arena::Arena;
 
 use crate::column::FieldId;
 use crate::diagnostic::{Diagnostic, ErrorKind, Span};
@@ -25,12 +29,13 @@ use crate::host::Extensions;
 use crate::ir::{Builder, Graph, MOST_HOST_DEPTH, NodeId, Symbols};
 use crate::scalar::regex::RegexBudget;
 use crate::settings::{Limits, Missing};
-use crate::types::Ty;
+use crate::types::{Families, Kind, Ty};
 use operand::Operand;
 pub use operators::Operators;
 #[cfg(feature = "oml")]
 pub(crate) use order::columns_typed_when_missing;
 pub(crate) use order::{columns_named, referent, rule_names, unused_rules};
+pub(crate) use warnings::warnings_for_values;
 
 /// What becomes of a field that the schema lacks.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -90,19 +95,24 @@ impl<'a> Lowering<'a> {
     ) -> (Self, Vec<NodeId>) {
         let names = order::rule_names(rules, diagnostics);
         let order = order::dependencies_first(rules, &names, diagnostics);
-        let unknown = Operand::plain(self.builder.missing(Ty::Null), Ty::Null);
+        let unknown = Operand::plain(self.builder.missing(Kind::Null), &Ty::Null);
+        let types = Arena::new();
         let mut checker = Checker {
             builder: self.builder,
             symbols: Symbols { expressions: vec![Vec::new(); rules.len()], ..self.symbols },
             options,
             diagnostics,
             rules,
-            names,
             values: vec![unknown; rules.len()],
             current: 0,
             operands: Vec::new(),
             interned: self.interned,
             regex_budget: RegexBudget::new(options.limits),
+            types: &types,
+            field_types: HashMap::new(),
+            hint: None,
+            hiding_rules: warnings::hiding_rules(&names, options.schema),
+            names,
         };
         for position in order {
             if let Some(body) = &rules[position].body {
@@ -133,7 +143,7 @@ struct Interned<'a> {
     tag_columns: HashMap<String, Vec<usize>>,
 }
 
-struct Checker<'c, 'a> {
+struct Checker<'c, 'a: 'c> {
     builder: Builder<'a>,
     symbols: Symbols,
     options: &'c Options<'c>,
@@ -141,17 +151,26 @@ struct Checker<'c, 'a> {
     rules: &'c [ParsedRule<'c>],
     names: HashMap<&'c str, usize>,
     /// Of each rule checked so far.
-    values: Vec<Operand<'a>>,
+    values: Vec<Operand<'c>>,
     current: usize,
     /// Of each expression of the current rule so far.
-    operands: Vec<Operand<'a>>,
+    operands: Vec<Operand<'c>>,
     interned: Interned<'a>,
     regex_budget: RegexBudget,
+    /// Holds the types that operands refer to.
+    types: &'c Arena<Ty>,
+    field_types: HashMap<FieldId, &'c Ty>,
+    /// The likely cause of any fault in the rest of the current rule.
+    hint: Option<String>,
+    /// The rules that are named like a field, and have not been warned of.
+    hiding_rules: Vec<usize>,
 }
 
 impl<'c, 'a> Checker<'c, 'a> {
-    fn rule(&mut self, tree: &'c Tree<'c>) -> Operand<'a> {
+    fn rule(&mut self, tree: &'c Tree<'c>) -> Operand<'c> {
         self.operands.clear();
+        self.hint = None;
+        self.warn_of_escapes(tree);
         for (expression, is_condition) in tree.nodes.iter().zip(tree.condition_places()) {
             self.check_allowed(expression);
             let mut operand = self.expression(tree, expression, is_condition);
@@ -165,13 +184,11 @@ impl<'c, 'a> Checker<'c, 'a> {
         }
         self.check_list_widths(tree);
         let value = self.operand(tree.root());
-        let value = self.narrowed(
-            value,
-            if value.ty.kinds().meets(Ty::Bool.kinds()) { Ty::Bool } else { Ty::Float },
-        );
+        let is_test = value.ty.families().meets(Families::BOOL);
+        let value = self.narrowed(value, if is_test { Families::BOOL } else { Families::NUMBER });
         match value.ty {
             Ty::Bool => self.decided(value.node),
-            ty if ty.is_number() || ty == Ty::Null => value,
+            ty if ty.is_number() || *ty == Ty::Null => value,
             ty => self.mismatch(
                 format!("a rule must be a condition or a number, not {ty}"),
                 &tree[tree.root()].span,
@@ -190,8 +207,12 @@ impl<'c, 'a> Checker<'c, 'a> {
         Diagnostic::new(kind, message).at(rule.source, span.clone()).in_rule(&*rule.name)
     }
 
+    fn hinted(&self, diagnostic: Diagnostic) -> Diagnostic {
+        self.hint.iter().fold(diagnostic, Diagnostic::with_help)
+    }
+
     /// Reports `diagnostic`, and gives a stand-in that causes no further one.
-    fn error(&mut self, diagnostic: Diagnostic) -> Operand<'a> {
+    fn error(&mut self, diagnostic: Diagnostic) -> Operand<'c> {
         let is_mismatch =
             self.options.has_discovered_types && diagnostic.kind() != ErrorKind::Limit;
         self.diagnostics.push(if is_mismatch {
@@ -199,11 +220,11 @@ impl<'c, 'a> Checker<'c, 'a> {
         } else {
             diagnostic
         });
-        self.missing(Ty::Null)
+        self.missing(&Ty::Null)
     }
 
-    fn mismatch(&mut self, message: String, span: &Span) -> Operand<'a> {
-        let diagnostic = self.diagnostic(ErrorKind::Type, message, span);
+    fn mismatch(&mut self, message: String, span: &Span) -> Operand<'c> {
+        let diagnostic = self.hinted(self.diagnostic(ErrorKind::Type, message, span));
         self.error(if self.options.is_loose { diagnostic.into_warning() } else { diagnostic })
     }
 }

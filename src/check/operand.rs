@@ -1,4 +1,6 @@
-//! Checked expressions, and the few conversions between types.
+//! Checked expressions, and how each is made ready for what it meets.
+
+use arrow_schema::TimeUnit;
 
 use super::Checker;
 use crate::diagnostic::{ErrorKind, Span};
@@ -6,151 +8,183 @@ use crate::front::ast::ExprId;
 use crate::ir::{NodeId, Op};
 use crate::scalar::time;
 use crate::settings::Missing;
-use crate::types::{Datum, Kinds, Ty};
+use crate::types::{Datum, Families, Kind, Ty};
+
+/// The families that a union can be narrowed to.
+const READABLE: Families = Families::NUMBER
+    .or(Families::STR)
+    .or(Families::TIME)
+    .or(Families::DURATION)
+    .or(Families::BOOL)
+    .or(Families::LIST);
 
 #[derive(Clone, Copy)]
-pub(super) struct Operand<'a> {
+pub(super) struct Operand<'c> {
     pub(super) node: NodeId,
-    pub(super) ty: Ty,
+    pub(super) ty: &'c Ty,
     /// Its custom type, such as `ipv4`.
-    pub(super) type_name: Option<&'a str>,
+    pub(super) type_name: Option<&'c str>,
     /// It is another rule's value.
     pub(super) is_rule: bool,
+    /// For a Float made of literals and integers alone, such as `n * 0.1`: the same as a decimal,
+    /// which takes its place beside another decimal.
+    pub(super) exact: Option<(NodeId, &'c Ty)>,
 }
 
-impl Operand<'_> {
-    pub(super) fn plain(node: NodeId, ty: Ty) -> Self {
-        Self { node, ty, type_name: None, is_rule: false }
+impl<'c> Operand<'c> {
+    pub(super) fn plain(node: NodeId, ty: &'c Ty) -> Self {
+        Self { node, ty, type_name: None, is_rule: false, exact: None }
+    }
+
+    pub(super) fn is_null(self) -> bool {
+        matches!(self.ty, Ty::Null)
+    }
+
+    /// The same number without any rounding, if there is such a thing.
+    pub(super) fn exactly(self) -> Option<Self> {
+        let is_exact = self.ty.is_integer() || self.ty.is_decimal() || self.is_null();
+        if is_exact { Some(self) } else { self.exact.map(|(node, ty)| Self::plain(node, ty)) }
     }
 }
 
-impl<'a> Checker<'_, 'a> {
-    pub(super) fn operand(&self, id: ExprId) -> Operand<'a> {
+impl<'c, 'a> Checker<'c, 'a> {
+    pub(super) fn operand(&self, id: ExprId) -> Operand<'c> {
         self.operands[id.0 as usize]
     }
 
-    pub(super) fn node(&mut self, op: Op<'a>, ty: Ty, args: &[NodeId]) -> Operand<'a> {
-        Operand::plain(self.builder.add(op, ty, args), ty)
+    pub(super) fn node(&mut self, op: Op<'a>, ty: &'c Ty, args: &[NodeId]) -> Operand<'c> {
+        Operand::plain(self.builder.add(op, ty.kind(), args), ty)
     }
 
-    pub(super) fn constant(&mut self, value: Datum<'a>, ty: Ty) -> Operand<'a> {
-        Operand::plain(self.builder.constant(value, ty), ty)
+    pub(super) fn constant(&mut self, value: Datum<'a>, ty: &'c Ty) -> Operand<'c> {
+        Operand::plain(self.builder.constant(value, ty.kind()), ty)
     }
 
-    pub(super) fn missing(&mut self, ty: Ty) -> Operand<'a> {
-        Operand::plain(self.builder.missing(ty), ty)
+    pub(super) fn missing(&mut self, ty: &'c Ty) -> Operand<'c> {
+        Operand::plain(self.builder.missing(ty.kind()), ty)
     }
 
-    pub(super) fn literal(&self, operand: Operand<'a>) -> Option<Datum<'a>> {
+    pub(super) fn literal(&self, operand: Operand<'c>) -> Option<Datum<'a>> {
         self.builder[operand.node].constant().filter(|value| !value.is_missing())
     }
 
     /// Applies the missing-value policy to a Bool node.
-    pub(super) fn decided(&mut self, test: NodeId) -> Operand<'a> {
+    pub(super) fn decided(&mut self, test: NodeId) -> Operand<'c> {
         match self.options.missing {
             Missing::False if !self.builder.is_total(test) => {
-                self.node(Op::Is(true), Ty::Bool, &[test])
+                self.node(Op::Is(true), &Ty::Bool, &[test])
             }
-            _ => Operand::plain(test, Ty::Bool),
+            _ => Operand::plain(test, &Ty::Bool),
         }
     }
 
-    pub(super) fn condition(&mut self, operand: Operand<'a>, span: &Span) -> NodeId {
-        let operand = self.narrowed(operand, Ty::Bool);
+    pub(super) fn condition(&mut self, operand: Operand<'c>, span: &Span) -> NodeId {
+        let operand = self.narrowed(operand, Families::BOOL);
         if !matches!(operand.ty, Ty::Bool | Ty::Null) {
             self.mismatch(format!("a condition must be Bool, not {}", operand.ty), span);
         }
-        let test =
-            if operand.ty == Ty::Bool { operand.node } else { self.builder.missing(Ty::Bool) };
+        let test = if matches!(operand.ty, Ty::Bool) { operand.node } else { self.unknown() };
         self.decided(test).node
     }
 
-    /// Of a union column, only the values that could meet a `partner`; the others are missing. If
-    /// values of several kinds could, it stays a union, which is a mismatch.
-    pub(super) fn narrowed(&mut self, operand: Operand<'a>, partner: Ty) -> Operand<'a> {
-        let Ty::Mixed(kinds) = operand.ty else { return operand };
-        let candidates = [
-            (Kinds::FLOAT, Ty::Float),
-            (Kinds::INT, Ty::BigInt),
-            (Kinds::STR, Ty::Str),
-            (Kinds::TIME, Ty::Time),
-            (Kinds::BOOL, Ty::Bool),
-            (Kinds::LIST, Ty::List(Kinds::UNKNOWN)),
-        ];
-        let mut fitting = candidates
-            .into_iter()
-            .filter(|&(kind, _)| kinds.meets(kind) && kind.fits(partner.kinds()));
-        match fitting.next() {
-            Some((first, ty))
-                if partner.kinds() == Kinds::UNKNOWN
-                    || fitting.all(|(kind, _)| kind.fits(first)) =>
-            {
-                self.node(Op::Convert, ty, &[operand.node])
+    /// Of a union column, only the values that could meet one of the `wanted`; the others are missing.
+    /// If values of several families could, it stays a union, which is a mismatch.
+    #[inline]
+    pub(super) fn narrowed(&mut self, operand: Operand<'c>, wanted: Families) -> Operand<'c> {
+        if !matches!(operand.ty, Ty::Union(_)) {
+            return operand;
+        }
+        let own = operand.ty.families();
+        let family = if wanted == Families::UNKNOWN { own.first() } else { own.and(wanted) };
+        let variants: Vec<_> =
+            operand.ty.variants().iter().filter(|variant| variant.families() == family).collect();
+        let Some(&first) = variants.first().filter(|_| READABLE.meets(family)) else {
+            return operand;
+        };
+        let ty = match family {
+            _ if variants.iter().all(|&variant| variant == first) => first,
+            Families::NUMBER if variants.iter().any(|variant| variant.kind() == Kind::Float) => {
+                &Ty::Float
             }
+            Families::NUMBER if variants.iter().any(|variant| variant.is_decimal()) => {
+                &Ty::BigDecimal
+            }
+            Families::NUMBER => &Ty::BigInt,
+            Families::STR => &Ty::Str,
+            Families::LIST => self.types.alloc(Ty::list(Ty::Null)),
+            _ => first,
+        };
+        self.node(Op::Convert, ty, &[operand.node])
+    }
+
+    /// Narrowed to text, which for an address is how it is written.
+    pub(super) fn as_text(&mut self, operand: Operand<'c>) -> Operand<'c> {
+        let operand = self.narrowed(operand, Families::STR);
+        if !matches!(operand.ty, Ty::Address) {
+            return operand;
+        }
+        Operand {
+            type_name: operand.type_name,
+            ..self.node(Op::Convert, &Ty::Str, &[operand.node])
+        }
+    }
+
+    /// `operand` made ready to meet a `partner`. A union is narrowed, and a literal is read as the
+    /// partner's column would have read it: as a time, a decimal or a Float32.
+    #[inline]
+    pub(super) fn beside(
+        &mut self,
+        operand: Operand<'c>,
+        partner: &Ty,
+        span: &Span,
+    ) -> Operand<'c> {
+        match (operand.ty, self.literal(operand)) {
+            (_, Some(Datum::Str(text))) if partner.families() == Families::TIME => {
+                self.time_literal(text, partner, span)
+            }
+            (Ty::Float, _) if partner.is_decimal() => operand.exactly().unwrap_or(operand),
+            (Ty::Float | Ty::List(_), Some(literal)) => {
+                self.rounded_like(operand, literal, partner)
+            }
+            // A rule that reads only an absent field has no type of its own; beside a Bool it is one.
+            (Ty::Null, _) if operand.is_rule && matches!(partner, Ty::Bool) => {
+                let unknown = self.unknown();
+                self.decided(unknown)
+            }
+            (Ty::Union(_), _) => self.narrowed(operand, partner.families()),
             _ => operand,
         }
     }
 
-    /// `operand` made ready to meet a `partner`: narrowed, and read as a time if it is a literal
-    /// text beside one.
-    pub(super) fn beside(&mut self, operand: Operand<'a>, partner: Ty, span: &Span) -> Operand<'a> {
-        match self.literal(operand) {
-            Some(Datum::Str(text)) if partner.kinds() == Kinds::TIME => match time::read(text) {
-                Some(moment) => self.constant(Datum::Time(moment.nanos), Ty::Time),
-                None => {
-                    let diagnostic = self.diagnostic(
-                        ErrorKind::Syntax,
-                        format!("`{text}` is not a date or a timestamp"),
-                        span,
-                    );
-                    self.error(diagnostic.with_help("write YYYY-MM-DD, or YYYY-MM-DDThh:mm:ss with an optional fraction and offset"))
-                }
-            },
-            // A rule that reads only an absent field has no type of its own; beside a Bool it is one.
-            _ if operand.is_rule && (operand.ty, partner) == (Ty::Null, Ty::Bool) => {
-                let unknown = self.builder.missing(Ty::Bool);
-                self.decided(unknown)
-            }
-            _ => self.narrowed(operand, partner),
-        }
-    }
-
-    /// A Null or a number as a `ty`.
-    pub(super) fn converted(&mut self, operand: Operand<'a>, ty: Ty) -> NodeId {
-        match operand.ty {
-            Ty::Null => self.builder.missing(ty),
-            from if from != ty && from.is_number() => {
-                self.builder.add(Op::Convert, ty, &[operand.node])
-            }
-            _ => operand.node,
-        }
-    }
-
-    /// The type that all of `choices` share, and each as that type.
-    pub(super) fn unified(
-        &mut self,
-        choices: &[(Operand<'a>, &Span)],
-    ) -> Result<(Ty, Vec<NodeId>), String> {
-        let types = || {
-            choices
-                .iter()
-                .map(|(choice, _)| choice.ty)
-                .filter(|ty| !matches!(ty, Ty::Null | Ty::Mixed(_)))
+    fn time_literal(&mut self, text: &str, partner: &Ty, span: &Span) -> Operand<'c> {
+        let Some(moment) = time::read(text) else {
+            let diagnostic = self.diagnostic(
+                ErrorKind::Syntax,
+                format!("`{text}` is not a date or a timestamp"),
+                span,
+            );
+            return self.error(diagnostic.with_help(
+                "write YYYY-MM-DD, or YYYY-MM-DDThh:mm:ss with an optional fraction and offset",
+            ));
         };
-        let lead = types().find(|&ty| ty == Ty::Time).or(types().next()).unwrap_or(Ty::Null);
-        let choices: Vec<_> =
-            choices.iter().map(|&(choice, span)| self.beside(choice, lead, span)).collect();
-        let shared =
-            choices.iter().try_fold(Ty::Null, |shared, choice| match (shared, choice.ty) {
-                (Ty::Null, ty) | (ty, Ty::Null) => Ok(ty),
-                (a, b) if a == b => Ok(a),
-                (a, b) if a.is_integer() && b.is_integer() => Ok(Ty::BigInt),
-                (a, b) if a.is_number() && b.is_number() => Ok(Ty::Float),
-                (Ty::List(a), Ty::List(b)) if a.fits(b) => Ok(Ty::List(a.union(b))),
-                (a, b) => {
-                    Err(format!("the choices must share a type, but one is {a} and one is {b}"))
-                }
-            })?;
-        Ok((shared, choices.into_iter().map(|choice| self.converted(choice, shared)).collect()))
+        if !moment.has_offset {
+            self.warn_of_zone(text, partner, span);
+        }
+        // The same text, read into this column, would have lost its finer digits too.
+        let unit =
+            if matches!(partner, Ty::Timestamp(TimeUnit::Microsecond, _)) { 1000 } else { 1 };
+        self.constant(
+            Datum::Time(moment.nanos - moment.nanos.rem_euclid(unit)),
+            &Ty::Timestamp(TimeUnit::Nanosecond, None),
+        )
+    }
+
+    /// A Null, a number or an address as a `ty`.
+    pub(super) fn converted(&mut self, operand: Operand<'c>, ty: &Ty) -> NodeId {
+        match (operand.ty.kind(), ty.kind()) {
+            (from, to) if from == to => operand.node,
+            (Kind::Null, to) => self.builder.missing(to),
+            (_, to) => self.builder.add(Op::Convert, to, &[operand.node]),
+        }
     }
 }

@@ -5,7 +5,7 @@ use std::str::FromStr;
 use super::Checker;
 use crate::diagnostic::{Diagnostic, Error, ErrorKind};
 use crate::front::ast::{Expr, ExprKind};
-use crate::types::Comparison;
+use crate::ops::Comparison;
 
 const NAMES: [&str; 22] = [
     "=",

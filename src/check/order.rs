@@ -5,7 +5,7 @@ use hashbrown::{HashMap, HashSet};
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::front::ast::{ExprKind, Name, ParsedRule};
 
-type RuleNames<'r> = HashMap<&'r str, usize>;
+pub(super) type RuleNames<'r> = HashMap<&'r str, usize>;
 
 /// Cycles overlap, so listing all of them in full could take quadratic space.
 const MOST_CYCLES_REPORTED: usize = 20;
@@ -151,8 +151,13 @@ pub(crate) fn columns_named(rules: &[ParsedRule<'_>]) -> Vec<String> {
 
 /// The columns whose type can matter even in a row that lacks them, as in `coalesce(n, 0)`.
 #[cfg(feature = "oml")]
-pub(crate) fn columns_typed_when_missing(rules: &[ParsedRule<'_>], scores: bool) -> Vec<String> {
+pub(crate) fn columns_typed_when_missing(
+    rules: &[ParsedRule<'_>],
+    extensions: &crate::host::Extensions,
+    scores: bool,
+) -> Vec<String> {
     use crate::front::ast::{ExprId, Tree};
+    use crate::ops::{Builtin, Form, functions};
 
     let outlives_missing = |tree: &Tree<'_>| {
         let varies = |id: &ExprId| {
@@ -161,9 +166,11 @@ pub(crate) fn columns_typed_when_missing(rules: &[ParsedRule<'_>], scores: bool)
         let is_field = matches!(&tree.nodes[..], [only] if matches!(only.kind, ExprKind::Name(_)));
         scores && is_field
             || tree.nodes.iter().any(|node| match &node.kind {
-                ExprKind::Call { function, .. } => !["len", "lower", "upper", "abs", "in_cidr"]
-                    .iter()
-                    .any(|strict| function.eq_ignore_ascii_case(strict)),
+                ExprKind::Call { function, .. } => {
+                    let is_strict = functions::named(function).is_some_and(Builtin::is_strict)
+                        || Form::named(function) == Some(Form::InCidr);
+                    !is_strict || extensions.function_named(function).is_some()
+                }
                 ExprKind::Custom { .. } => true,
                 ExprKind::List(items) => items.iter().any(varies),
                 ExprKind::Between { low, high, .. } => varies(low) || varies(high),

@@ -6,14 +6,17 @@ use super::{Checker, Operand};
 use crate::diagnostic::{ErrorKind, Span};
 use crate::front::ast::{ExprId, ExprKind, TextTest, Tree};
 use crate::ir::{NodeId, Op};
-use crate::scalar::address::{Networks, parse_network};
+use crate::ops::Comparison;
+use crate::ops::functions::FOLD_CASE;
+use crate::scalar::address;
+use crate::scalar::network::{Networks, parse_network};
 use crate::scalar::text::Affix;
-use crate::scalar::time;
-use crate::types::{Comparison, Datum, Kinds, Ty};
+use crate::scalar::text::Case;
+use crate::types::{Datum, Families, Kind, Ty};
 
-impl<'a> Checker<'_, 'a> {
+impl<'c, 'a> Checker<'c, 'a> {
     pub(super) fn unknown(&mut self) -> NodeId {
-        self.builder.missing(Ty::Bool)
+        self.builder.missing(Kind::Bool)
     }
 
     pub(super) fn ill_typed_test(&mut self, message: String, span: &Span) -> NodeId {
@@ -29,57 +32,73 @@ impl<'a> Checker<'_, 'a> {
         right_id: ExprId,
         span: &Span,
     ) -> NodeId {
-        let left =
-            self.beside(self.operand(left_id), self.operand(right_id).ty, &tree[left_id].span);
-        let right = self.beside(self.operand(right_id), left.ty, &tree[right_id].span);
-        self.warn_of_text_comparison(comparison, [left, right], span);
+        let right = self.operand(right_id);
+        let left = self.narrowed(self.operand(left_id), right.ty.families());
+        let right = self.beside(right, left.ty, &tree[right_id].span);
+        let mut sides = [self.beside(left, right.ty, &tree[left_id].span), right];
+        if sides.iter().any(|side| matches!(side.ty, Ty::Address)) {
+            if let Some(test) = self.compare_addresses(comparison, sides) {
+                return test;
+            }
+            if sides[0].ty.fits(sides[1].ty) {
+                sides = sides.map(|side| self.as_text(side));
+            }
+        }
+        let [left, right] = sides;
+        let mismatch = |this: &mut Self| {
+            this.ill_typed_test(format!("cannot compare {} with {}", left.ty, right.ty), span)
+        };
         match (left.ty, right.ty) {
             (Ty::Null, _) | (_, Ty::Null) => self.unknown(),
-            (Ty::List(a), Ty::List(b)) if a.fits(b) && comparison.is_equality() => {
-                self.compare_lists(comparison, left.node, right.node)
-            }
             (Ty::List(_), Ty::List(_)) if !comparison.is_equality() => {
                 self.ill_typed_test("lists compare only by `==` and `!=`".to_owned(), span)
             }
-            (a, b)
-                if (a.is_number() && b.is_number())
-                    || (a == b && matches!(a, Ty::Bool | Ty::Str | Ty::Time)) =>
-            {
+            (Ty::List(a), Ty::List(b)) if a.fits(b) => {
+                self.compare_lists(comparison, left.node, right.node)
+            }
+            (Ty::Str, Ty::Str) => {
+                self.warn_of_text_comparison(comparison, sides, span);
                 self.builder.test(Op::Compare(comparison), &[left.node, right.node])
             }
-            (a, b) => self.ill_typed_test(format!("cannot compare {a} with {b}"), span),
+            (a, b)
+                if [a, b]
+                    .iter()
+                    .any(|ty| matches!(ty.kind(), Kind::List | Kind::Struct | Kind::Union))
+                    || !a.fits(b) =>
+            {
+                mismatch(self)
+            }
+            _ => self.builder.test(Op::Compare(comparison), &[left.node, right.node]),
         }
     }
 
-    /// Warns where a literal suggests that its author did not mean to compare texts.
-    fn warn_of_text_comparison(
+    /// Equality by value, of two addresses or of one and a literal. Any other test is of their texts.
+    fn compare_addresses(
         &mut self,
         comparison: Comparison,
-        sides: [Operand<'a>; 2],
-        span: &Span,
-    ) {
-        let [left, right] = sides.map(|side| self.literal(side).and_then(Datum::as_str));
-        let Some(text) = left.xor(right).filter(|_| sides.iter().all(|side| side.ty == Ty::Str))
-        else {
-            return;
-        };
-        let is_typed = sides.iter().any(|side| side.type_name == Some("cidr"));
-        let has_zone = || {
-            text.get("2024-01-31T".len()..).is_some_and(|time| time.contains(['Z', 'z', '+', '-']))
-        };
-        let (message, help) = match comparison.is_equality() {
-            true if !is_typed && text.contains('/') && parse_network(text).is_some() => (
-                "this compares texts, so an address is not found in a network",
-                "write `in_cidr(address, network)`",
-            ),
-            false if has_zone() && time::read(text).is_some() => (
-                "this compares texts, so a time with another offset is misjudged",
-                "declare the field as a Timestamp in a schema",
-            ),
-            _ => return,
-        };
-        let warning = self.diagnostic(ErrorKind::Type, message, span);
-        self.diagnostics.push(warning.with_help(help).into_warning());
+        sides: [Operand<'c>; 2],
+    ) -> Option<NodeId> {
+        let [address, other] =
+            if *sides[0].ty == Ty::Address { sides } else { [sides[1], sides[0]] };
+        if !comparison.is_equality() {
+            return None;
+        }
+        if *other.ty == Ty::Address {
+            return Some(self.builder.test(Op::Compare(comparison), &[address.node, other.node]));
+        }
+        let host = address::read(self.literal(other)?.as_str()?)?.to_ip()?;
+        let is_same = self.in_networks(address.node, vec![host.into()]);
+        Some(if comparison == Comparison::Equal {
+            is_same
+        } else {
+            self.builder.test(Op::Not, &[is_same])
+        })
+    }
+
+    /// A literal text as the address that it spells.
+    pub(super) fn address_literal(&mut self, text: Operand<'c>) -> Option<Operand<'c>> {
+        let address = address::read(self.literal(text)?.as_str()?)?;
+        Some(self.constant(Datum::Address(address), &Ty::Address))
     }
 
     /// A missing or NaN member of a list literal makes the answer unknown; a null in a list field does not.
@@ -91,11 +110,9 @@ impl<'a> Checker<'_, 'a> {
         let gaps: Vec<_> = literals
             .flat_map(|list| list.args)
             .map(|&member| {
-                let ty = self.builder[member].ty;
-                let is_testable = self.is_testable(
-                    Operand::plain(member, if ty == Ty::Float { ty } else { Ty::Null }),
-                    false,
-                );
+                let ty =
+                    if self.builder[member].kind == Kind::Float { &Ty::Float } else { &Ty::Null };
+                let is_testable = self.is_testable(Operand::plain(member, ty), false);
                 self.builder.test(Op::Not, &[is_testable])
             })
             .collect();
@@ -113,33 +130,33 @@ impl<'a> Checker<'_, 'a> {
         [value, pattern]: [ExprId; 2],
         negated: bool,
         span: &Span,
-    ) -> Operand<'a> {
+    ) -> Operand<'c> {
         if test == TextTest::Contains && matches!(self.operand(value).ty, Ty::List(_)) {
             return self.membership(tree, pattern, value, false);
         }
-        if test == TextTest::Contains
-            && matches!(self.operand(value).ty, Ty::Mixed(kinds) if kinds.meets(Kinds::LIST))
-        {
+        if test == TextTest::Contains && self.operand(value).ty.families().meets(Families::LIST) {
             let unknown = self.ill_typed_test(
                 "`contains` cannot search a field that is a list only in some rows".to_owned(),
                 span,
             );
             return self.decided(unknown);
         }
-        let [text, part] = [value, pattern].map(|side| self.narrowed(self.operand(side), Ty::Str));
+        let [text, part] = [value, pattern].map(|side| self.as_text(self.operand(side)));
         let op = match test {
             TextTest::Contains => Some(Op::Affix(Affix::Substring)),
             TextTest::StartsWith => Some(Op::Affix(Affix::Prefix)),
             TextTest::EndsWith => Some(Op::Affix(Affix::Suffix)),
-            _ => self.pattern(tree, test, pattern),
+            TextTest::Like | TextTest::ILike | TextTest::Matches => {
+                self.pattern(tree, test, pattern)
+            }
         };
         let mut node = match (op, text.ty, part.ty) {
             (Some(op @ Op::Affix(_)), Ty::Str, Ty::Str) => {
                 self.builder.test(op, &[text.node, part.node])
             }
             (Some(op), Ty::Str, Ty::Str) if test == TextTest::ILike => {
-                let lowered = self.builder.add(Op::Lower, Ty::Str, &[text.node]);
-                self.builder.test(op, &[lowered])
+                let folded = self.builder.add(Op::Function(&FOLD_CASE), Kind::Str, &[text.node]);
+                self.builder.test(op, &[folded])
             }
             (Some(op), Ty::Str, Ty::Str) => self.builder.test(op, &[text.node]),
             (_, Ty::Null, _) if test == TextTest::Contains => self.unknown(),
@@ -178,7 +195,7 @@ impl<'a> Checker<'_, 'a> {
         match test {
             TextTest::Like => return Some(Op::Like(pattern)),
             TextTest::ILike => {
-                return Some(Op::Like(self.builder.arena.alloc_str(&pattern.to_lowercase())));
+                return Some(Op::Like(Case::Folded.of(pattern, self.builder.arena)));
             }
             _ => {}
         }

@@ -6,15 +6,16 @@ use super::{Checker, Operand};
 use crate::diagnostic::ErrorKind;
 use crate::front::tags::Word;
 use crate::ir::{Op, TextSet};
-use crate::types::{Datum, Kinds, Ty};
+use crate::ops::functions::LOWER;
+use crate::types::{Datum, Kind, Ty};
 
-impl<'a> Checker<'_, 'a> {
+impl<'c, 'a> Checker<'c, 'a> {
     pub(super) fn tag_test(
         &mut self,
         tag: &Word<'_>,
         values: &[Word<'_>],
         negated: bool,
-    ) -> Operand<'a> {
+    ) -> Operand<'c> {
         let name = tag.text.to_lowercase();
         let texts: Vec<&'a str> = values
             .iter()
@@ -42,22 +43,22 @@ impl<'a> Checker<'_, 'a> {
         if fields.is_empty() {
             fields.push(self.field(&name.split('.').collect::<Vec<_>>(), &tag.span));
         }
-        fields.retain(|field| field.ty != Ty::Null);
+        fields.retain(|field| !field.is_null());
         match fields[..] {
-            [] => self.constant(Datum::Bool(false), Ty::Bool),
+            [] => self.constant(Datum::Bool(false), &Ty::Bool),
             [Operand { ty: Ty::Str, node, .. }] => {
                 let members = self
                     .builder
                     .arena
                     .alloc_slice_fill_iter(set.members.iter().map(|&text| Datum::Str(text)));
-                let lowered = self.builder.add(Op::Lower, Ty::Str, &[node]);
+                let lowered = self.builder.add(Op::Function(&LOWER), Kind::Str, &[node]);
                 let is_listed = self.builder.test(Op::InSet(members), &[lowered]);
-                self.node(Op::Is(!negated), Ty::Bool, &[is_listed])
+                self.node(Op::Is(!negated), &Ty::Bool, &[is_listed])
             }
             _ => {
                 let fields: Vec<_> = fields.iter().map(|field| field.node).collect();
-                let all = self.builder.add(Op::TagValues, Ty::List(Kinds::STR), &fields);
-                let is_listed = self.node(Op::Meets(set), Ty::Bool, &[all]);
+                let all = self.builder.add(Op::TagValues, Kind::List, &fields);
+                let is_listed = self.node(Op::Meets(set), &Ty::Bool, &[all]);
                 if !negated {
                     return is_listed;
                 }
@@ -65,7 +66,7 @@ impl<'a> Checker<'_, 'a> {
                     self.builder.test(Op::Meets(TextSet::EVERY_TEXT), &[all]),
                     self.builder.not(is_listed.node),
                 ];
-                self.node(Op::And, Ty::Bool, &terms)
+                self.node(Op::And, &Ty::Bool, &terms)
             }
         }
     }

@@ -9,13 +9,18 @@ use crate::types::Ty;
 const MOST_OPERANDS: usize = 32;
 const MOST_COMPUTED_MEMBERS: usize = 256;
 
-impl<'a> Checker<'_, 'a> {
+impl<'c, 'a> Checker<'c, 'a> {
     /// An associative `op` of any number of operands, as a shallow tree that keeps their order.
-    pub(super) fn grouped(&mut self, op: Op<'a>, ty: Ty, mut nodes: Vec<NodeId>) -> Operand<'a> {
+    pub(super) fn grouped(
+        &mut self,
+        op: Op<'a>,
+        ty: &'c Ty,
+        mut nodes: Vec<NodeId>,
+    ) -> Operand<'c> {
         while nodes.len() > MOST_OPERANDS {
             let join = |group: &[NodeId]| match group {
                 [only] => *only,
-                _ => self.builder.add(op, ty, group),
+                _ => self.builder.add(op, ty.kind(), group),
             };
             nodes = nodes.chunks(MOST_OPERANDS).map(join).collect();
         }

@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
+use arrow_array::RecordBatch;
 use arrow_array::cast::AsArray;
-use arrow_array::{Array, RecordBatch};
 use arrow_buffer::NullBuffer;
 use arrow_schema::{DataType, Field, Fields, SchemaRef};
 use bumpalo::Bump;
 
-use super::Column;
+use super::view::Column;
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::types::{Datum, Ty};
 
@@ -151,14 +151,16 @@ impl Binding {
             let Some((&first, inner)) = positions.split_first() else {
                 return BoundField { column: Column::NULL, outer_nulls: &[] };
             };
-            let mut array: &dyn Array = batch.column(first).as_ref();
+            let (mut field, mut array) =
+                (batch.schema_ref().field(first), batch.column(first).as_ref());
             let mut outer_nulls = bumpalo::collections::Vec::new_in(arena);
             for &member in inner {
                 outer_nulls.extend(array.nulls().filter(|nulls| nulls.null_count() > 0));
-                array = array.as_struct().column(member).as_ref();
+                (field, array) =
+                    (&array.as_struct().fields()[member], array.as_struct().column(member));
             }
             BoundField {
-                column: Column::of(array, arena),
+                column: Column::of_field(Some(field), array, arena),
                 outer_nulls: outer_nulls.into_bump_slice(),
             }
         }))

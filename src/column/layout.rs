@@ -1,44 +1,51 @@
-//! What an Arrow data type means to rules, and how it lies in memory.
+//! How an Arrow data type lies in memory.
 
 use arrow_schema::{DataType, TimeUnit};
 
-use crate::types::{Datum, Kinds, Ty};
-
-/// The field metadata key whose value names a custom type, such as `ipv4`.
-pub(crate) const TYPE_NAME_KEY: &str = "rulejit.type";
-
-/// The width of the binary column that holds parsed IP addresses.
-pub(super) const ADDRESS_BYTES: i32 = 17;
+use crate::types::{Datum, NANOS_PER_DAY, nanos_per};
 
 /// What a stored integer stands for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Meaning {
     Plain,
-    Time { nanos_a_unit: i64 },
+    Time { nanos_per_unit: i64 },
+    Duration { nanos_per_unit: i64 },
     Decimal { scale: i8 },
 }
 
 impl Meaning {
     pub(crate) fn of(data_type: &DataType) -> Self {
-        let time = |nanos_a_unit| Self::Time { nanos_a_unit };
-        match data_type {
-            DataType::Date32 => time(86_400_000_000_000),
-            DataType::Timestamp(TimeUnit::Second, _) => time(1_000_000_000),
-            DataType::Date64 | DataType::Timestamp(TimeUnit::Millisecond, _) => time(1_000_000),
-            DataType::Timestamp(TimeUnit::Microsecond, _) => time(1_000),
-            DataType::Timestamp(TimeUnit::Nanosecond, _) => time(1),
-            DataType::Decimal32(_, scale)
-            | DataType::Decimal64(_, scale)
-            | DataType::Decimal128(_, scale) => Self::Decimal { scale: *scale },
-            DataType::Dictionary(_, entries) => Self::of(entries),
+        use DataType::*;
+        match *data_type {
+            Date32 => Self::Time { nanos_per_unit: NANOS_PER_DAY },
+            Date64 => Self::Time { nanos_per_unit: nanos_per(TimeUnit::Millisecond) },
+            Timestamp(unit, _) => Self::Time { nanos_per_unit: nanos_per(unit) },
+            Duration(unit) | Time32(unit) | Time64(unit) => {
+                Self::Duration { nanos_per_unit: nanos_per(unit) }
+            }
+            Decimal32(_, scale) | Decimal64(_, scale) | Decimal128(_, scale) => {
+                Self::Decimal { scale }
+            }
+            Dictionary(_, ref entries) => Self::of(entries),
             _ => Self::Plain,
+        }
+    }
+
+    /// What a stored integer is multiplied by to give its value's key.
+    pub(crate) fn unit(self) -> i64 {
+        match self {
+            Self::Time { nanos_per_unit } | Self::Duration { nanos_per_unit } => nanos_per_unit,
+            Self::Plain | Self::Decimal { .. } => 1,
         }
     }
 
     pub(super) fn datum(self, stored: i128) -> Datum<'static> {
         match self {
             Self::Plain => Datum::Int(stored),
-            Self::Time { nanos_a_unit } => Datum::Time(stored * i128::from(nanos_a_unit)),
+            Self::Time { nanos_per_unit } => Datum::Time(stored * i128::from(nanos_per_unit)),
+            Self::Duration { nanos_per_unit } => {
+                Datum::Duration(stored * i128::from(nanos_per_unit))
+            }
             Self::Decimal { scale } => Datum::Decimal(stored, scale),
         }
     }
@@ -90,59 +97,4 @@ impl Layout {
             _ => Primitive::of(data_type).map_or(Self::Other, Self::Numbers),
         }
     }
-}
-
-/// `None` for a type whose nulls cannot even be told.
-pub(crate) fn type_of(data_type: &DataType) -> Option<Ty> {
-    Some(match data_type {
-        DataType::Null => Ty::Null,
-        DataType::Boolean => Ty::Bool,
-        DataType::UInt64 => Ty::BigInt,
-        DataType::Float32 | DataType::Float64 => Ty::Float,
-        DataType::Utf8
-        | DataType::LargeUtf8
-        | DataType::Utf8View
-        | DataType::FixedSizeBinary(ADDRESS_BYTES) => Ty::Str,
-        DataType::Dictionary(_, entries) => type_of(entries)?,
-        DataType::List(item) | DataType::LargeList(item) | DataType::FixedSizeList(item, _) => {
-            Ty::List(type_of(item.data_type())?.kinds())
-        }
-        DataType::Union(variants, _) => {
-            let add = |kinds: Kinds, (_, variant): (i8, &arrow_schema::FieldRef)| {
-                Some(kinds.union(type_of(variant.data_type())?.kinds()))
-            };
-            Ty::Mixed(variants.iter().try_fold(Kinds::UNKNOWN, add)?)
-        }
-        DataType::Struct(_) => Ty::Struct,
-        DataType::RunEndEncoded(..) => return None,
-        _ if data_type.is_integer() => Ty::Int,
-        _ => match Meaning::of(data_type) {
-            Meaning::Time { .. } => Ty::Time,
-            Meaning::Decimal { scale } => Ty::Decimal(scale),
-            Meaning::Plain => Ty::Opaque,
-        },
-    })
-}
-
-/// How many levels of lists and structs `data_type` has.
-pub(crate) fn nesting_of(data_type: &DataType) -> usize {
-    let mut pending = vec![(data_type, 0)];
-    let mut deepest = 0;
-    while let Some((data_type, depth)) = pending.pop() {
-        deepest = deepest.max(depth);
-        match data_type {
-            DataType::List(item) | DataType::LargeList(item) | DataType::FixedSizeList(item, _) => {
-                pending.push((item.data_type(), depth + 1));
-            }
-            DataType::Struct(members) => {
-                pending.extend(members.iter().map(|member| (member.data_type(), depth + 1)))
-            }
-            DataType::Union(variants, _) => {
-                pending.extend(variants.iter().map(|(_, variant)| (variant.data_type(), depth)))
-            }
-            DataType::Dictionary(_, entries) => pending.push((entries, depth)),
-            _ => {}
-        }
-    }
-    deepest
 }

@@ -8,9 +8,10 @@ use arrow_schema::{DataType, Field, Fields, Schema};
 use hashbrown::HashSet;
 
 use super::object::Object;
-use super::{Compiler, Program, RuleSet, Verdict, coerce};
-use crate::diagnostic::Result;
+use super::{Compiler, Program, RuleSet, Verdict};
+use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::host::Value;
+use crate::types::Ty;
 
 /// How many programs are kept: as many as hold `KEPT_RULES` in all, within these bounds.
 const KEPT_PROGRAMS: RangeInclusive<usize> = 16..=256;
@@ -106,20 +107,44 @@ impl ProgramCache {
         object.check_is_record()?;
         let read = object.members().into_iter().flatten().filter(|(name, _)| self.reads(name));
         let read = read.map(|(name, member)| Ok((name, member.to_value(self.compiler.nesting())?)));
-        let read = read.collect::<Result<Vec<_>>>()?;
+        let mut read = read.collect::<Result<Vec<_>>>()?;
         match &self.every_tag {
             Some(every_tag) if are_plain_tags(&read) => self.program(every_tag),
-            _ => self.program(&Schema::new(coerce::fields_of(
-                read.iter().map(|(name, value)| (*name, value.as_ref())),
-            )?)),
+            _ => {
+                let field = |(name, value): &(&str, Cow<'_, Value<'_>>)| {
+                    let ty = value.ty();
+                    if has_wide_union(&ty) {
+                        return Err(Error::new(
+                            ErrorKind::Limit,
+                            "a list has elements of more than 127 types",
+                        ));
+                    }
+                    Ok(Field::new(*name, ty.to_arrow(), true))
+                };
+                // So that the members' order makes no other schema.
+                read.sort_by_key(|member| member.0);
+                self.program(&Schema::new(read.iter().map(field).collect::<Result<Fields>>()?))
+            }
         }
     }
+}
+
+/// Whether it has more variants than Arrow can number.
+fn has_wide_union(ty: &Ty) -> bool {
+    let is_wide = |variant: &Ty| match variant {
+        Ty::Struct(members) => members.iter().any(|member| has_wide_union(&member.1)),
+        other => other.item().is_some_and(has_wide_union),
+    };
+    ty.variants().len() > i8::MAX as usize || ty.variants().iter().any(is_wide)
 }
 
 /// Whether each is a list of texts to tag rules, and no tag comes twice.
 fn are_plain_tags(members: &[(&str, Cow<'_, Value<'_>>)]) -> bool {
     let is_text = |value: &Value<'_>| {
-        !matches!(value, Value::Timestamp(_) | Value::List(_) | Value::Struct(_))
+        !matches!(
+            value,
+            Value::Timestamp(_) | Value::Duration(_) | Value::List(_) | Value::Struct(_)
+        )
     };
     let mut tags = HashSet::new();
     members.iter().all(|(name, value)| {

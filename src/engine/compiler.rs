@@ -176,7 +176,11 @@ impl Compiler {
         mode: Mode,
     ) -> Result<Vec<String>> {
         self.parse(rules, |parsed| {
-            Ok(check::columns_typed_when_missing(parsed.rules, mode == Mode::Score))
+            Ok(check::columns_typed_when_missing(
+                parsed.rules,
+                &self.extensions,
+                mode == Mode::Score,
+            ))
         })
     }
 

@@ -7,7 +7,7 @@ use super::program::Checked;
 use crate::column::{Lookup, look_up};
 use crate::diagnostic::{Diagnostic, ErrorKind, Result};
 use crate::schema::NodeId;
-use crate::types::Ty;
+use crate::types::{Kind, Ty};
 
 /// A field of one program's schema, found once by [`Program::field`].
 #[derive(Clone, Debug)]
@@ -21,8 +21,8 @@ pub struct FieldHandle {
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Target {
     Unread,
-    /// The rules read this field, and nothing above or below it. `Some` type takes values as they are.
-    Cell(usize, Option<Ty>),
+    /// The rules read this field, and nothing above or below it. `Some` kind takes values as they are.
+    Cell(usize, Option<Kind>),
     /// They read parts of the same column that overlap.
     Column,
     /// It is validated before the rules read it.
@@ -68,11 +68,7 @@ impl Program {
             [] => Target::Unread,
             [(cell, other)] if *other == path => {
                 let field = &symbols.fields[*cell];
-                Target::Cell(
-                    *cell,
-                    Some(field.ty)
-                        .filter(|&ty| ty != Ty::Float || field.data_type == DataType::Float64),
-                )
+                Target::Cell(*cell, (field.ty != Ty::Float32).then(|| field.ty.kind()))
             }
             _ => Target::Column,
         };

@@ -1,7 +1,7 @@
 //! Compiled programs: how they are made, run and read.
 
 mod cache;
-mod coerce;
+
 mod compiler;
 mod explain;
 mod expr;

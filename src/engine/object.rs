@@ -4,7 +4,6 @@ use std::borrow::Cow;
 
 use serde_json::Value as Json;
 
-use super::coerce::value_of_json;
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::host::Value;
 
@@ -80,6 +79,32 @@ impl Object for Value<'_> {
     }
 }
 
+/// `levels` is how many lists and objects deep it may go.
+fn value_of_json(json: &Json, levels: usize) -> Result<Value<'_>> {
+    Ok(match json {
+        Json::Null => Value::Missing,
+        Json::Bool(truth) => Value::Bool(*truth),
+        Json::Number(number) => number
+            .as_i64()
+            .map(Value::Int)
+            .or(number.as_u64().map(Value::UInt))
+            .unwrap_or(number.as_f64().into()),
+        Json::String(text) => text.as_str().into(),
+        Json::Array(items) => Value::List(
+            items
+                .iter()
+                .map(|item| value_of_json(item, one_level_down(levels)?))
+                .collect::<Result<_>>()?,
+        ),
+        Json::Object(members) => {
+            let members = members.iter().map(|(name, member)| {
+                Ok((name.into(), value_of_json(member, one_level_down(levels)?)?))
+            });
+            Value::Struct(members.collect::<Result<_>>()?)
+        }
+    })
+}
+
 fn check_depth(value: &Value<'_>, levels: usize) -> Result<()> {
     let check = |inner| check_depth(inner, one_level_down(levels)?);
     match value {
@@ -89,7 +114,7 @@ fn check_depth(value: &Value<'_>, levels: usize) -> Result<()> {
     }
 }
 
-pub(super) fn one_level_down(levels: usize) -> Result<usize> {
+fn one_level_down(levels: usize) -> Result<usize> {
     levels
         .checked_sub(1)
         .ok_or_else(|| Error::new(ErrorKind::Limit, "the record is deeper than the nesting limit"))

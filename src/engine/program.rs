@@ -13,6 +13,8 @@ use super::matches::Shape;
 use super::native::Native;
 use super::validate::Validator;
 use super::{Matches, Scratch};
+use crate::check;
+use crate::column::Binding;
 use crate::diagnostic::{Diagnostic, ErrorKind, Result, Violation};
 use crate::interpret::Interpreter;
 use crate::ir::{Graph, NodeId, Symbols};
@@ -192,6 +194,19 @@ impl Program {
     /// What compiling found that was not an error.
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.0.checked.warnings
+    }
+
+    /// Warnings that take a look at the values: a text field that rules put in order, though its
+    /// first rows in `batch` look like dates, times or versions. Ask once, of an input's first batch.
+    pub fn warnings_for(&self, batch: &RecordBatch) -> Vec<Diagnostic> {
+        let (symbols, arena, mut binding) =
+            (&self.0.checked.symbols, Bump::new(), Binding::default());
+        if symbols.ordered_texts.is_empty()
+            || binding.fit(&symbols.fields, batch.schema_ref()).is_err()
+        {
+            return Vec::new();
+        }
+        check::warnings_for_values(symbols, binding.bind(batch, &arena), batch.num_rows())
     }
 
     /// Evaluates every row of `batch`.

@@ -9,14 +9,14 @@ use super::field_handle::{FieldHandle, Target, path_to};
 use super::object::Object;
 use super::program::Backend;
 use super::validate::Draft;
-use super::{Program, Verdict, coerce, interpreted};
-use crate::column::FieldId;
+use super::{Program, Verdict, interpreted};
+use crate::column::{FieldId, Fitting, fit};
 use crate::diagnostic::{Error, ErrorKind, Result, Violation};
 use crate::host::Value;
 use crate::jit::{RecordCells, RecordCode, RecordOutput, RowScratch};
 use crate::kernels::bits;
 use crate::settings::Mode;
-use crate::types::{Datum, Ty};
+use crate::types::{Datum, Kind, Ty};
 
 impl Program {
     /// An empty record to fill and evaluate, again and again. The first one compiles scalar code.
@@ -24,7 +24,9 @@ impl Program {
         let checked = &self.0.checked;
         let cells = match self.record_code()? {
             Some(code) => code.cells(),
-            None => RecordCells::new(checked.symbols.fields.iter().map(|field| field.ty).collect()),
+            None => RecordCells::new(
+                checked.symbols.fields.iter().map(|field| field.ty.kind()).collect(),
+            ),
         };
         Ok(Record {
             paths: checked
@@ -136,16 +138,16 @@ impl Record {
                 self.draft.iter_mut().for_each(|draft| draft.set(node, &value))
             }
             (Target::Cell(cell, _), Value::Missing) => self.cells.set_plain(cell, Datum::Missing),
-            (Target::Cell(cell, Some(Ty::Int)), &Value::Int(number)) => {
+            (Target::Cell(cell, Some(Kind::Int)), &Value::Int(number)) => {
                 self.cells.set_plain(cell, Datum::Int(number.into()))
             }
-            (Target::Cell(cell, Some(Ty::Float)), &Value::Float(number)) => {
+            (Target::Cell(cell, Some(Kind::Float)), &Value::Float(number)) => {
                 self.cells.set_plain(cell, Datum::Float(number))
             }
-            (Target::Cell(cell, Some(Ty::Bool)), &Value::Bool(truth)) => {
+            (Target::Cell(cell, Some(Kind::Bool)), &Value::Bool(truth)) => {
                 self.cells.set_plain(cell, Datum::Bool(truth))
             }
-            (Target::Cell(cell, Some(Ty::Str)), Value::Str(text)) => {
+            (Target::Cell(cell, Some(Kind::Str)), Value::Str(text)) => {
                 self.cells.set_text(cell, text)
             }
             (Target::Cell(cell, _), _) => return self.set_cell(cell, &value),
@@ -157,10 +159,9 @@ impl Record {
     fn set_cell(&mut self, cell: usize, value: &Value<'_>) -> Result<()> {
         let checked = &self.verdict.program.0.checked;
         let field = &checked.symbols.fields[cell];
+        let fitting = if checked.is_tag_rules { Fitting::Tags } else { Fitting::Typed };
         self.cells
-            .set(cell, |arena| {
-                coerce::fitted(value, &field.data_type, checked.is_tag_rules, arena).ok_or(())
-            })
+            .set(cell, |arena| fit(value.to_datum(arena), &field.ty, fitting, arena).ok_or(()))
             .map_err(|()| {
                 let wanted = if field.ty == Ty::Null {
                     "was absent or all null when the rules were compiled".to_owned()
@@ -172,7 +173,7 @@ impl Record {
                     format!(
                         "field `{}` {wanted}, which this {} does not fit",
                         field.name,
-                        value.kinds()
+                        value.ty()
                     ),
                 )
             })

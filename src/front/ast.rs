@@ -4,7 +4,8 @@ use std::borrow::Cow;
 
 use super::tags::Word;
 use crate::diagnostic::{Source, Span};
-use crate::types::{Arithmetic, Comparison};
+use crate::ops::{Arithmetic, Comparison};
+use crate::scalar::number;
 
 /// A rule as written.
 pub(crate) struct ParsedRule<'s> {
@@ -82,9 +83,21 @@ pub(crate) enum ExprKind<'s> {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Literal<'s> {
     Bool(bool),
-    Int(i64),
-    Float(f64),
+    Int(i128),
+    /// With its exact digits and scale, unless it has too many.
+    Float(f64, Option<(i128, i8)>),
     Str(Cow<'s, str>),
+}
+
+impl Literal<'_> {
+    /// Reads a number as the lexer found it, perhaps after a `-`. The error says what it does not fit.
+    pub(crate) fn number(text: &str) -> Result<Self, &'static str> {
+        if !text.contains(['.', 'e', 'E']) {
+            return number::wide(text).map(Self::Int).ok_or("the 38 digits of a whole number");
+        }
+        let float = text.parse().ok().filter(|float: &f64| float.is_finite());
+        float.map(|float| Self::Float(float, number::decimal(text))).ok_or("a 64-bit float")
+    }
 }
 
 /// A rule's name or a field's path.

@@ -8,7 +8,7 @@ use super::operator::{Fixity, power};
 use super::run::{Atom, Item, ItemKind, Keyword};
 use super::{Dialect, Fault};
 use crate::diagnostic::Span;
-use crate::types::{Arithmetic, Comparison};
+use crate::ops::{Arithmetic, Comparison};
 
 /// What a stack of 2 MiB holds in a debug build.
 const MOST_DEPTH: usize = 516;
@@ -307,19 +307,14 @@ impl<'s> Shaper<'s, '_> {
     fn literal(&self, atom: Atom<'s>, is_negative: bool, span: Span) -> Result<Literal<'s>, Fault> {
         let shown = &self.text[span.clone()];
         let literal = match atom {
-            Atom::Int(digits) => {
-                let signed =
-                    digits.parse::<i128>().ok().map(|size| if is_negative { -size } else { size });
-                let int = signed.and_then(|int| i64::try_from(int).ok());
-                int.map(Literal::Int)
-                    .ok_or_else(|| format!("`{shown}` does not fit a signed 64-bit integer"))
+            Atom::Int(digits) | Atom::Float(digits) => {
+                let number = if is_negative {
+                    Literal::number(&format!("-{digits}"))
+                } else {
+                    Literal::number(digits)
+                };
+                number.map_err(|wanted| format!("`{shown}` does not fit {wanted}"))
             }
-            Atom::Float(digits) => match digits.parse::<f64>() {
-                Ok(size) if size.is_finite() => {
-                    Ok(Literal::Float(if is_negative { -size } else { size }))
-                }
-                _ => Err(format!("`{shown}` does not fit a 64-bit float")),
-            },
             Atom::Str(text) => Ok(Literal::Str(text)),
             Atom::Keyword(Keyword::True) => Ok(Literal::Bool(true)),
             Atom::Keyword(Keyword::False) => Ok(Literal::Bool(false)),

@@ -2,7 +2,7 @@
 
 use std::net::{Ipv4Addr, Ipv6Addr};
 
-use crate::scalar::address::parse_network;
+use crate::scalar::network::parse_network;
 
 pub(crate) const NAMES: [&str; 5] = ["ipv4", "ipv6", "cidr", "email", "uuid"];
 

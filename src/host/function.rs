@@ -8,7 +8,7 @@ use bumpalo::Bump;
 
 use super::{Type, Value, block};
 use crate::diagnostic::{Cause, Error, FailedCall, Result, Rows};
-use crate::types::{Datum, Kinds, Ty};
+use crate::types::{Datum, Ty};
 
 /// Any error that a host function returns.
 pub type CallbackError = Box<dyn std::error::Error + Send + Sync>;
@@ -103,7 +103,7 @@ impl Function {
     pub(crate) fn call<'r>(
         &self,
         types: &[Ty],
-        result: Ty,
+        result: &Ty,
         arguments: &[Datum<'_>],
         arena: &'r Bump,
     ) -> Result<Datum<'r>, Failure> {
@@ -114,8 +114,8 @@ impl Function {
         let Body::ByValue(body) = &self.body else {
             return Ok(self.call_block(types, result, &[arguments], arena)?[0]);
         };
-        let given = |at: usize| match (Value::of(arguments[at]), types[at]) {
-            (Value::List(items), Ty::List(Kinds::FLOAT)) => {
+        let given = |at: usize| match (Value::of(arguments[at]), types[at].item()) {
+            (Value::List(items), Some(Ty::Float)) => {
                 items.iter().map(Value::as_float).collect::<Vec<_>>().into()
             }
             (value, _) => value,
@@ -136,7 +136,7 @@ impl Function {
     pub(crate) fn call_block<'r>(
         &self,
         types: &[Ty],
-        result: Ty,
+        result: &Ty,
         rows: &[&[Datum<'_>]],
         arena: &'r Bump,
     ) -> Result<Vec<Datum<'r>>, Failure> {
@@ -149,7 +149,7 @@ impl Function {
         let arrays: Vec<_> = types
             .iter()
             .enumerate()
-            .map(|(at, &ty)| block::array_of(ty, rows.iter().map(|row| row[at])))
+            .map(|(at, ty)| block::array_of(ty, rows.iter().map(|row| row[at])))
             .collect();
         let answer = guarded(|| body(&arrays))?;
         if answer.len() != rows.len() {
@@ -166,34 +166,33 @@ impl Function {
     fn checked<'r>(
         &self,
         value: &Value<'_>,
-        result: Ty,
+        result: &Ty,
         arena: &'r Bump,
     ) -> Result<Datum<'r>, Failure> {
-        let fits = |value: &Value<'_>, wanted: Kinds| {
-            let found = value.kinds();
-            found == Kinds::UNKNOWN
-                || found == wanted
-                || (found, wanted) == (Kinds::INT, Kinds::FLOAT)
+        // Only a list or a struct takes any work to type, and those are not looked into.
+        let fits = |value: &Value<'_>, wanted: &Ty| match value {
+            Value::Missing => true,
+            Value::List(_) => matches!(wanted, Ty::List(_)),
+            Value::Struct(_) => matches!(wanted, Ty::Struct(_)),
+            _ if *wanted == Ty::Int => value.ty().is_integer(),
+            _ => value.ty().families() == wanted.families(),
         };
-        let items_fit = match (value, result) {
-            (Value::List(items), Ty::List(wanted)) => items.iter().all(|item| fits(item, wanted)),
-            _ => true,
-        };
-        if !fits(value, result.kinds()) || !items_fit {
-            return Err(
-                format!("it returned {} but declares {}", value.kinds(), self.result).into()
-            );
+        let items = value.as_list().zip(result.item());
+        if !fits(value, result)
+            || items.is_some_and(|(items, wanted)| !items.iter().all(|item| fits(item, wanted)))
+        {
+            return Err(format!("it returned {} but declares {}", value.ty(), self.result).into());
         }
         let scalars = value.as_list().unwrap_or(std::slice::from_ref(value));
         let is_too_large = |scalar: &&Value<'_>| matches!(scalar, Value::UInt(number) if i64::try_from(*number).is_err());
-        if matches!(result, Ty::Int | Ty::List(Kinds::INT))
+        if *result.item().unwrap_or(result) == Ty::Int
             && let Some(Value::UInt(number)) = scalars.iter().find(is_too_large)
         {
             return Err(
                 format!("it returned {number}, but an Int is a signed 64-bit integer").into()
             );
         }
-        Ok(value.to_datum(arena).convert(result))
+        Ok(value.to_datum(arena).convert(result.kind()))
     }
 }
 

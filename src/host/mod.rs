@@ -16,7 +16,8 @@ pub use function::{CallbackError, Function};
 pub use operator::Operator;
 pub use value::{Type, Value};
 
-pub(crate) const BUILT_IN_FUNCTIONS: [&str; 10] =
+/// The names that a host cannot take. Any later built-in gives way to a host's function.
+const RESERVED_FUNCTIONS: [&str; 10] =
     ["len", "lower", "upper", "abs", "min", "max", "coalesce", "if", "at_least", "in_cidr"];
 
 const BUILT_IN_TYPES: [&str; 7] = ["Int", "Float", "Str", "Bool", "Date", "Timestamp", "List"];
@@ -65,11 +66,12 @@ impl Extensions {
 
     /// Lets rules call `function` by `name`, in any letter case.
     ///
-    /// A name that is built in or taken is an [`ErrorKind::Conflict`].
+    /// A name that is taken is an [`ErrorKind::Conflict`], and so are the keywords and `len`, `lower`, `upper`, `abs`,
+    /// `min`, `max`, `coalesce`, `if`, `at_least` and `in_cidr`. Any other built-in function gives way.
     pub fn function(&mut self, name: &str, function: Function) -> Result<&mut Self> {
         check_word("function", name)?;
         let is_built_in =
-            BUILT_IN_FUNCTIONS.iter().any(|built_in| built_in.eq_ignore_ascii_case(name));
+            RESERVED_FUNCTIONS.iter().any(|built_in| built_in.eq_ignore_ascii_case(name));
         if is_built_in || is_reserved(name) || self.function_named(name).is_some() {
             return Err(conflict("function", name));
         }

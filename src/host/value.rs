@@ -5,7 +5,7 @@ use std::fmt;
 
 use bumpalo::Bump;
 
-use crate::types::{Datum, Kinds, Ty};
+use crate::types::{Datum, MAX_DIGITS, Ty};
 
 /// A type in a host function's signature.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -67,9 +67,9 @@ impl Type {
             Self::Int => Ty::Int,
             Self::Float => Ty::Float,
             Self::Str | Self::Custom(_) => Ty::Str,
-            Self::Timestamp => Ty::Time,
-            Self::List(item) => Ty::List(item.ty().kinds()),
-            Self::Struct => Ty::Struct,
+            Self::Timestamp => Ty::TIMESTAMP,
+            Self::List(item) => Ty::list(item.ty()),
+            Self::Struct => Ty::Struct([].into()),
             Self::Optional(inner) => inner.ty(),
         }
     }
@@ -112,6 +112,8 @@ pub enum Value<'a> {
     List(Vec<Value<'a>>),
     /// A struct's members, by name.
     Struct(Vec<(Cow<'a, str>, Value<'a>)>),
+    /// Nanoseconds, for a record's duration or time of day.
+    Duration(i128),
 }
 
 impl<'a> Value<'a> {
@@ -161,6 +163,8 @@ impl<'a> Value<'a> {
             }
             Datum::Decimal(..) | Datum::Float(_) => datum.to_float().into(),
             Datum::Str(text) => text.into(),
+            Datum::Address(address) => address.to_string().into(),
+            Datum::Duration(nanos) => Self::Duration(nanos),
             Datum::Time(nanos) => {
                 i64::try_from(nanos.div_euclid(1000)).map_or(Self::Missing, Self::Timestamp)
             }
@@ -181,6 +185,7 @@ impl<'a> Value<'a> {
             Self::Decimal(digits, scale) => Value::Decimal(*digits, *scale),
             Self::Str(text) => text.to_string().into(),
             Self::Timestamp(micros) => Value::Timestamp(*micros),
+            Self::Duration(nanos) => Value::Duration(*nanos),
             Self::List(items) => Value::List(items.iter().map(Self::to_owned_value).collect()),
             Self::Struct(members) => Value::Struct(
                 members
@@ -202,6 +207,7 @@ impl<'a> Value<'a> {
             Self::Decimal(digits, scale) => Datum::Decimal(*digits, *scale),
             Self::Str(text) => Datum::Str(arena.alloc_str(text)),
             Self::Timestamp(micros) => Datum::Time(i128::from(*micros) * 1000),
+            Self::Duration(nanos) => Datum::Duration(*nanos),
             Self::List(items) => Datum::List(
                 arena.alloc_slice_fill_iter(items.iter().map(|item| item.to_datum(arena))),
             ),
@@ -214,16 +220,27 @@ impl<'a> Value<'a> {
         }
     }
 
-    pub(crate) fn kinds(&self) -> Kinds {
+    /// Its own type. A struct's members are sorted by name, so that their order makes no other type.
+    pub(crate) fn ty(&self) -> Ty {
         match self {
-            Self::Missing => Kinds::UNKNOWN,
-            Self::Bool(_) => Kinds::BOOL,
-            Self::Int(_) | Self::UInt(_) => Kinds::INT,
-            Self::Float(_) | Self::Decimal(..) => Kinds::FLOAT,
-            Self::Str(_) => Kinds::STR,
-            Self::Timestamp(_) => Kinds::TIME,
-            Self::List(_) => Kinds::LIST,
-            Self::Struct(_) => Kinds::STRUCT,
+            Self::Missing => Ty::Null,
+            Self::Bool(_) => Ty::Bool,
+            Self::Int(_) => Ty::Int,
+            Self::UInt(_) => Ty::BigInt,
+            Self::Float(_) => Ty::Float,
+            &Self::Decimal(_, scale) => Ty::Decimal { precision: MAX_DIGITS, scale },
+            Self::Str(_) => Ty::Str,
+            Self::Timestamp(_) => Ty::TIMESTAMP,
+            Self::Duration(_) => Ty::Duration,
+            Self::List(items) => {
+                Ty::list(Ty::union(&items.iter().map(Self::ty).collect::<Vec<_>>()))
+            }
+            Self::Struct(members) => {
+                let mut members: Vec<_> =
+                    members.iter().map(|(name, member)| (name.to_string(), member.ty())).collect();
+                members.sort_by(|a, b| a.0.cmp(&b.0));
+                Ty::Struct(members.into())
+            }
         }
     }
 }

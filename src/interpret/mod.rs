@@ -110,7 +110,8 @@ impl<'r> Row<'r> {
             Op::Call { callee, .. } => self.call(callee, node.args)?,
             op if op.is_logic() && self.is(id, true)? => Datum::Bool(true),
             op if op.is_logic() => self.is(id, false)?.then_some(false).into(),
-            op => op.apply(node.ty, self.values(node.args)?, self.symbols, self.arena),
+            op => (op.apply(node.kind, self.values(node.args)?, self.symbols, self.arena))
+                .expect("the arms above take what is not computed from operands"),
         };
         if let Some(known) = self.known(id) {
             known.value = Some(value);
@@ -193,8 +194,12 @@ impl<'r> Row<'r> {
 
     fn call(&mut self, callee: u32, args: &[NodeId]) -> Result<Datum<'r>> {
         let callee = &self.symbols.callees[callee as usize];
-        let answer =
-            callee.function.call(&callee.parameters, callee.result, self.values(args)?, self.arena);
+        let answer = callee.function.call(
+            &callee.parameters,
+            &callee.result,
+            self.values(args)?,
+            self.arena,
+        );
         answer.map_err(|failure| failure.on_row(&callee.name, self.row))
     }
 

@@ -6,7 +6,7 @@ use bumpalo::Bump;
 use hashbrown::{DefaultHashBuilder, HashMap, HashTable};
 
 use super::{Graph, Node, NodeId, Op, Range, TextSet, Traits, complement, domain, use_counts};
-use crate::types::{Datum, Ty};
+use crate::types::{Datum, Kind};
 
 pub(crate) struct Builder<'a> {
     pub(crate) arena: &'a Bump,
@@ -38,13 +38,13 @@ impl<'a> Builder<'a> {
         self.shares
     }
 
-    pub(crate) fn add(&mut self, op: Op<'a>, ty: Ty, args: &[NodeId]) -> NodeId {
+    pub(crate) fn add(&mut self, op: Op<'a>, kind: Kind, args: &[NodeId]) -> NodeId {
         let id = NodeId(self.nodes.len() as u32);
         if self.shares || matches!(op, Op::Constant(_) | Op::Field(_)) {
-            let hash = self.hasher.hash_one((op, ty, args));
+            let hash = self.hasher.hash_one((op, kind, args));
             let is_same = |&(known, known_hash): &(NodeId, u64)| {
                 let node = &self.nodes[known.index()];
-                known_hash == hash && (node.op, node.ty, node.args) == (op, ty, args)
+                known_hash == hash && (node.op, node.kind, node.args) == (op, kind, args)
             };
             if let Some(&(known, _)) = self.interned.find(hash, is_same) {
                 return known;
@@ -61,30 +61,30 @@ impl<'a> Builder<'a> {
             }
             _ => op.is_logic() && args.iter().all(|&arg| self.is_total(arg)),
         };
-        self.nodes.push(Node { op, ty, args: self.arena.alloc_slice_copy(args) });
+        self.nodes.push(Node { op, kind, args: self.arena.alloc_slice_copy(args) });
         self.traits.push(Traits { is_total, host_depth });
         id
     }
 
-    pub(crate) fn constant(&mut self, value: Datum<'a>, ty: Ty) -> NodeId {
-        self.add(Op::Constant(self.arena.alloc(value)), ty, &[])
+    pub(crate) fn constant(&mut self, value: Datum<'a>, kind: Kind) -> NodeId {
+        self.add(Op::Constant(self.arena.alloc(value)), kind, &[])
     }
 
-    pub(crate) fn missing(&mut self, ty: Ty) -> NodeId {
-        self.add(Op::Constant(&Datum::Missing), ty, &[])
+    pub(crate) fn missing(&mut self, kind: Kind) -> NodeId {
+        self.add(Op::Constant(&Datum::Missing), kind, &[])
     }
 
     pub(crate) fn truth(&mut self, truth: bool) -> NodeId {
         self.add(
             Op::Constant(if truth { &Datum::Bool(true) } else { &Datum::Bool(false) }),
-            Ty::Bool,
+            Kind::Bool,
             &[],
         )
     }
 
     /// A node of type Bool.
     pub(crate) fn test(&mut self, op: Op<'a>, args: &[NodeId]) -> NodeId {
-        self.add(op, Ty::Bool, args)
+        self.add(op, Kind::Bool, args)
     }
 
     /// AND or OR of any number of terms.
@@ -123,7 +123,7 @@ impl<'a> Builder<'a> {
             Op::InRanges { .. } if let Some(&known) = self.complements.get(&term) => known,
             Op::InRanges { ranges, on_missing } => {
                 const MOST_TO_COPY: usize = 16;
-                let outside = complement(ranges, domain(self[args[0]].ty));
+                let outside = complement(ranges, domain(self[args[0]].kind));
                 let opposite = self.in_ranges(args[0], &outside, !on_missing);
                 if ranges.len() > MOST_TO_COPY {
                     self.complements.insert(term, opposite);

@@ -10,11 +10,14 @@ mod print;
 mod sets;
 mod verify;
 
-use crate::column::FieldRef;
+use std::collections::BTreeMap;
+
+use crate::column::{FieldId, FieldRef};
+use crate::diagnostic::Diagnostic;
 use crate::host::Function;
-use crate::scalar::address::Networks;
+use crate::scalar::network::Networks;
 use crate::scalar::regex::Pattern;
-use crate::types::{Datum, Ty};
+use crate::types::{Datum, Kind, Ty};
 pub(crate) use builder::Builder;
 pub(crate) use clauses::{ClauseBudget, clauses_of};
 pub(crate) use depth::{MOST_HOST_DEPTH, anchors};
@@ -37,7 +40,7 @@ impl NodeId {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Node<'a> {
     pub(crate) op: Op<'a>,
-    pub(crate) ty: Ty,
+    pub(crate) kind: Kind,
     pub(crate) args: &'a [NodeId],
 }
 
@@ -120,6 +123,8 @@ pub(crate) struct Symbols {
     pub(crate) callees: Vec<Callee>,
     /// For each rule, the node in the unoptimised graph of each of its expressions.
     pub(crate) expressions: Vec<Vec<NodeId>>,
+    /// The text fields that rules put in order, each with the first place where one does.
+    pub(crate) ordered_texts: BTreeMap<FieldId, Diagnostic>,
 }
 
 /// A host function with its types settled.

@@ -5,10 +5,10 @@ use bumpalo::Bump;
 use super::Symbols;
 use super::sets::{Range, TextSet, key_of};
 use crate::column::FieldId;
-use crate::scalar::text;
-use crate::scalar::text::Affix;
+use crate::ops::{Arithmetic, Builtin, Comparison, equal};
+use crate::scalar::text::{self, Affix};
 use crate::scalar::wildcard::like;
-use crate::types::{Arithmetic, Comparison, Datum, Ty, equal, order};
+use crate::types::{Datum, Kind, order};
 
 /// Unless it says otherwise, an operation is missing where an operand is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -36,7 +36,7 @@ pub(crate) enum Op<'a> {
     Affix(Affix),
     Like(&'a str),
     Regex(u32),
-    /// Missing where the text is no address.
+    /// Of an address or a text; missing where that is no address.
     InNetworks(u32),
 
     // Tests that are never missing, closed under NOT and, for one operand, under AND and OR.
@@ -53,14 +53,7 @@ pub(crate) enum Op<'a> {
     Meets(TextSet<'a>),
 
     Arithmetic(Arithmetic),
-    Negate,
-    Absolute,
-    Length,
-    Lower,
-    Upper,
-    /// Skips what is missing or NaN.
-    Min,
-    Max,
+    Function(&'static Builtin),
     /// Evaluates only up to the first operand that is not missing.
     Coalesce,
     /// Evaluates only the chosen branch.
@@ -89,103 +82,80 @@ impl Op<'_> {
     /// Whether one missing operand is enough to make it missing.
     pub(crate) fn is_strict(self) -> bool {
         use Op::*;
-        matches!(
-            self,
+        match self {
             Convert | Compare(_) | InSet(_) | Affix(_) | Like(_) | Regex(_) | InNetworks(_)
-        ) || matches!(self, Arithmetic(_) | Negate | Absolute | Length | Lower | Upper)
+            | Arithmetic(_) => true,
+            Function(function) => function.is_strict(),
+            Constant(_) | Field(_) | Not | And | Or | AtLeast(_) | Is(_) | IsNull | ListHas => {
+                false
+            }
+            InRanges { .. }
+            | InTexts { .. }
+            | Meets(_)
+            | Coalesce
+            | If
+            | List
+            | TagValues
+            | Call { .. } => false,
+        }
     }
 
-    /// Whether it always evaluates all its operands, so that [`Op::apply`] gives its value.
-    pub(crate) fn is_eager(self) -> bool {
-        !self.is_logic()
-            && !matches!(
-                self,
-                Self::Constant(_) | Self::Field(_) | Self::Coalesce | Self::If | Self::Call { .. }
-            )
-    }
-
-    /// The same eager operation, if it borrows no constants.
-    pub(crate) fn without_constants(self) -> Option<Op<'static>> {
-        Some(match self {
-            Self::Convert => Op::Convert,
-            Self::Compare(comparison) => Op::Compare(comparison),
-            Self::ListHas => Op::ListHas,
-            Self::InNetworks(set) => Op::InNetworks(set),
-            Self::Arithmetic(operation) => Op::Arithmetic(operation),
-            Self::Negate => Op::Negate,
-            Self::Absolute => Op::Absolute,
-            Self::Length => Op::Length,
-            Self::Lower => Op::Lower,
-            Self::Upper => Op::Upper,
-            Self::Min => Op::Min,
-            Self::Max => Op::Max,
-            Self::List => Op::List,
-            Self::TagValues => Op::TagValues,
-            _ => return None,
-        })
-    }
-
-    /// The value of an eager operation of type `ty`.
+    /// Its value as a `kind`, given those of all its operands. `None` for an operation that reads
+    /// the row, calls the host or may leave operands unevaluated, all of which are the engines' work.
     pub(crate) fn apply<'r>(
         self,
-        ty: Ty,
+        kind: Kind,
         args: &[Datum<'r>],
         symbols: &Symbols,
         arena: &'r Bump,
-    ) -> Datum<'r> {
-        match (self, args) {
-            (Self::Convert, &[value]) => value.convert(ty),
-            (Self::IsNull, &[value]) => Datum::Bool(value.is_missing()),
-            (Self::Compare(comparison), &[left, right]) => comparison.test(left, right).into(),
-            (Self::InSet(members), &[value]) if !value.is_untestable() => {
-                let place =
-                    |&member: &Datum<'_>| order(member, value).unwrap_or(std::cmp::Ordering::Less);
-                Datum::Bool(members.binary_search_by(place).is_ok())
+    ) -> Option<Datum<'r>> {
+        let text = |position: usize| args[position].as_str();
+        let items = || if let Datum::List(items) = args[0] { Some(items) } else { None };
+        Some(match self {
+            Self::Constant(_) | Self::Field(_) | Self::Call { .. } | Self::Coalesce | Self::If => {
+                return None;
             }
-            (Self::ListHas, &[Datum::List(items), value])
-                if items.is_empty() || !value.is_untestable() =>
-            {
-                Datum::Bool(items.iter().any(|&item| equal(item, value)))
+            Self::Not | Self::And | Self::Or | Self::AtLeast(_) | Self::Is(_) => return None,
+            Self::Convert if kind == Kind::Str => {
+                text::text_of(args[0], arena).map_or(Datum::Missing, Datum::Str)
             }
-            (Self::Affix(affix), &[Datum::Str(text), Datum::Str(part)]) => {
-                Datum::Bool(affix.test(text, part))
+            Self::Convert => args[0].convert(kind),
+            Self::IsNull => Datum::Bool(args[0].is_missing()),
+            Self::Compare(comparison) => comparison.test(args[0], args[1]).into(),
+            Self::InSet(members) => {
+                let place = |&member: &Datum<'_>| {
+                    order(member, args[0]).unwrap_or(std::cmp::Ordering::Less)
+                };
+                (!args[0].is_untestable()).then(|| members.binary_search_by(place).is_ok()).into()
             }
-            (Self::Like(pattern), &[Datum::Str(text)]) => Datum::Bool(like(text, pattern)),
-            (Self::Regex(regex), &[Datum::Str(text)]) => {
-                Datum::Bool(symbols.regexes[regex as usize].is_match(text))
+            Self::ListHas => (items().filter(|items| items.is_empty() || !args[1].is_untestable()))
+                .map(|items| items.iter().any(|&item| equal(item, args[1])))
+                .into(),
+            Self::Affix(affix) => {
+                text(0).zip(text(1)).map(|(text, part)| affix.test(text, part)).into()
             }
-            (Self::InNetworks(set), &[Datum::Str(text)]) => {
-                symbols.networks[set as usize].contains(text).into()
+            Self::Like(pattern) => text(0).map(|text| like(text, pattern)).into(),
+            Self::Regex(regex) => {
+                text(0).map(|text| symbols.regexes[regex as usize].is_match(text)).into()
             }
-            (Self::InRanges { ranges, on_missing }, &[value]) => {
-                Datum::Bool(key_of(value).map_or(on_missing, |key| Range::any_holds(ranges, key)))
+            Self::InNetworks(set) => symbols.networks[set as usize].contains(args[0]).into(),
+            Self::InRanges { ranges, on_missing } => {
+                Datum::Bool(key_of(args[0]).map_or(on_missing, |key| Range::any_holds(ranges, key)))
             }
-            (Self::InTexts { set, on_missing }, &[value]) => {
-                Datum::Bool(value.as_str().map_or(on_missing, |text| set.contains(text)))
+            Self::InTexts { set, on_missing } => {
+                Datum::Bool(text(0).map_or(on_missing, |text| set.contains(text)))
             }
-            (Self::Meets(set), &[Datum::List(items)]) => Datum::Bool(
-                items.iter().filter_map(|item| item.as_str()).any(|text| set.contains(text)),
+            Self::Meets(set) => Datum::Bool(
+                items()
+                    .into_iter()
+                    .flatten()
+                    .filter_map(|item| item.as_str())
+                    .any(|text| set.contains(text)),
             ),
-            (Self::Meets(_), _) => Datum::Bool(false),
-            (Self::Arithmetic(operation), &[left, right]) => operation.apply(left, right),
-            (Self::Negate, &[value]) => value.negated(),
-            (Self::Absolute, &[value]) => value.absolute(),
-            (Self::Length, &[Datum::Str(text)]) => Datum::Int(text.chars().count() as i128),
-            (Self::Length, &[Datum::List(items)]) => Datum::Int(items.len() as i128),
-            (Self::Lower, &[Datum::Str(value)]) => Datum::Str(text::lower(value, arena)),
-            (Self::Upper, &[Datum::Str(value)]) => Datum::Str(text::upper(value, arena)),
-            (Self::Min | Self::Max, _) => {
-                let beats = if self == Self::Min { Comparison::Less } else { Comparison::Greater };
-                let numbers = args.iter().copied().filter(|number| !number.is_untestable());
-                numbers
-                    .reduce(
-                        |best, next| if beats.test(next, best) == Some(true) { next } else { best },
-                    )
-                    .unwrap_or(Datum::Missing)
-            }
-            (Self::List, _) => Datum::List(arena.alloc_slice_copy(args)),
-            (Self::TagValues, _) => Datum::List(text::tag_values(args, arena)),
-            _ => Datum::Missing,
-        }
+            Self::Arithmetic(operation) => operation.apply(kind, args[0], args[1]),
+            Self::Function(function) => (function.meaning)(args, arena).convert(kind),
+            Self::List => Datum::List(arena.alloc_slice_copy(args)),
+            Self::TagValues => Datum::List(text::tag_values(args, arena)),
+        })
     }
 }

@@ -4,7 +4,8 @@ use std::fmt::Write;
 
 use super::sets::value_of_key;
 use super::{Graph, NodeId, Op, Range, Symbols, TextSet, anchors, domain};
-use crate::types::Ty;
+use crate::ops::functions;
+use crate::types::Kind;
 
 /// Longer sets end in a count.
 const MOST_MEMBERS_SHOWN: usize = 12;
@@ -89,7 +90,7 @@ impl<'p, 'a> Printer<'p, 'a> {
             Op::Field(field) => {
                 self.symbols.fields[field.0 as usize].name.escape_debug().to_string()
             }
-            Op::Convert => call(&node.ty.to_string()),
+            Op::Convert => call(&format!("{:?}", node.kind)),
             Op::Not => format!("not {}", operand(0)),
             Op::And => joined(" and "),
             Op::Or => joined(" or "),
@@ -113,11 +114,11 @@ impl<'p, 'a> Printer<'p, 'a> {
             Op::InNetworks(set) => format!(
                 "in_cidr({}, {} ranges)",
                 arguments(),
-                self.symbols.networks[set as usize].range_count()
+                self.symbols.networks[set as usize].edges.len() / 2
             ),
             Op::InRanges { ranges, on_missing } => {
                 let shown =
-                    shortened(ranges, |&range| range_text(self.graph[node.args[0]].ty, range));
+                    shortened(ranges, |&range| range_text(self.graph[node.args[0]].kind, range));
                 format!("{} in {{{shown}}}{}", operand(0), or_missing(on_missing))
             }
             Op::InTexts { set, on_missing } => {
@@ -127,13 +128,8 @@ impl<'p, 'a> Printer<'p, 'a> {
             Op::Arithmetic(operation) => {
                 format!("{} {} {}", operand(0), operation.symbol(), operand(1))
             }
-            Op::Negate => format!("-{}", operand(0)),
-            Op::Absolute => call("abs"),
-            Op::Length => call("len"),
-            Op::Lower => call("lower"),
-            Op::Upper => call("upper"),
-            Op::Min => call("min"),
-            Op::Max => call("max"),
+            Op::Function(function) if *function == functions::NEGATE => format!("-{}", operand(0)),
+            Op::Function(function) => call(function.name),
             Op::Coalesce => call("coalesce"),
             Op::If => call("if"),
             Op::List => format!("[{}]", arguments()),
@@ -151,13 +147,13 @@ fn shortened<T>(members: &[T], show: impl Fn(&T) -> String) -> String {
     shown.join(", ")
 }
 
-fn range_text(ty: Ty, range: Range) -> String {
+fn range_text(kind: Kind, range: Range) -> String {
     let bound =
-        |key, end| if key == end { String::new() } else { value_of_key(ty, key).to_string() };
+        |key, end| if key == end { String::new() } else { value_of_key(kind, key).to_string() };
     if range.low == range.high {
-        return value_of_key(ty, range.low).to_string();
+        return value_of_key(kind, range.low).to_string();
     }
-    format!("{}..{}", bound(range.low, domain(ty).low), bound(range.high, domain(ty).high))
+    format!("{}..{}", bound(range.low, domain(kind).low), bound(range.high, domain(kind).high))
 }
 
 fn set_text(set: TextSet<'_>) -> String {

@@ -1,11 +1,12 @@
 //! Sets of numbers as ranges of keys, and sets of texts.
 //!
 //! A key is an integer with the order of its value: the value itself for Int, the digits for
-//! Decimal, nanoseconds for a time, and [`float_key`] for Float.
+//! Decimal, nanoseconds for a time or a duration, and [`float_key`] for Float.
 
 use std::cmp::Ordering;
 
-use crate::types::{Comparison, Datum, Ty, order};
+use crate::ops::Comparison;
+use crate::types::{Datum, Kind, order};
 
 /// Keys from `low` to `high`, both included.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -42,32 +43,48 @@ pub(crate) fn float_of_key(key: i128) -> f64 {
 
 pub(super) fn key_of(value: Datum<'_>) -> Option<i128> {
     match value {
-        Datum::Int(key) | Datum::Decimal(key, _) | Datum::Time(key) => Some(key),
-        Datum::Float(number) if !number.is_nan() => Some(float_key(number).into()),
-        _ => None,
+        Datum::Int(key) | Datum::Decimal(key, _) | Datum::Time(key) | Datum::Duration(key) => {
+            Some(key)
+        }
+        Datum::Float(number) => (!number.is_nan()).then(|| float_key(number).into()),
+        Datum::Missing
+        | Datum::Bool(_)
+        | Datum::Str(_)
+        | Datum::Address(_)
+        | Datum::List(_)
+        | Datum::Struct(_) => None,
     }
 }
 
-pub(super) fn value_of_key(ty: Ty, key: i128) -> Datum<'static> {
-    match ty {
-        Ty::Float => Datum::Float(float_of_key(key)),
-        Ty::Decimal(scale) => Datum::Decimal(key, scale),
-        Ty::Time => Datum::Time(key),
-        _ => Datum::Int(key),
+/// Missing for a kind that has no keys.
+pub(super) fn value_of_key(kind: Kind, key: i128) -> Datum<'static> {
+    match kind {
+        Kind::Int | Kind::BigInt => Datum::Int(key),
+        Kind::Decimal(scale) => Datum::Decimal(key, scale),
+        Kind::Float => Datum::Float(float_of_key(key)),
+        Kind::Time => Datum::Time(key),
+        Kind::Duration => Datum::Duration(key),
+        Kind::Null
+        | Kind::Bool
+        | Kind::BigDecimal
+        | Kind::Str
+        | Kind::Address
+        | Kind::List
+        | Kind::Struct
+        | Kind::Union => Datum::Missing,
     }
 }
 
-/// The keys of all values of `ty`.
-pub(crate) fn domain(ty: Ty) -> Range {
-    match ty {
-        Ty::Int => Range { low: i64::MIN.into(), high: i64::MAX.into() },
-        Ty::BigInt => Range { low: i64::MIN.into(), high: u64::MAX.into() },
-        Ty::Float => Range {
-            low: float_key(f64::NEG_INFINITY).into(),
-            high: float_key(f64::INFINITY).into(),
-        },
-        _ => Range { low: i128::MIN, high: i128::MAX },
-    }
+/// The keys of all values of `kind`.
+pub(crate) fn domain(kind: Kind) -> Range {
+    let (low, high) = if kind == Kind::Int {
+        (i64::MIN.into(), i64::MAX.into())
+    } else if kind == Kind::Float {
+        (float_key(f64::NEG_INFINITY).into(), float_key(f64::INFINITY).into())
+    } else {
+        (i128::MIN, i128::MAX)
+    };
+    Range { low, high }
 }
 
 /// Sorts `ranges` and joins those that overlap or touch.
@@ -97,20 +114,21 @@ pub(crate) fn complement(ranges: &[Range], whole: Range) -> Vec<Range> {
     gaps
 }
 
-/// The keys of the values `x` of `ty` for which `x comparison constant` is true.
-pub(crate) fn ranges_where(ty: Ty, comparison: Comparison, constant: Datum<'_>) -> Vec<Range> {
+/// The keys of the values `x` of `kind` for which `x comparison constant` is true.
+pub(crate) fn ranges_where(kind: Kind, comparison: Comparison, constant: Datum<'_>) -> Vec<Range> {
     if constant.is_untestable() {
         return Vec::new();
     }
-    let whole = domain(ty);
-    let is_same_type =
-        |&key: &i128| (whole.low..=whole.high).contains(&key) && value_of_key(ty, key) == constant;
+    let whole = domain(kind);
+    let is_same_type = |&key: &i128| {
+        (whole.low..=whole.high).contains(&key) && value_of_key(kind, key) == constant
+    };
     let (first_not_less, first_greater) = match key_of(constant).filter(is_same_type) {
         Some(key) => (Some(key), (key < whole.high).then(|| key + 1)),
         None => {
             // Searching with the exact comparison is right for every pairing of types.
             let first = |passes: fn(Ordering) -> bool| {
-                first_key(whole, |key| order(value_of_key(ty, key), constant).is_some_and(passes))
+                first_key(whole, |key| order(value_of_key(kind, key), constant).is_some_and(passes))
             };
             (first(Ordering::is_ge), first(Ordering::is_gt))
         }

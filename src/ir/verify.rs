@@ -5,7 +5,8 @@
 //! - ranges and sets are sorted and disjoint, and ranges lie in their operand's domain.
 
 use super::{Graph, Node, Op, Symbols, domain};
-use crate::types::{Arithmetic, Ty, order};
+use crate::ops::{Arithmetic, Signature};
+use crate::types::{Kind, Ty, order};
 
 /// Describes the first node that breaks an invariant.
 pub(crate) fn verify(graph: &Graph<'_>, symbols: &Symbols) -> Result<(), String> {
@@ -13,7 +14,7 @@ pub(crate) fn verify(graph: &Graph<'_>, symbols: &Symbols) -> Result<(), String>
         if node.args.iter().any(|&arg| arg >= id) {
             return Err(format!("%{} uses a later node", id.index()));
         }
-        let types: Vec<_> = node.args.iter().map(|&arg| graph[arg].ty).collect();
+        let types: Vec<_> = node.args.iter().map(|&arg| graph[arg].kind).collect();
         if !is_well_typed(node, &types, symbols) {
             return Err(format!("%{} is ill-formed: {node:?} of {types:?}", id.index()));
         }
@@ -24,79 +25,83 @@ pub(crate) fn verify(graph: &Graph<'_>, symbols: &Symbols) -> Result<(), String>
     }
 }
 
-fn is_well_typed(node: &Node<'_>, args: &[Ty], symbols: &Symbols) -> bool {
-    let ty = node.ty;
-    let is_test = ty == Ty::Bool;
-    let is_choice = |&arg: &Ty| arg == ty || matches!((arg, ty), (Ty::List(_), Ty::List(_)));
+fn is_well_typed(node: &Node<'_>, args: &[Kind], symbols: &Symbols) -> bool {
+    let kind = node.kind;
+    let is_test_of = |operands: &[Kind]| kind == Kind::Bool && args == operands;
+    let is_test_of_keys = kind == Kind::Bool && matches!(args, [value] if value.has_keys());
+    let are_choices =
+        |choices: &[Kind]| !choices.is_empty() && choices.iter().all(|&arg| arg == kind);
     let is_sorted = |members: &[&str]| members.is_sorted_by(|a, b| a < b);
-    match (node.op, args) {
-        (Op::Constant(value), []) => {
-            value.is_missing() || matches!(ty, Ty::Decimal(_)) || value.convert(ty) == *value
+    match node.op {
+        Op::Constant(value) => args.is_empty() && value.convert(kind) == *value,
+        Op::Field(field) => {
+            args.is_empty()
+                && symbols.fields.get(field.0 as usize).is_some_and(|field| field.ty.kind() == kind)
         }
-        (Op::Field(field), []) => {
-            symbols.fields.get(field.0 as usize).is_some_and(|field| field.ty == ty)
+        Op::Convert => matches!(*args, [from] if from == Kind::Union
+            || (from.is_number() && kind.is_number())
+            || (from, kind) == (Kind::Address, Kind::Str)),
+        Op::Not | Op::Is(_) => is_test_of(&[Kind::Bool]),
+        Op::And | Op::Or | Op::AtLeast(_) => {
+            kind == Kind::Bool && args.iter().all(|&arg| arg == Kind::Bool)
         }
-        (Op::Convert, &[from]) => {
-            matches!(from, Ty::Mixed(_)) || (from.is_number() && ty.is_number())
+        Op::IsNull => kind == Kind::Bool && args.len() == 1,
+        Op::Compare(comparison) => {
+            let is_comparable = |&[a, b]: &[Kind; 2]| {
+                (a.is_number() && b.is_number())
+                    || (a == b && matches!(a, Kind::Bool | Kind::Str | Kind::Time | Kind::Duration))
+                    || (a == b
+                        && matches!(a, Kind::List | Kind::Address)
+                        && comparison.is_equality())
+            };
+            kind == Kind::Bool && args.as_array().is_some_and(is_comparable)
         }
-        (Op::Not | Op::Is(_), [Ty::Bool]) | (Op::IsNull, [_]) | (Op::ListHas, [Ty::List(_), _]) => {
-            is_test
-        }
-        (Op::And | Op::Or | Op::AtLeast(_), _) => {
-            is_test && args.iter().all(|&arg| arg == Ty::Bool)
-        }
-        (Op::Compare(comparison), [Ty::List(_), Ty::List(_)]) => {
-            is_test && comparison.is_equality()
-        }
-        (Op::Compare(_), &[a, b]) => {
-            is_test
-                && ((a.is_number() && b.is_number())
-                    || (a == b && matches!(a, Ty::Bool | Ty::Str | Ty::Time)))
-        }
-        (Op::InSet(members), &[value]) => {
-            let is_ordered = value.is_number() || matches!(value, Ty::Str | Ty::Time);
-            is_test
-                && is_ordered
+        Op::InSet(members) => {
+            (is_test_of_keys || is_test_of(&[Kind::Str]))
                 && members
                     .is_sorted_by(|&a, &b| order(a, b).is_some_and(|ordering| ordering.is_le()))
         }
-        (Op::Affix(_), [Ty::Str, Ty::Str]) | (Op::Like(_), [Ty::Str]) => is_test,
-        (Op::Regex(regex), [Ty::Str]) => is_test && (regex as usize) < symbols.regexes.len(),
-        (Op::InNetworks(set), [Ty::Str]) => is_test && (set as usize) < symbols.networks.len(),
-        (Op::InRanges { ranges, .. }, &[value]) => {
-            let is_inside =
-                ranges.iter().all(|&range| range.clipped_to(domain(value)) == Some(range));
-            is_test
-                && (value.is_number() || value == Ty::Time)
-                && is_inside
+        Op::ListHas => kind == Kind::Bool && matches!(args, [Kind::List, _]),
+        Op::Affix(_) => is_test_of(&[Kind::Str; 2]),
+        Op::Like(_) => is_test_of(&[Kind::Str]),
+        Op::Regex(regex) => is_test_of(&[Kind::Str]) && (regex as usize) < symbols.regexes.len(),
+        Op::InNetworks(set) => {
+            (is_test_of(&[Kind::Str]) || is_test_of(&[Kind::Address]))
+                && (set as usize) < symbols.networks.len()
+        }
+        Op::InRanges { ranges, .. } => {
+            is_test_of_keys
+                && ranges.iter().all(|&range| range.clipped_to(domain(args[0])) == Some(range))
                 && ranges.is_sorted_by(|a, b| a.high.saturating_add(1) < b.low)
         }
-        (Op::InTexts { set, .. }, [Ty::Str]) | (Op::Meets(set), [Ty::List(_)]) => {
-            is_test && is_sorted(set.members)
+        Op::InTexts { set, .. } => is_test_of(&[Kind::Str]) && is_sorted(set.members),
+        Op::Meets(set) => is_test_of(&[Kind::List]) && is_sorted(set.members),
+        Op::Arithmetic(operation) => {
+            args.as_array().is_some_and(|&sides| is_arithmetic(operation, sides, kind))
         }
-        (Op::Arithmetic(_), [Ty::Float, Ty::Float]) | (Op::Negate | Op::Absolute, [Ty::Float]) => {
-            ty == Ty::Float
-        }
-        (Op::Arithmetic(operation), &[a, b]) => {
-            ty == Ty::Int && operation != Arithmetic::Divide && a.is_integer() && b.is_integer()
-        }
-        (Op::Negate | Op::Absolute, [Ty::Int | Ty::BigInt])
-        | (Op::Length, [Ty::Str | Ty::List(_)]) => ty == Ty::Int,
-        (Op::Lower | Op::Upper, [Ty::Str]) => ty == Ty::Str,
-        (Op::Min | Op::Max, [_, ..]) => ty.is_number() && args.iter().all(is_choice),
-        (Op::Coalesce, [_, ..]) => args.iter().all(is_choice),
-        (Op::If, [Ty::Bool, then, otherwise]) => is_choice(then) && is_choice(otherwise),
-        (Op::List | Op::TagValues, _) => matches!(ty, Ty::List(_)),
-        (Op::Call { callee, .. }, _) => {
-            symbols.callees.get(callee as usize).is_some_and(|callee| {
-                callee.result == ty
-                    && callee
-                        .parameters
-                        .iter()
-                        .map(|ty| ty.kinds())
-                        .eq(args.iter().map(|ty| ty.kinds()))
-            })
-        }
-        _ => false,
+        Op::Function(function) => match &function.signature {
+            Signature::Fixed(parameters, result) => {
+                args.len() == parameters.len() && kind == result.kind()
+            }
+            Signature::SameNumber => kind.is_number() && args == [kind],
+            Signature::SharedNumber => kind.is_number() && are_choices(args),
+        },
+        Op::Coalesce => are_choices(args),
+        Op::If => args.len() == 3 && args[0] == Kind::Bool && are_choices(&args[1..]),
+        Op::List | Op::TagValues => kind == Kind::List,
+        Op::Call { callee, .. } => symbols.callees.get(callee as usize).is_some_and(|callee| {
+            callee.result.kind() == kind
+                && callee.parameters.iter().map(Ty::kind).eq(args.iter().copied())
+        }),
     }
+}
+
+fn is_arithmetic(operation: Arithmetic, sides: [Kind; 2], result: Kind) -> bool {
+    if matches!(result, Kind::Int | Kind::Float) {
+        return sides == [result; 2] && (operation != Arithmetic::Divide || result == Kind::Float);
+    }
+    let scale = sides[0].scale().zip(sides[1].scale()).map(|(a, b)| operation.scale(a, b));
+    operation != Arithmetic::Divide
+        && sides.iter().all(|&side| side.is_number() && side != Kind::Float)
+        && (result == Kind::BigDecimal || scale.is_some() && scale == result.scale().map(i32::from))
 }

@@ -3,10 +3,10 @@
 
 use bumpalo::Bump;
 
-use crate::types::{Datum, Ty};
+use crate::types::{Datum, Kind};
 
 /// What the words are depends on the static type: the low and high halves of a number, a pointer
-/// and a length, or for a union a pointer to its `Datum`. A pointer and length form a valid slice
+/// and a length, or for a value that needs more a pointer to its `Datum`. A pointer and length form a valid slice
 /// even when the value is missing, so generated code need not branch before using them.
 #[derive(Clone, Copy, Debug)]
 #[repr(C)]
@@ -28,45 +28,53 @@ impl Cell {
         Self::present(items.as_ptr().expose_provenance() as u64, items.len() as u64)
     }
 
-    /// The cell points into `value`'s memory and `arena`. A value that is no `ty` gives missing.
+    /// The cell points into `value`'s memory and `arena`. A value that is no `kind` gives missing.
     #[inline]
-    pub(super) fn of(value: Datum<'_>, ty: Ty, arena: &Bump) -> Self {
-        match (value, ty) {
-            (Datum::Missing, _) => Self::MISSING,
-            (_, Ty::Mixed(_)) => Self::of_slice(arena.alloc_slice_copy(&[value])),
-            (Datum::Bool(truth), Ty::Bool) => Self::present(truth.into(), 0),
-            (Datum::Float(number), Ty::Float) => Self::present(number.to_bits(), 0),
-            (Datum::Int(key), Ty::Int | Ty::BigInt)
-            | (Datum::Decimal(key, _), Ty::Decimal(_))
-            | (Datum::Time(key), Ty::Time) => Self::present(key as u64, (key >> 64) as u64),
-            (Datum::Str(text), Ty::Str) => Self::of_slice(text.as_bytes()),
-            (Datum::List(items), Ty::List(_)) => Self::of_slice(items),
-            (Datum::Struct(members), Ty::Struct | Ty::Opaque) => Self::of_slice(members),
-            _ => Self::MISSING,
-        }
+    pub(super) fn of(value: Datum<'_>, kind: Kind, arena: &Bump) -> Self {
+        let wide = |key: i128| Self::present(key as u64, (key >> 64) as u64);
+        let cell = match value {
+            Datum::Missing => None,
+            _ if matches!(kind, Kind::BigDecimal | Kind::Address | Kind::Union) => {
+                Some(Self::of_slice(arena.alloc_slice_copy(&[value])))
+            }
+            Datum::Bool(truth) => (kind == Kind::Bool).then(|| Self::present(truth.into(), 0)),
+            Datum::Int(number) => matches!(kind, Kind::Int | Kind::BigInt).then(|| wide(number)),
+            Datum::Decimal(digits, scale) => (kind == Kind::Decimal(scale)).then(|| wide(digits)),
+            Datum::Float(number) => {
+                (kind == Kind::Float).then(|| Self::present(number.to_bits(), 0))
+            }
+            Datum::Str(text) => (kind == Kind::Str).then(|| Self::of_slice(text.as_bytes())),
+            Datum::Address(_) => None,
+            Datum::Time(nanos) => (kind == Kind::Time).then(|| wide(nanos)),
+            Datum::Duration(nanos) => (kind == Kind::Duration).then(|| wide(nanos)),
+            Datum::List(items) => (kind == Kind::List).then(|| Self::of_slice(items)),
+            Datum::Struct(members) => (kind == Kind::Struct).then(|| Self::of_slice(members)),
+        };
+        cell.unwrap_or(Self::MISSING)
     }
 
     /// # Safety
     ///
-    /// The cell was made by [`Cell::of`] with this `ty`, or by generated code for a node of this
-    /// `ty`, and what it points to lives for `'r`.
-    pub(super) unsafe fn datum<'r>(self, ty: Ty) -> Datum<'r> {
+    /// The cell was made by [`Cell::of`] with this `kind`, or by generated code for a node of this
+    /// `kind`, and what it points to lives for `'r`.
+    pub(super) unsafe fn datum<'r>(self, kind: Kind) -> Datum<'r> {
         let wide = i128::from(self.second as i64) << 64 | i128::from(self.first);
-        // SAFETY: by the caller's promise, the words are a slice of the type that `ty` implies.
+        // SAFETY: by the caller's promise, the words are a slice of the type that `kind` implies.
         unsafe {
-            match ty {
+            match kind {
                 _ if self.is_present == 0 => Datum::Missing,
-                Ty::Null => Datum::Missing,
-                Ty::Bool => Datum::Bool(self.first != 0),
-                Ty::Int => Datum::Int((self.first as i64).into()),
-                Ty::Float => Datum::Float(f64::from_bits(self.first)),
-                Ty::BigInt => Datum::Int(wide),
-                Ty::Decimal(scale) => Datum::Decimal(wide, scale),
-                Ty::Time => Datum::Time(wide),
-                Ty::Str => Datum::Str(std::str::from_utf8_unchecked(self.slice())),
-                Ty::List(_) => Datum::List(self.slice()),
-                Ty::Struct | Ty::Opaque => Datum::Struct(self.slice()),
-                Ty::Mixed(_) => self.slice()[0],
+                Kind::Null => Datum::Missing,
+                Kind::Bool => Datum::Bool(self.first != 0),
+                Kind::Int => Datum::Int((self.first as i64).into()),
+                Kind::Float => Datum::Float(f64::from_bits(self.first)),
+                Kind::BigInt => Datum::Int(wide),
+                Kind::Decimal(scale) => Datum::Decimal(wide, scale),
+                Kind::Time => Datum::Time(wide),
+                Kind::Str => Datum::Str(std::str::from_utf8_unchecked(self.slice())),
+                Kind::List => Datum::List(self.slice()),
+                Kind::Duration => Datum::Duration(wide),
+                Kind::Struct => Datum::Struct(self.slice()),
+                Kind::BigDecimal | Kind::Address | Kind::Union => self.slice()[0],
             }
         }
     }
@@ -85,38 +93,15 @@ impl Cell {
     }
 }
 
-/// A copy of `value` that borrows from `arena` alone.
-pub(super) fn deep_copy<'r>(value: Datum<'_>, arena: &'r Bump) -> Datum<'r> {
-    match value {
-        Datum::Missing => Datum::Missing,
-        Datum::Bool(truth) => Datum::Bool(truth),
-        Datum::Int(number) => Datum::Int(number),
-        Datum::Decimal(digits, scale) => Datum::Decimal(digits, scale),
-        Datum::Float(number) => Datum::Float(number),
-        Datum::Time(nanos) => Datum::Time(nanos),
-        Datum::Str(text) => Datum::Str(arena.alloc_str(text)),
-        Datum::List(items) => Datum::List(
-            arena.alloc_slice_fill_iter(items.iter().map(|&item| deep_copy(item, arena))),
-        ),
-        Datum::Struct(members) => Datum::Struct(
-            arena.alloc_slice_fill_iter(
-                members
-                    .iter()
-                    .map(|&(name, member)| (&*arena.alloc_str(name), deep_copy(member, arena))),
-            ),
-        ),
-    }
-}
-
 /// The fields of one record. Each cell points only into its own arena.
 pub(crate) struct RecordCells {
     pub(super) cells: Vec<Cell>,
-    pub(super) types: Vec<Ty>,
+    pub(super) types: Vec<Kind>,
     arenas: Vec<Bump>,
 }
 
 impl RecordCells {
-    pub(crate) fn new(types: Vec<Ty>) -> Self {
+    pub(crate) fn new(types: Vec<Kind>) -> Self {
         Self {
             cells: vec![Cell::MISSING; types.len()],
             arenas: types.iter().map(|_| Bump::new()).collect(),
@@ -156,7 +141,7 @@ impl RecordCells {
 
     pub(crate) fn set_copy(&mut self, field: usize, value: Datum<'_>) {
         let Ok(()) =
-            self.set::<std::convert::Infallible>(field, |arena| Ok(deep_copy(value, arena)));
+            self.set::<std::convert::Infallible>(field, |arena| Ok(value.copied_to(arena)));
     }
 
     pub(crate) fn get(&self, field: usize) -> Datum<'_> {

@@ -1,10 +1,8 @@
 //! Small pieces of Cranelift IR that several generators use.
 
-use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
+use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{Endianness, InstBuilder, MemFlagsData, Type, Value, types};
 use cranelift_frontend::FunctionBuilder;
-
-use crate::types::Comparison;
 
 /// Slices of columns start anywhere, so no access claims alignment.
 pub(super) fn unaligned() -> MemFlagsData {
@@ -16,42 +14,6 @@ pub(super) fn reinterpret(builder: &mut FunctionBuilder<'_>, ty: Type, value: Va
         return value;
     }
     builder.ins().bitcast(ty, MemFlagsData::new().with_endianness(Endianness::Little), value)
-}
-
-pub(super) fn int_condition(comparison: Comparison, is_signed: bool) -> IntCC {
-    let signed = match comparison {
-        Comparison::Equal => IntCC::Equal,
-        Comparison::NotEqual => IntCC::NotEqual,
-        Comparison::Less => IntCC::SignedLessThan,
-        Comparison::LessOrEqual => IntCC::SignedLessThanOrEqual,
-        Comparison::Greater => IntCC::SignedGreaterThan,
-        Comparison::GreaterOrEqual => IntCC::SignedGreaterThanOrEqual,
-    };
-    if is_signed { signed } else { signed.unsigned() }
-}
-
-/// Compares scalars or vectors of floats; false where either is NaN.
-pub(super) fn compare_floats(
-    builder: &mut FunctionBuilder<'_>,
-    comparison: Comparison,
-    a: Value,
-    b: Value,
-) -> Value {
-    let condition = match comparison {
-        Comparison::Equal => FloatCC::Equal,
-        Comparison::Less => FloatCC::LessThan,
-        Comparison::LessOrEqual => FloatCC::LessThanOrEqual,
-        Comparison::Greater => FloatCC::GreaterThan,
-        Comparison::GreaterOrEqual => FloatCC::GreaterThanOrEqual,
-        Comparison::NotEqual => {
-            let (less, greater) = (
-                builder.ins().fcmp(FloatCC::LessThan, a, b),
-                builder.ins().fcmp(FloatCC::GreaterThan, a, b),
-            );
-            return builder.ins().bor(less, greater);
-        }
-    };
-    builder.ins().fcmp(condition, a, b)
 }
 
 /// The remainder, and whether there is none. `srem` traps on 0 and may on -1, so 1 stands in for both.

@@ -16,7 +16,7 @@ use crate::diagnostic::Result;
 use crate::ir::{Graph, Symbols};
 use crate::kernels::{BYTES_AHEAD, Block, prefetch};
 use crate::plan::{Plan, Register, Step};
-use crate::types::Ty;
+use crate::types::Kind;
 
 type LanesFunction =
     unsafe extern "C" fn(registers: *mut u64, numbers: *mut f64, inputs: *const usize, rows: usize);
@@ -407,7 +407,7 @@ pub(crate) struct RecordCode {
     scalar: ScalarCode,
     output: RecordOutput,
     output_words: usize,
-    types: Vec<Ty>,
+    types: Vec<Kind>,
     _code: Code,
 }
 
@@ -439,7 +439,7 @@ impl RecordCode {
             RecordOutput::First => 1,
             RecordOutput::Numbers => graph.roots.len(),
         };
-        let types = symbols.fields.iter().map(|field| field.ty).collect();
+        let types = symbols.fields.iter().map(|field| field.ty.kind()).collect();
         Ok(Self {
             scalar: ScalarCode::link(functions, &mut code),
             output,

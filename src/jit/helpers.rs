@@ -15,7 +15,7 @@ use crate::column::{BoundField, Values};
 use crate::ir::{Op, Range, Symbols};
 use crate::kernels::TextTable;
 use crate::scalar::wildcard::LikePattern;
-use crate::types::{Datum, Ty};
+use crate::types::{Datum, Kind, Ty};
 
 /// What a generated function returns when a host call failed or must wait for its block.
 pub(super) const STOPPED: u32 = 2;
@@ -87,18 +87,22 @@ pub(super) struct Context<'a> {
 /// An operation that has no instructions of its own.
 pub(super) struct Operation {
     pub(super) op: Op<'static>,
-    pub(super) ty: Ty,
-    pub(super) operands: Vec<Ty>,
+    pub(super) kind: Kind,
+    pub(super) operands: Vec<Kind>,
 }
 
 /// # Safety
 ///
-/// `cells` points to a cell of each of `types`, from the current row.
-unsafe fn data<'r>(cells: *const Cell, types: &[Ty], arena: &'r Bump) -> &'r [Datum<'r>] {
+/// `cells` points to a cell of each of `kinds`, from the current row.
+unsafe fn data<'r>(
+    cells: *const Cell,
+    kinds: impl ExactSizeIterator<Item = Kind>,
+    arena: &'r Bump,
+) -> &'r [Datum<'r>] {
     // SAFETY: the caller's promise.
-    arena.alloc_slice_fill_with(types.len(), |position| unsafe {
-        cells.add(position).read().datum(types[position])
-    })
+    arena.alloc_slice_fill_iter(
+        kinds.enumerate().map(|(position, kind)| unsafe { cells.add(position).read().datum(kind) }),
+    )
 }
 
 /// # Safety
@@ -118,7 +122,7 @@ pub(super) extern "C" fn read_field(
 ) -> u32 {
     out.write(Cell::of(
         context.fields[field].read(row, context.arena),
-        context.symbols.fields[field].ty,
+        context.symbols.fields[field].ty.kind(),
         context.arena,
     ));
     0
@@ -132,12 +136,12 @@ pub(super) unsafe extern "C" fn operate(
     // SAFETY: the caller passes the operands' cells, and room for at least one.
     unsafe {
         let value = operation.op.apply(
-            operation.ty,
-            data(cells, &operation.operands, context.arena),
+            operation.kind,
+            data(cells, operation.operands.iter().copied(), context.arena),
             context.symbols,
             context.arena,
         );
-        cells.write(Cell::of(value, operation.ty, context.arena));
+        cells.write(Cell::of(value.unwrap_or(Datum::Missing), operation.kind, context.arena));
     }
     0
 }
@@ -151,7 +155,7 @@ pub(super) unsafe extern "C" fn call_host(
     let callee = &context.symbols.callees[site.callee];
     // SAFETY: the caller passes the arguments' cells, and room for at least one.
     unsafe {
-        let arguments = data(cells, &callee.parameters, context.arena);
+        let arguments = data(cells, callee.parameters.iter().map(Ty::kind), context.arena);
         let Some(result) = context.host.call(callee, site, row, arguments, context.arena) else {
             return STOPPED;
         };

@@ -8,7 +8,7 @@
 use bumpalo::Bump;
 use hashbrown::HashMap;
 
-use super::cell::{Cell, deep_copy};
+use super::cell::Cell;
 use crate::diagnostic::{Error, Result};
 
 use crate::ir::{Callee, NodeId, Symbols};
@@ -79,18 +79,18 @@ impl HostCalls {
                 row,
                 first_argument: self.arguments.len(),
             });
-            let copies = arguments.iter().zip(&callee.parameters).map(|(&argument, &ty)| {
-                Cell::of(deep_copy(argument, &self.arena), ty, &self.arena)
+            let copies = arguments.iter().zip(&callee.parameters).map(|(&argument, ty)| {
+                Cell::of(argument.copied_to(&self.arena), ty.kind(), &self.arena)
             });
             self.arguments.extend(copies);
             return None;
         }
         let arena = if site.is_remembered { &self.arena } else { row_arena };
-        let outcome = callee.function.call(&callee.parameters, callee.result, arguments, arena);
+        let outcome = callee.function.call(&callee.parameters, &callee.result, arguments, arena);
         let value = outcome
             .map_err(|failure| self.failure = Some(failure.on_row(&callee.name, row)))
             .ok()?;
-        let answer = Cell::of(value, callee.result, arena);
+        let answer = Cell::of(value, callee.result.kind(), arena);
         if site.is_remembered {
             self.answers.insert((site.node, row), answer);
         }
@@ -110,16 +110,16 @@ impl HostCalls {
                 // SAFETY: `call` made these cells with these types, in the arena that only `forget` resets.
                 &*self
                     .arena
-                    .alloc_slice_fill_iter(cells.map(|(cell, &ty)| unsafe { cell.datum(ty) }))
+                    .alloc_slice_fill_iter(cells.map(|(cell, ty)| unsafe { cell.datum(ty.kind()) }))
             };
             let rows: Vec<_> = calls.iter().map(arguments_of).collect();
             let values =
-                callee.function.call_block(&callee.parameters, callee.result, &rows, &self.arena);
+                callee.function.call_block(&callee.parameters, &callee.result, &rows, &self.arena);
             let values = values.map_err(|failure| {
                 failure.on_block(&callee.name, calls[0].row, calls[calls.len() - 1].row)
             })?;
             self.answers.extend(calls.iter().zip(values).map(|(call, value)| {
-                ((call.node, call.row), Cell::of(value, callee.result, &self.arena))
+                ((call.node, call.row), Cell::of(value, callee.result.kind(), &self.arena))
             }));
         }
         self.waiting.clear();

@@ -8,13 +8,14 @@ use cranelift_codegen::ir::{InstBuilder, Type, Value, types};
 use cranelift_frontend::FunctionBuilder;
 use hashbrown::HashMap;
 
-use super::emit::{
-    compare_floats, counted_loop, int_condition, parameters, reinterpret, remainder, unaligned,
-};
+use super::emit::{counted_loop, parameters, reinterpret, remainder, unaligned};
 use crate::column::{FieldId, Meaning, Primitive};
 use crate::ir::{Graph, NodeId, Op, Range, Symbols, complement, domain, float_of_key};
+use crate::ops::emit::{compare_floats, int_condition};
+use crate::ops::functions::{ABS, NEGATE};
+use crate::ops::{Arithmetic, Comparison};
 use crate::plan::{LaneLoop, LaneRoot, stored_ranges};
-use crate::types::{Arithmetic, Comparison, Datum, Ty};
+use crate::types::{Datum, Kind};
 
 pub(super) const ROWS_A_TURN: usize = 16;
 
@@ -172,7 +173,7 @@ impl Turn<'_, '_, '_> {
                 (Op::InRanges { ranges, .. }, _) => self.in_ranges(
                     ids[0],
                     &operands[0].lanes,
-                    &complement(ranges, domain(self.graph[ids[0]].ty)),
+                    &complement(ranges, domain(self.graph[ids[0]].kind)),
                 ),
                 _ => unreachable!("the planner sends only comparisons and ranges"),
             });
@@ -299,10 +300,11 @@ impl Turn<'_, '_, '_> {
             return known.clone();
         }
         let node = self.graph[id];
-        let stored = if node.ty == Ty::Float { Primitive::Float(8) } else { Primitive::Signed(8) };
+        let stored =
+            if node.kind == Kind::Float { Primitive::Float(8) } else { Primitive::Signed(8) };
         let operands: Vec<_> = node.args.iter().map(|&arg| self.compute(arg)).collect();
         let vectors_of = |position: usize| &operands[position].lanes.vectors[..];
-        let (vectors, has_own_result) = match (node.op, node.ty) {
+        let (vectors, has_own_result) = match (node.op, node.kind) {
             (Op::Field(field), _) => (self.widened(field), None),
             (Op::Constant(&Datum::Int(number)), _) => {
                 (vec![self.splat(types::I64X2, number); 8], None)
@@ -316,19 +318,19 @@ impl Turn<'_, '_, '_> {
                 }),
                 None,
             ),
-            (Op::Negate, Ty::Float) => {
+            (Op::Function(function), Kind::Float) if *function == NEGATE => {
                 (self.each(vectors_of(0), |builder, vector| builder.ins().fneg(vector)), None)
             }
-            (Op::Absolute, Ty::Float) => {
+            (Op::Function(function), Kind::Float) if *function == ABS => {
                 (self.each(vectors_of(0), |builder, vector| builder.ins().fabs(vector)), None)
             }
-            (Op::Negate | Op::Absolute, _) => {
+            (Op::Function(function), Kind::Int) if [&NEGATE, &ABS].contains(&function) => {
                 let least = self.splat(types::I64X2, i64::MIN.into());
                 let fits = self.each(vectors_of(0), |builder, vector| {
                     builder.ins().icmp(IntCC::SignedGreaterThan, vector, least)
                 });
                 let apply = |builder: &mut FunctionBuilder<'_>, vector| {
-                    if node.op == Op::Negate {
+                    if *function == NEGATE {
                         builder.ins().ineg(vector)
                     } else {
                         builder.ins().iabs(vector)
@@ -336,7 +338,7 @@ impl Turn<'_, '_, '_> {
                 };
                 (self.each(vectors_of(0), apply), Some(fits))
             }
-            (Op::Arithmetic(operation), Ty::Float) => {
+            (Op::Arithmetic(operation), Kind::Float) => {
                 self.float_arithmetic(operation, vectors_of(0), vectors_of(1))
             }
             (Op::Arithmetic(operation), _) => {

@@ -4,12 +4,13 @@
 #![allow(unsafe_code)]
 
 use std::fmt::Write;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Mutex, OnceLock};
 
-use cranelift_codegen::Context;
 use cranelift_codegen::ir::{AbiParam, Signature, Type};
 use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_codegen::settings::{self, Configurable};
+use cranelift_codegen::{CodegenError, Context};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
 use cranelift_module::{FuncId, Linkage, Module, ModuleError};
@@ -26,6 +27,11 @@ fn unsupported(cause: impl std::fmt::Display) -> Error {
 
 fn internal(cause: impl std::fmt::Debug) -> Error {
     Error::new(ErrorKind::Internal, format!("code generation failed: {cause:?}"))
+}
+
+/// Cranelift panics at an instruction that it cannot lower for this machine, and at some refusals of memory.
+fn without_panic<T>(step: impl FnOnce() -> T) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(step)).map_err(|_| unsupported("the code generator gave up"))
 }
 
 fn host_isa() -> Result<OwnedTargetIsa> {
@@ -177,15 +183,20 @@ impl CodeBuilder {
             let _ = writeln!(listing.cranelift, "; {name}\n{}", self.context.func.display());
             self.context.set_disasm(true);
         }
-        module.define_function(function, &mut self.context).map_err(|cause| match cause {
-            ModuleError::Allocation { .. } => Error::new(
-                ErrorKind::Limit,
-                format!(
-                    "the generated code is over the code size limit of {MOST_CODE_BYTES} bytes"
+        without_panic(|| module.define_function(function, &mut self.context))?.map_err(
+            |cause| match cause {
+                ModuleError::Compilation(cause) if !matches!(cause, CodegenError::Verifier(_)) => {
+                    unsupported(cause)
+                }
+                ModuleError::Allocation { .. } => Error::new(
+                    ErrorKind::Limit,
+                    format!(
+                        "the generated code is over the code size limit of {MOST_CODE_BYTES} bytes"
+                    ),
                 ),
-            ),
-            cause => internal(cause),
-        })?;
+                cause => internal(cause),
+            },
+        )?;
         if let (Some(listing), Some(compiled)) = (&mut self.listing, self.context.compiled_code()) {
             let _ = writeln!(
                 listing.assembly,
@@ -198,16 +209,31 @@ impl CodeBuilder {
 
     /// Links the functions and makes them executable.
     pub(crate) fn finish(mut self) -> Result<Code> {
-        self.code.module().finalize_definitions().map_err(internal)?;
+        without_panic(|| self.code.module().finalize_definitions())?.map_err(unsupported)?;
         Ok(self.code)
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use cranelift_codegen::ir::InstBuilder;
+    use cranelift_codegen::ir::{InstBuilder, types};
 
     use super::*;
+
+    #[test]
+    fn an_instruction_that_cannot_be_lowered_is_unsupported() {
+        let mut builder = CodeBuilder::new(0).unwrap();
+        let signature = builder.signature(&[types::I64], &[types::I64]);
+        let function = builder.declare("wide_division", &signature).unwrap();
+        let outcome = builder.define(function, |body, _| {
+            let [word] = crate::jit::emit::parameters(body);
+            let wide = body.ins().iconcat(word, word);
+            let quotient = body.ins().udiv(wide, wide);
+            let low = body.ins().ireduce(types::I64, quotient);
+            body.ins().return_(&[low]);
+        });
+        assert_eq!(outcome.unwrap_err().kind(), ErrorKind::Unsupported);
+    }
 
     #[test]
     fn code_that_outgrows_its_space_is_generated_again() {

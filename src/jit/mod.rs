@@ -1,5 +1,6 @@
 //! Plans to native code.
 
+mod abi;
 mod cell;
 mod combine;
 mod emit;

@@ -51,6 +51,15 @@ pub(crate) fn for_each(words: &[u64], mut visit: impl FnMut(usize)) {
     }
 }
 
+/// Visits the rows in `need`, or without one all `rows`.
+#[inline(always)]
+pub(super) fn for_each_needed(need: Option<&[u64]>, rows: usize, visit: impl FnMut(usize)) {
+    match need {
+        Some(need) => for_each(need, visit),
+        None => (0..rows).for_each(visit),
+    }
+}
+
 /// ANDs the block's part of `bits` into `out`, whatever the bit offset.
 fn keep_where(bits: &BooleanBuffer, block: &Block<'_>, out: &mut [u64]) {
     let first = bits.offset() + block.start;

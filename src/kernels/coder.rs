@@ -9,12 +9,14 @@ use super::{
 };
 use crate::column::{Column, FieldId, Values, with_numbers};
 use crate::ir::float_key;
+use crate::scalar::network::{AddressKey, address_key};
 use crate::scalar::text;
 use crate::types::Datum;
 
 pub(crate) enum Coder {
     Numbers(FieldId, NumberCoder),
     Texts(TextCoder),
+    Addresses(AddressCoder),
     /// Gives each row any number of codes.
     Tags(TagCoder),
 }
@@ -34,6 +36,14 @@ pub(crate) struct TextCoder {
     pub(crate) source: TextSource,
     pub(crate) window: Window,
     pub(crate) table: TextTable,
+}
+
+/// Gives 1 more than the `kept_bits` of the number of `edges` at or below an address. What is no
+/// address is below them all.
+pub(crate) struct AddressCoder {
+    pub(crate) field: FieldId,
+    pub(crate) edges: Vec<AddressKey>,
+    pub(crate) kept_bits: u32,
 }
 
 pub(crate) struct TagCoder {
@@ -127,6 +137,7 @@ impl Coder {
         match self {
             Self::Numbers(field, _) => Some(*field),
             Self::Texts(coder) => Some(coder.source.field),
+            Self::Addresses(coder) => Some(coder.field),
             Self::Tags(_) => None,
         }
     }
@@ -145,7 +156,7 @@ impl Coder {
                 let request = TextRequest {
                     rows: block.range(),
                     need,
-                    is_lowered: coder.source.is_lowered,
+                    case: coder.source.case,
                     simd: block.simd,
                 };
                 coder.table.encode(
@@ -155,6 +166,15 @@ impl Coder {
                     need,
                     codes,
                 );
+            }
+            Self::Addresses(coder) => {
+                buffer.arena.reset();
+                bits::for_each_needed(need, block.rows, |row| {
+                    let key = address_key(column.read(block.start + row, &buffer.arena));
+                    let rank =
+                        key.map_or(0, |key| coder.edges.partition_point(|&edge| edge <= key));
+                    codes[row] = (rank as u32 & coder.kept_bits) + 1;
+                });
             }
             Self::Tags(_) => {}
         }

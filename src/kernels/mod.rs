@@ -17,7 +17,9 @@ mod text_table;
 use crate::column::{BoundField, FieldId};
 pub(crate) use bit_vector::BitVectorIndex;
 pub(crate) use code_tests::{CodeSet, CodeTest, Codes};
-pub(crate) use coder::{CodedBlock, Coder, CoderScratch, NumberCoder, TagCoder, TextCoder};
+pub(crate) use coder::{
+    AddressCoder, CodedBlock, Coder, CoderScratch, NumberCoder, TagCoder, TextCoder,
+};
 pub(crate) use inverted::{Check, Clause, InvertedIndex, InvertedScratch};
 pub(crate) use rank::RankTable;
 pub(crate) use simd::InstructionSet;

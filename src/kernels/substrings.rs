@@ -117,12 +117,8 @@ impl Substrings {
         buffer: &mut TextBuffer,
         found: &mut dyn FnMut(usize, usize),
     ) {
-        let request = TextRequest {
-            rows: block.range(),
-            need,
-            is_lowered: self.source.is_lowered,
-            simd: block.simd,
-        };
+        let request =
+            TextRequest { rows: block.range(), need, case: self.source.case, simd: block.simd };
         if need.is_none() {
             match buffer.read(column, &request) {
                 TextBlock::Small(texts) => return self.search_packed(block.simd, texts, found),

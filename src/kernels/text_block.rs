@@ -3,19 +3,23 @@
 use std::ops::Range;
 
 use arrow_array::{Array, StringViewArray};
+use arrow_buffer::bit_chunk_iterator::BitChunks;
 use arrow_buffer::{ArrowNativeType, Buffer};
 use bumpalo::Bump;
 
 use super::simd::prefetch;
 use super::{Simd, bits};
 use crate::column::{Column, FieldId, Values};
-use crate::scalar::text;
+use crate::scalar::text::{Case, text_of};
 
-/// A text field, or its lower case.
+/// A view holds a text this short itself.
+const MAX_INLINE_BYTES: usize = 12;
+
+/// A text field, perhaps in lower or folded case.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct TextSource {
     pub(crate) field: FieldId,
-    pub(crate) is_lowered: bool,
+    pub(crate) case: Option<Case>,
 }
 
 /// Where each row's text is. A null row has any text.
@@ -92,11 +96,26 @@ impl<'a> Views<'a> {
         data.extend_from_slice(&source[run]);
     }
 
-    fn new(array: &'a StringViewArray, rows: Range<usize>) -> Self {
-        Self {
-            views: &array.views().inner().as_chunks().0[..array.len()][rows],
-            buffers: array.data_buffers(),
+    /// Arrow allows any bytes under a null. `None` if such a view here points outside the buffers.
+    fn new(array: &'a StringViewArray, rows: Range<usize>) -> Option<Self> {
+        let (first, buffers) = (rows.start, array.data_buffers());
+        let is_outside = |row: usize| {
+            let [length, _, buffer, start] =
+                [0, 32, 64, 96].map(|shift| (array.views()[first + row] >> shift) as u32 as usize);
+            length > MAX_INLINE_BYTES && start + length > buffers.get(buffer).map_or(0, Buffer::len)
+        };
+        if let Some(nulls) = array.nulls().filter(|nulls| nulls.null_count() > 0) {
+            let words = BitChunks::new(nulls.validity(), nulls.offset() + first, rows.len());
+            for (word, validity) in words.iter_padded().enumerate() {
+                let mut null_rows = bits::ones(!validity)
+                    .map(|bit| 64 * word + bit)
+                    .take_while(|&row| row < rows.len());
+                if null_rows.any(is_outside) {
+                    return None;
+                }
+            }
         }
+        Some(Self { views: &array.views().inner().as_chunks().0[..array.len()][rows], buffers })
     }
 }
 
@@ -108,11 +127,10 @@ impl TextRows for Views<'_> {
 
     #[inline(always)]
     fn locate(&self, row: usize) -> (&[u8], usize, usize) {
-        const MOST_INLINE_BYTES: usize = 12;
         let view = &self.views[row];
         let number = |at: usize| u32::from_le_bytes(view.as_chunks().0[at]) as usize;
         match number(0) {
-            length @ ..=MOST_INLINE_BYTES => (view, 4, length),
+            length @ ..=MAX_INLINE_BYTES => (view, 4, length),
             length => (&self.buffers[number(2)], number(3), length),
         }
     }
@@ -139,18 +157,8 @@ pub(super) struct TextRequest<'r> {
     pub(super) rows: Range<usize>,
     /// Only these rows of the block matter.
     pub(super) need: Option<&'r [u64]>,
-    pub(super) is_lowered: bool,
+    pub(super) case: Option<Case>,
     pub(super) simd: Simd,
-}
-
-impl TextRequest<'_> {
-    #[inline(always)]
-    fn for_each_needed(&self, visit: impl FnMut(usize)) {
-        match self.need {
-            Some(need) => bits::for_each(need, visit),
-            None => (0..self.rows.len()).for_each(visit),
-        }
-    }
 }
 
 impl TextBuffer {
@@ -161,7 +169,8 @@ impl TextBuffer {
         request: &TextRequest<'_>,
     ) -> TextBlock<'a> {
         let is_usable = |bytes: &dyn Fn() -> &'a [u8]| {
-            !request.is_lowered || (request.need.is_none() && is_lower_ascii(bytes(), request.simd))
+            request.case.is_none()
+                || (request.need.is_none() && is_lower_ascii(bytes(), request.simd))
         };
         let ends = request.rows.start..=request.rows.end;
         match column.values {
@@ -179,8 +188,11 @@ impl TextBuffer {
                     return TextBlock::Large(packed);
                 }
             }
-            Values::Views(array) if !request.is_lowered => {
-                return TextBlock::Views(Views::new(array, request.rows.clone()));
+            Values::Views(array)
+                if request.case.is_none()
+                    && let Some(views) = Views::new(array, request.rows.clone()) =>
+            {
+                return TextBlock::Views(views);
             }
             _ => {}
         }
@@ -194,10 +206,12 @@ impl TextBuffer {
         request: &TextRequest<'_>,
     ) -> Packed<'_, i64> {
         self.copy_as_is(column, request);
-        if request.is_lowered && self.data.is_ascii() {
-            self.data.make_ascii_lowercase();
-        } else if request.is_lowered {
-            self.lower_beyond_ascii();
+        match request.case {
+            Some(Case::Lower | Case::Folded) if self.data.is_ascii() => {
+                self.data.make_ascii_lowercase()
+            }
+            Some(case) => self.change_case(case),
+            None => {}
         }
         // Room for a whole word to be read at the last text.
         self.data.extend_from_slice(&[0; 8]);
@@ -209,8 +223,10 @@ impl TextBuffer {
         arena.reset();
         data.clear();
         offsets.clear();
-        if let (Values::Views(array), None) = (column.values, request.need) {
-            return Views::new(array, request.rows.clone()).copy_all(offsets, data);
+        if let (Values::Views(array), None) = (column.values, request.need)
+            && let Some(views) = Views::new(array, request.rows.clone())
+        {
+            return views.copy_all(offsets, data);
         }
         let first = request.rows.start;
         let mut append = |row: usize, text: &[u8]| {
@@ -218,27 +234,32 @@ impl TextBuffer {
             data.extend_from_slice(text);
         };
         match column.values {
-            Values::Text(array) => {
-                request.for_each_needed(|row| append(row, array.value(first + row).as_bytes()))
+            Values::Text(array) => bits::for_each_needed(request.need, request.rows.len(), |row| {
+                append(row, array.value(first + row).as_bytes())
+            }),
+            Values::Views(array) if column.nulls.is_none() => {
+                bits::for_each_needed(request.need, request.rows.len(), |row| {
+                    append(row, array.value(first + row).as_bytes())
+                })
             }
-            Values::Views(array) => {
-                request.for_each_needed(|row| append(row, array.value(first + row).as_bytes()))
-            }
-            _ => request.for_each_needed(|row| {
-                append(row, column.read(first + row, arena).as_str().unwrap_or_default().as_bytes())
+            _ => bits::for_each_needed(request.need, request.rows.len(), |row| {
+                append(
+                    row,
+                    text_of(column.read(first + row, arena), arena).unwrap_or_default().as_bytes(),
+                )
             }),
         }
         offsets.resize(request.rows.len() + 1, data.len() as i64);
     }
 
-    /// Lower case can change a text's length, so the block is laid out again.
-    fn lower_beyond_ascii(&mut self) {
+    /// Case can change a text's length, so the block is laid out again.
+    fn change_case(&mut self, case: Case) {
         let original = &*self.arena.alloc_slice_copy(&self.data);
         self.data.clear();
         let mut start = 0;
         for end in &mut self.offsets[1..] {
             let text = std::str::from_utf8(&original[start..*end as usize]).unwrap_or_default();
-            self.data.extend_from_slice(text::lower(text, &self.arena).as_bytes());
+            self.data.extend_from_slice(case.of(text, &self.arena).as_bytes());
             (start, *end) = (*end as usize, self.data.len() as i64);
         }
     }

@@ -35,7 +35,7 @@ pub(super) fn run<'a>(graph: Graph<'a>, builder: Builder<'a>) -> Graph<'a> {
                 return normal;
             }
         }
-        builder.add(node.op, node.ty, &copies_of(node.args, copies))
+        builder.add(node.op, node.kind, &copies_of(node.args, copies))
     })
 }
 

@@ -5,8 +5,9 @@
 
 use super::{copies_of, merge, rebuild};
 use crate::ir::{Builder, Graph, Node, NodeId, Op, Symbols, TextSet, ranges_where};
+use crate::ops::Comparison;
 use crate::scalar::text::Affix;
-use crate::types::{Comparison, Datum, Ty};
+use crate::types::{Datum, Kind};
 
 pub(super) fn run<'a>(graph: Graph<'a>, symbols: &Symbols, builder: Builder<'a>) -> Graph<'a> {
     let counts = graph.use_counts();
@@ -26,7 +27,7 @@ pub(super) fn run<'a>(graph: Graph<'a>, symbols: &Symbols, builder: Builder<'a>)
                 is_shared.get(term.index()) == Some(&true)
             })
         } else {
-            Folder { builder, symbols }.fold(node.op, node.ty, &copies_of(node.args, copies))
+            Folder { builder, symbols }.fold(node.op, node.kind, &copies_of(node.args, copies))
         };
         if counts[id.index()] > 1 {
             is_shared.resize(is_shared.len().max(copy.index() + 1), false);
@@ -56,9 +57,9 @@ struct Folder<'f, 'a> {
 }
 
 impl<'a> Folder<'_, 'a> {
-    fn fold(&mut self, op: Op<'a>, ty: Ty, args: &[NodeId]) -> NodeId {
-        if let Some(value) = self.evaluate(op, ty, args) {
-            return self.builder.constant(value, ty);
+    fn fold(&mut self, op: Op<'a>, kind: Kind, args: &[NodeId]) -> NodeId {
+        if let Some(value) = self.evaluate(op, kind, args) {
+            return self.builder.constant(value, kind);
         }
         let simpler = match op {
             Op::Not => Some(self.not(args[0])),
@@ -67,15 +68,15 @@ impl<'a> Folder<'_, 'a> {
             Op::AtLeast(count) => Some(self.at_least(count as usize, args)),
             Op::Like(pattern) => self.like(pattern, args[0]),
             Op::InRanges { .. } | Op::InTexts { .. } | Op::Convert => {
-                self.over_choice(op, ty, args[0])
+                self.over_choice(op, kind, args[0])
             }
             Op::If => self
                 .constant(args[0])
                 .map(|condition| args[if condition == Datum::Bool(true) { 1 } else { 2 }]),
-            Op::Coalesce => Some(self.coalesce(ty, args)),
+            Op::Coalesce => Some(self.coalesce(kind, args)),
             _ => None,
         };
-        let folded = simpler.unwrap_or_else(|| self.builder.add(op, ty, args));
+        let folded = simpler.unwrap_or_else(|| self.builder.add(op, kind, args));
         merge::settled(self.builder, folded)
     }
 
@@ -83,7 +84,7 @@ impl<'a> Folder<'_, 'a> {
         self.builder[id].constant()
     }
 
-    fn evaluate(&self, op: Op<'a>, ty: Ty, args: &[NodeId]) -> Option<Datum<'a>> {
+    fn evaluate(&self, op: Op<'a>, kind: Kind, args: &[NodeId]) -> Option<Datum<'a>> {
         if args.iter().any(|&arg| self.builder.calls_host(arg)) {
             return None;
         }
@@ -99,10 +100,10 @@ impl<'a> Folder<'_, 'a> {
                     .filter(|callee| callee.function.is_pure())?;
                 callee
                     .function
-                    .call(&callee.parameters, callee.result, &values, self.builder.arena)
+                    .call(&callee.parameters, &callee.result, &values, self.builder.arena)
                     .ok()
             }
-            _ => op.is_eager().then(|| op.apply(ty, &values, self.symbols, self.builder.arena)),
+            _ => op.apply(kind, &values, self.symbols, self.builder.arena),
         }
     }
 
@@ -142,7 +143,7 @@ impl<'a> Folder<'_, 'a> {
                 let terms = [self.builder.not(is_null), self.builder.not(meets)];
                 Some(self.builder.junction(Op::And, &terms))
             }
-            _ => self.over_choice(Op::Is(truth), Ty::Bool, test),
+            _ => self.over_choice(Op::Is(truth), Kind::Bool, test),
         }
     }
 
@@ -152,26 +153,26 @@ impl<'a> Folder<'_, 'a> {
         comparison: Comparison,
         constant: Datum<'a>,
     ) -> Option<NodeId> {
-        match (self.builder[value].ty, constant) {
-            (Ty::Str, Datum::Str(text)) if comparison.is_equality() => {
+        match (self.builder[value].kind, constant) {
+            (Kind::Str, Datum::Str(text)) if comparison.is_equality() => {
                 let set = self.builder.text_set(vec![text], comparison == Comparison::NotEqual);
-                Some(self.fold(Op::InTexts { set, on_missing: false }, Ty::Bool, &[value]))
+                Some(self.fold(Op::InTexts { set, on_missing: false }, Kind::Bool, &[value]))
             }
             // A nested comparison is left alone, or a chain of them would recurse.
-            (Ty::Bool, Datum::Bool(truth))
+            (Kind::Bool, Datum::Bool(truth))
                 if comparison.is_equality()
                     && !matches!(self.builder[value].op, Op::Compare(_)) =>
             {
                 Some(self.fold(
                     Op::Is(truth == (comparison == Comparison::Equal)),
-                    Ty::Bool,
+                    Kind::Bool,
                     &[value],
                 ))
             }
-            (ty, _) if ty.is_number() || ty == Ty::Time => {
+            (kind, _) if kind.has_keys() => {
                 let ranges =
-                    self.builder.arena.alloc_slice_copy(&ranges_where(ty, comparison, constant));
-                Some(self.fold(Op::InRanges { ranges, on_missing: false }, Ty::Bool, &[value]))
+                    self.builder.arena.alloc_slice_copy(&ranges_where(kind, comparison, constant));
+                Some(self.fold(Op::InRanges { ranges, on_missing: false }, Kind::Bool, &[value]))
             }
             _ => None,
         }
@@ -179,12 +180,12 @@ impl<'a> Folder<'_, 'a> {
 
     /// NaN is not null but is missing to sets, so floats keep their own test.
     fn is_null(&mut self, value: NodeId) -> Option<NodeId> {
-        match self.builder[value].ty {
-            Ty::Str => Some(self.builder.test(
+        match self.builder[value].kind {
+            Kind::Str => Some(self.builder.test(
                 Op::InTexts { set: TextSet::EVERY_TEXT.inverted(), on_missing: true },
                 &[value],
             )),
-            Ty::Int | Ty::BigInt | Ty::Decimal(_) | Ty::Time => {
+            kind if kind.has_keys() && kind != Kind::Float => {
                 Some(self.builder.in_ranges(value, &[], true))
             }
             _ => None,
@@ -192,26 +193,26 @@ impl<'a> Folder<'_, 'a> {
     }
 
     /// Applies `op` to both constant branches of an `if`.
-    fn over_choice(&mut self, op: Op<'a>, ty: Ty, choice: NodeId) -> Option<NodeId> {
+    fn over_choice(&mut self, op: Op<'a>, kind: Kind, choice: NodeId) -> Option<NodeId> {
         let Node { op: Op::If, args: &[condition, then, otherwise], .. } = self.builder[choice]
         else {
             return None;
         };
         let (then, otherwise) =
-            (self.evaluate(op, ty, &[then])?, self.evaluate(op, ty, &[otherwise])?);
+            (self.evaluate(op, kind, &[then])?, self.evaluate(op, kind, &[otherwise])?);
         Some(match (then, otherwise) {
             (Datum::Bool(true), Datum::Bool(false)) => condition,
             (Datum::Bool(false), Datum::Bool(true)) => self.not(condition),
             _ if then == otherwise && !self.builder.calls_host(condition) => {
-                self.builder.constant(then, ty)
+                self.builder.constant(then, kind)
             }
             _ if op == Op::Convert => {
                 let args = [
                     condition,
-                    self.builder.constant(then, ty),
-                    self.builder.constant(otherwise, ty),
+                    self.builder.constant(then, kind),
+                    self.builder.constant(otherwise, kind),
                 ];
-                self.builder.add(Op::If, ty, &args)
+                self.builder.add(Op::If, kind, &args)
             }
             _ => return None,
         })
@@ -245,11 +246,11 @@ impl<'a> Folder<'_, 'a> {
             (true, false) => Op::Affix(Affix::Suffix),
             (true, true) => Op::Affix(Affix::Substring),
         };
-        let literal = self.builder.constant(Datum::Str(literal), Ty::Str);
+        let literal = self.builder.constant(Datum::Str(literal), Kind::Str);
         Some(self.builder.test(op, &[text, literal]))
     }
 
-    fn coalesce(&mut self, ty: Ty, choices: &[NodeId]) -> NodeId {
+    fn coalesce(&mut self, kind: Kind, choices: &[NodeId]) -> NodeId {
         let mut kept: Vec<_> = choices
             .iter()
             .copied()
@@ -259,9 +260,9 @@ impl<'a> Folder<'_, 'a> {
             kept.truncate(certain + 1);
         }
         match kept[..] {
-            [] => self.builder.missing(ty),
+            [] => self.builder.missing(kind),
             [only] => only,
-            _ => self.builder.add(Op::Coalesce, ty, &kept),
+            _ => self.builder.add(Op::Coalesce, kind, &kept),
         }
     }
 }

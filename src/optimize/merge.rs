@@ -104,7 +104,7 @@ fn merge_tests(builder: &mut Builder<'_>, tests: &[NodeId], is_and: bool) -> Nod
         return *only;
     }
     let value = builder[tests[0]].args[0];
-    let whole = domain(builder[value].ty);
+    let whole = domain(builder[value].kind);
     let (mut all_ranges, mut listed, mut outside, mut any_on_missing) =
         (Vec::new(), Vec::new(), None::<Vec<&str>>, false);
     for &test in tests {
@@ -154,7 +154,7 @@ pub(super) fn settled(builder: &mut Builder<'_>, test: NodeId) -> NodeId {
         _ if builder.calls_host(test) => return test,
         Op::InRanges { ranges: [], on_missing: false } => false,
         Op::InRanges { ranges: [range], on_missing: true }
-            if *range == domain(builder[args[0]].ty) =>
+            if *range == domain(builder[args[0]].kind) =>
         {
             true
         }

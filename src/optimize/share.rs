@@ -12,6 +12,6 @@ pub(super) fn run<'a>(graph: Graph<'a>, interning: Builder<'a>) -> Graph<'a> {
         if node.op.is_logic() && !graph.calls_host(id) {
             args.sort_unstable();
         }
-        builder.add(node.op, node.ty, &args)
+        builder.add(node.op, node.kind, &args)
     })
 }

@@ -18,7 +18,7 @@ fn after(pass: &str, off: &[Pass], rules: &str) -> String {
         types
             .into_iter()
             .chain(flags)
-            .map(|(name, ty)| Field::new(name, ty, true))
+            .map(|(name, kind)| Field::new(name, kind, true))
             .collect::<Vec<_>>(),
     );
     let mut tuning = Tuning::default();
@@ -109,7 +109,7 @@ fn fold_classes_patterns() {
         &[
             ("s LIKE 'ab'", "r: s in {\"ab\"}"),
             ("s LIKE 'ab%'", "r: (s starts_with \"ab\")?"),
-            ("s ILIKE '%AB%%'", "r: (lower(s) contains \"ab\")?"),
+            ("s ILIKE '%AB%%'", "r: (fold_case(s) contains \"ab\")?"),
             ("s LIKE 'a_%'", "r: (s like \"a_%\")?"),
         ],
     );

@@ -6,7 +6,8 @@
 
 use super::Wanted;
 use crate::ir::{Builder, Graph, Node, NodeId, Op, complement, domain, ranges_where, union};
-use crate::types::{Comparison, Datum, Ty};
+use crate::ops::Comparison;
+use crate::types::{Datum, Kind};
 
 /// What is asked of a node.
 #[derive(Clone, Copy, PartialEq)]
@@ -71,7 +72,7 @@ fn questions_asked(graph: &Graph<'_>) -> Vec<[bool; 5]> {
     let mut asked = vec![[false; 5]; graph.len()];
     for &root in graph.roots {
         asked[root.index()]
-            [if graph[root].ty == Ty::Bool { IS_TRUE } else { Question::Value }.slot()] = true;
+            [if graph[root].kind == Kind::Bool { IS_TRUE } else { Question::Value }.slot()] = true;
     }
     for (id, node) in graph.iter().rev() {
         let own = &mut asked[id.index()];
@@ -122,7 +123,7 @@ impl<'a> Lowering<'a> {
                 return self.three_valued(id);
             }
             let args = self.operands(node, question);
-            return self.builder.add(node.op, node.ty, &args);
+            return self.builder.add(node.op, node.kind, &args);
         };
         let (test, is_opposite) = match node.op {
             Op::Not | Op::Is(_) => return self.operands(node, question)[0],
@@ -157,14 +158,14 @@ impl<'a> Lowering<'a> {
             return self.answer(id, IS_TRUE);
         }
         let (yes, no, unknown) =
-            (self.builder.truth(true), self.builder.truth(false), self.builder.missing(Ty::Bool));
+            (self.builder.truth(true), self.builder.truth(false), self.builder.missing(Kind::Bool));
         let otherwise = self.builder.test(Op::If, &[self.answer(id, IS_FALSE), no, unknown]);
         self.builder.test(Op::If, &[self.answer(id, IS_TRUE), yes, otherwise])
     }
 
     fn membership(&mut self, value: NodeId, members: &'a [Datum<'a>], is_inside: bool) -> NodeId {
-        let ty = self.builder[value].ty;
-        if ty == Ty::Str {
+        let kind = self.builder[value].kind;
+        if kind == Kind::Str {
             let set = self.builder.text_set(
                 members.iter().filter_map(|member| member.as_str()).collect(),
                 !is_inside,
@@ -174,23 +175,28 @@ impl<'a> Lowering<'a> {
         let inside = union(
             members
                 .iter()
-                .flat_map(|&member| ranges_where(ty, Comparison::Equal, member))
+                .flat_map(|&member| ranges_where(kind, Comparison::Equal, member))
                 .collect(),
         );
         self.builder.in_ranges(
             value,
-            &if is_inside { inside } else { complement(&inside, domain(ty)) },
+            &if is_inside { inside } else { complement(&inside, domain(kind)) },
             false,
         )
     }
 
     fn root(&mut self, root: NodeId, wanted: Wanted) -> NodeId {
-        match (self.graph[root].ty, wanted) {
-            (Ty::Bool, _) => self.answer(root, IS_TRUE),
-            (Ty::Null, _) => self.builder.truth(false),
-            (Ty::Float, Wanted::Scores) => self.answer(root, Question::Value),
+        match (self.graph[root].kind, wanted) {
+            (Kind::Bool, _) => self.answer(root, IS_TRUE),
+            (Kind::Null, _) => self.builder.truth(false),
+            (Kind::Float, Wanted::Scores) => self.answer(root, Question::Value),
             (_, Wanted::Scores) => {
-                self.builder.add(Op::Convert, Ty::Float, &[self.answer(root, Question::Value)])
+                self.builder.add(Op::Convert, Kind::Float, &[self.answer(root, Question::Value)])
+            }
+            // It has no keys, and no decimal is so small that its Float is 0.
+            (Kind::BigDecimal, Wanted::Matches) => {
+                let number = self.root(root, Wanted::Scores);
+                self.membership(number, &[Datum::Int(0)], false)
             }
             (_, Wanted::Matches) => {
                 self.membership(self.answer(root, Question::Value), &[Datum::Int(0)], false)

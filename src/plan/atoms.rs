@@ -11,7 +11,7 @@ use crate::column::{FieldId, Layout};
 use crate::ir::{Graph, NodeId, Op, Range, Symbols, domain};
 use crate::kernels::{Substrings, TextSource};
 use crate::scalar::text::Affix;
-use crate::types::{Datum, Ty};
+use crate::types::{Datum, Kind};
 
 /// A larger set gets a coder to itself, so that it does not multiply the others' codes.
 const MOST_SHARED_RANGES: usize = 64;
@@ -248,7 +248,7 @@ impl<'p, 'a> Atoms<'p, 'a> {
     fn presence_test(&self, id: NodeId) -> Option<(FieldId, bool)> {
         let node = self.graph[id];
         let field = field_of(&self.graph, *node.args.first()?)?;
-        let ty = self.graph[node.args[0]].ty;
+        let kind = self.graph[node.args[0]].kind;
         match node.op {
             Op::IsNull => Some((field, false)),
             Op::InTexts { set, on_missing }
@@ -256,8 +256,8 @@ impl<'p, 'a> Atoms<'p, 'a> {
             {
                 Some((field, !on_missing))
             }
-            Op::InRanges { .. } if ty != Ty::Float => deciding_ranges(&self.graph, id)
-                .filter(|(ranges, _)| ranges[..] == [domain(ty)])
+            Op::InRanges { .. } if kind != Kind::Float => deciding_ranges(&self.graph, id)
+                .filter(|(ranges, _)| ranges[..] == [domain(kind)])
                 .map(|(_, on_missing)| (field, !on_missing)),
             _ => None,
         }
@@ -318,10 +318,16 @@ impl<'p, 'a> Atoms<'p, 'a> {
             set_test(&self.graph, self.symbols, id)
                 .filter(|_| self.tuning.allows(Strategy::Codes))?;
         let field = match subject {
-            Subject::Numbers(field) | Subject::Texts(TextSource { field, .. }, _) => field,
+            Subject::Numbers(field)
+            | Subject::Addresses(field)
+            | Subject::Texts(TextSource { field, .. }, _) => field,
             Subject::Tags { .. } => return None,
         };
-        let is_shared = !matches!(&members, Members::Keys(keys) if keys.len() > MOST_SHARED_RANGES);
+        let is_shared = match &members {
+            Members::Keys(keys) => keys.len() <= MOST_SHARED_RANGES,
+            Members::Addresses(networks) => networks.edges.len() <= 2 * MOST_SHARED_RANGES,
+            Members::Texts(_) => true,
+        };
         let work = if is_shared {
             *self.coders.entry(subject.clone()).or_insert(self.works.len())
         } else {

@@ -3,11 +3,14 @@
 use hashbrown::HashMap;
 
 use super::shape::{Members, Subject};
+use crate::column::FieldId;
 use crate::column::{Meaning, Primitive};
 use crate::ir::{Range, union};
+use crate::kernels::AddressCoder;
 use crate::kernels::{
     CodeSet, CodeTest, Coder, NumberCoder, RankTable, TagCoder, TextCoder, TextTable,
 };
+use crate::scalar::network::AddressKey;
 
 const KEYS: Range = Range { low: i64::MIN as i128, high: i64::MAX as i128 };
 
@@ -48,8 +51,7 @@ pub(crate) fn stored_ranges(
     meaning: Meaning,
     primitive: Primitive,
 ) -> Vec<Range> {
-    let unit =
-        if let Meaning::Time { nanos_a_unit } = meaning { i128::from(nanos_a_unit) } else { 1 };
+    let unit = i128::from(meaning.unit());
     let round_up = |key: i128| key.div_euclid(unit) + i128::from(key.rem_euclid(unit) != 0);
     let stored = ranges
         .iter()
@@ -113,6 +115,12 @@ pub(super) fn design(subject: &Subject, tests: &[&Members<'_>], purpose: Use) ->
             let (table, code_count, sets) = code_texts(texts());
             Coding { coder: Coder::Texts(TextCoder { source, window, table }), code_count, sets }
         }
+        &Subject::Addresses(field) => {
+            let edges = tests.iter().map(|members| {
+                if let Members::Addresses(set) = members { &set.edges[..] } else { &[] }
+            });
+            code_addresses(field, &edges.collect::<Vec<_>>())
+        }
         Subject::Tags { fields, is_tag } => {
             let (table, code_count, sets) = code_texts(texts());
             Coding {
@@ -158,6 +166,26 @@ fn code_numbers(tests: &[&[Range]], purpose: Use) -> (NumberCoder, u32, Vec<Code
             (NumberCoder::Rank(RankTable::new(bounds)), code_count, sets)
         }
     }
+}
+
+/// An address's code follows its rank among the edges of all the tests' networks. A lone test needs
+/// only whether that rank is odd, however many networks it has.
+fn code_addresses(field: FieldId, tests: &[&[AddressKey]]) -> Coding {
+    let mut edges = tests.concat();
+    edges.sort_unstable();
+    edges.dedup();
+    let is_alone = tests.len() == 1;
+    let rank = |key: &AddressKey| edges.partition_point(|edge| edge <= key) as u32;
+    let set_of = |test: &&[AddressKey]| match is_alone {
+        true => CodeSet(vec![(2, 2)]),
+        false => {
+            CodeSet::of_runs(test.chunks(2).map(|range| (rank(&range[0]) + 1, rank(&range[1]))))
+        }
+    };
+    let (sets, code_count) =
+        (tests.iter().map(set_of).collect(), if is_alone { 3 } else { edges.len() as u32 + 2 });
+    let kept_bits = if is_alone { 1 } else { u32::MAX };
+    Coding { coder: Coder::Addresses(AddressCoder { field, edges, kept_bits }), code_count, sets }
 }
 
 /// Texts that the same tests list share a code, so one long list needs only one. Gives the table,

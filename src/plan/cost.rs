@@ -56,7 +56,7 @@ pub(super) fn selectivity(graph: &Graph<'_>, id: NodeId) -> f64 {
     let node = graph[id];
     match node.op {
         Op::InRanges { ranges, .. } => {
-            let whole = domain(graph[node.args[0]].ty);
+            let whole = domain(graph[node.args[0]].kind);
             let share = |range: &Range| match (range.low == whole.low, range.high == whole.high) {
                 _ if range.low == range.high => 0.1,
                 (false, false) => 0.25,
@@ -88,16 +88,13 @@ pub(super) fn selectivity(graph: &Graph<'_>, id: NodeId) -> f64 {
 
 /// What scalar code spends on `op` itself.
 pub(super) fn of_row_operation(op: Op<'_>) -> f64 {
+    use Op::*;
     match op {
-        Op::Regex(_) | Op::Call { .. } => 3.0 * ROW_TEST,
-        Op::Like(_)
-        | Op::InNetworks(_)
-        | Op::Lower
-        | Op::Upper
-        | Op::TagValues
-        | Op::Meets(_)
-        | Op::ListHas => ROW_TEST,
-        Op::Affix(_) | Op::InTexts { .. } | Op::Length => 0.4 * ROW_TEST,
-        _ => 0.5,
+        Function(function) => function.cost,
+        Regex(_) | Call { .. } => 3.0 * ROW_TEST,
+        Like(_) | InNetworks(_) | TagValues | Meets(_) | ListHas => ROW_TEST,
+        Affix(_) | InTexts { .. } => 0.4 * ROW_TEST,
+        Constant(_) | Field(_) | Convert | Not | And | Or | AtLeast(_) | Is(_) | IsNull => 0.5,
+        Compare(_) | InSet(_) | InRanges { .. } | Arithmetic(_) | Coalesce | If | List => 0.5,
     }
 }

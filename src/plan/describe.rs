@@ -88,11 +88,10 @@ impl Describer<'_, '_> {
     }
 
     fn source(&self, source: TextSource) -> String {
-        if source.is_lowered {
-            format!("lower({})", self.field(source.field))
-        } else {
-            self.field(source.field)
-        }
+        let field = self.field(source.field);
+        source.case.map_or(field.clone(), |case| {
+            format!("{}({field})", format!("{case:?}").to_lowercase())
+        })
     }
 
     fn coder(&self, coder: &Coder) -> String {
@@ -112,6 +111,9 @@ impl Describer<'_, '_> {
                     format!("the last {bytes} bytes of {}", self.source(coder.source))
                 }
             },
+            Coder::Addresses(coder) => {
+                format!("the address in {} by rank", self.field(coder.field))
+            }
             Coder::Tags(coder) => format!(
                 "each value of {}",
                 listed(coder.fields.iter().map(|&field| self.field(field)), " and ")

@@ -4,7 +4,9 @@ use super::Register;
 use super::shape::field_of;
 use crate::column::{FieldId, Layout, Meaning, Primitive};
 use crate::ir::{Graph, NodeId, Op, Symbols};
-use crate::types::{Arithmetic, Ty};
+use crate::ops::Arithmetic;
+use crate::ops::functions::{ABS, NEGATE};
+use crate::types::Kind;
 
 /// More ranges are better searched than compared one by one.
 pub(super) const MOST_RANGES: usize = 16;
@@ -57,7 +59,7 @@ impl LaneRules<'_, '_> {
             Op::Is(_) if matches!(self.graph[node.args[0]].op, Op::Compare(_)) => {
                 self.graph[node.args[0]].args
             }
-            _ if node.ty == Ty::Float => return self.expression_inputs(vec![id]),
+            _ if node.kind == Kind::Float => return self.expression_inputs(vec![id]),
             _ => return None,
         };
         // Columns that are stored alike are compared as they are, whatever they stand for.
@@ -69,8 +71,9 @@ impl LaneRules<'_, '_> {
                 columns.into_iter().map(|(field, primitive, _)| (field, primitive)).collect(),
             );
         }
-        let is_one_type =
-            operands.iter().all(|&operand| self.graph[operand].ty == self.graph[operands[0]].ty);
+        let is_one_type = operands
+            .iter()
+            .all(|&operand| self.graph[operand].kind == self.graph[operands[0]].kind);
         self.expression_inputs(operands.to_vec()).filter(|_| is_one_type)
     }
 
@@ -79,13 +82,18 @@ impl LaneRules<'_, '_> {
         for _ in 0..=MOST_EXPRESSION_NODES {
             let Some(id) = pending.pop() else { return Some(inputs) };
             let node = self.graph[id];
-            match (node.op, node.ty) {
-                (Op::Field(_), Ty::Int | Ty::Float) => {
+            match (node.op, node.kind) {
+                (Op::Field(_), Kind::Int | Kind::Float) => {
                     inputs.push(self.storage(id).map(|(field, primitive, _)| (field, primitive))?)
                 }
-                (Op::Constant(value), Ty::Int | Ty::Float) if !value.is_missing() => {}
-                (Op::Arithmetic(Arithmetic::Remainder), Ty::Float) => return None,
-                (Op::Arithmetic(_) | Op::Negate | Op::Absolute, _) | (Op::Convert, Ty::Float) => {
+                (Op::Constant(value), Kind::Int | Kind::Float) if !value.is_missing() => {}
+                (Op::Arithmetic(Arithmetic::Remainder), Kind::Float) => return None,
+                (Op::Arithmetic(_), Kind::Int | Kind::Float) | (Op::Convert, Kind::Float) => {
+                    pending.extend(node.args)
+                }
+                (Op::Function(function), Kind::Int | Kind::Float)
+                    if [&NEGATE, &ABS].contains(&function) =>
+                {
                     pending.extend(node.args)
                 }
                 _ => return None,

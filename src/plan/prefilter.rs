@@ -7,7 +7,7 @@ use bumpalo::Bump;
 use super::shape::text_source;
 use crate::ir::{Builder, Graph, NodeId, Op};
 use crate::scalar::text::Affix;
-use crate::types::{Datum, Ty};
+use crate::types::{Datum, Kind};
 
 /// A shorter literal is in too many texts to be worth finding.
 const LEAST_INNER_BYTES: usize = 2;
@@ -28,10 +28,10 @@ pub(super) fn run<'a>(graph: Graph<'a>, arena: &'a Bump) -> Graph<'a> {
     let mut copies: Vec<NodeId> = Vec::with_capacity(graph.len());
     for (id, node) in graph.iter() {
         let args: Vec<_> = node.args.iter().map(|arg| copies[arg.index()]).collect();
-        let mut copy = builder.add(node.op, node.ty, &args);
+        let mut copy = builder.add(node.op, node.kind, &args);
         if let Some((truth, pattern, text)) = like_of(&graph, id) {
             let mut test_of = |(affix, part)| {
-                let part = builder.constant(Datum::Str(part), Ty::Str);
+                let part = builder.constant(Datum::Str(part), Kind::Str);
                 let test = builder.test(Op::Affix(affix), &[copies[text.index()], part]);
                 builder.test(Op::Is(truth), &[test])
             };

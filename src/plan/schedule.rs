@@ -11,7 +11,7 @@ use super::{
 use crate::ir::{Graph, NodeId, Op};
 use crate::kernels::{CodeTest, MOST_BLOCK_ROWS, Simd, Substrings};
 use crate::settings::Mode;
-use crate::types::Ty;
+use crate::types::Kind;
 
 /// Keeps each generated function small.
 const MOST_GATES_A_STEP: usize = 256;
@@ -25,7 +25,7 @@ pub(super) fn weighted(graph: &Graph<'_>, root: NodeId) -> Option<(Option<NodeId
     let score = |id: NodeId| Some(graph[id].constant()?.score());
     match (node.op, node.args) {
         _ if graph.calls_host(root) => None,
-        _ if node.ty == Ty::Bool => Some((Some(root), 1.0, 0.0)),
+        _ if node.kind == Kind::Bool => Some((Some(root), 1.0, 0.0)),
         (Op::If, &[condition, then, otherwise]) => {
             Some((Some(condition), score(then)?, score(otherwise)?))
         }
@@ -148,7 +148,7 @@ fn plan_root(atoms: &mut Atoms<'_, '_>, root: NodeId) -> (TermId, Weight) {
             (all_of(atoms, condition.as_slice()), Weight::Choice { then, otherwise })
         }
         None if !graph.calls_host(root) => atoms.number(root),
-        None if graph[root].ty == Ty::Bool => (
+        None if graph[root].kind == Kind::Bool => (
             all_of(atoms, leading_conditions(&graph, root)),
             Weight::Choice { then: 1.0, otherwise: 0.0 },
         ),

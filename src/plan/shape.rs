@@ -4,14 +4,19 @@ use super::coding::{number_keys, stored_ranges};
 use crate::column::{FieldId, Layout, Meaning};
 use crate::ir::{Graph, NodeId, Op, Range, Symbols, complement, domain};
 use crate::kernels::{TextSource, Window};
+use crate::ops::functions::{FOLD_CASE, LOWER};
+use crate::scalar::network::Networks;
 use crate::scalar::text::Affix;
+use crate::scalar::text::Case;
 use crate::types::Datum;
+use crate::types::Kind;
 
 /// What a coder reads.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Subject {
     Numbers(FieldId),
     Texts(TextSource, Window),
+    Addresses(FieldId),
     Tags { fields: Vec<FieldId>, is_tag: bool },
 }
 
@@ -19,6 +24,7 @@ pub(super) enum Members<'a> {
     /// Ranges of the coder's keys.
     Keys(Vec<Range>),
     Texts(Vec<&'a str>),
+    Addresses(Networks),
 }
 
 /// A test that is true where the value is present and is a member (or, if `is_outside`, is not);
@@ -35,11 +41,15 @@ pub(super) fn field_of(graph: &Graph<'_>, id: NodeId) -> Option<FieldId> {
 }
 
 pub(super) fn text_source(graph: &Graph<'_>, id: NodeId) -> Option<TextSource> {
-    let is_lowered = graph[id].op == Op::Lower;
-    Some(TextSource {
-        field: field_of(graph, if is_lowered { graph[id].args[0] } else { id })?,
-        is_lowered,
-    })
+    let case = [(&LOWER, Case::Lower), (&FOLD_CASE, Case::Folded)]
+        .into_iter()
+        .find_map(|(function, case)| (graph[id].op == Op::Function(function)).then_some(case));
+    let mut text = if case.is_some() { graph[id].args[0] } else { id };
+    // Kernels write an address as text themselves.
+    if graph[text].op == Op::Convert && graph[graph[text].args[0]].kind == Kind::Address {
+        text = graph[text].args[0];
+    }
+    Some(TextSource { field: field_of(graph, text)?, case })
 }
 
 /// For "is this affix test true (or false)" with a constant: the text, the affix, the constant and the truth.
@@ -61,7 +71,7 @@ pub(super) fn deciding_ranges(graph: &Graph<'_>, id: NodeId) -> Option<(Vec<Rang
     let Op::InRanges { ranges, on_missing } = graph[id].op else { return None };
     Some((
         if on_missing {
-            complement(ranges, domain(graph[graph[id].args[0]].ty))
+            complement(ranges, domain(graph[graph[id].args[0]].kind))
         } else {
             ranges.to_vec()
         },
@@ -101,6 +111,20 @@ pub(super) fn set_test<'a>(
             is_outside: set.is_inverted != on_missing,
             is_negated: on_missing,
         }),
+        Op::Is(truth) if let Op::InNetworks(set) = graph[operand].op => {
+            // What is no address is in neither set, so the other addresses are listed rather than left outside.
+            let networks = &symbols.networks[set as usize];
+            Some(SetTest {
+                subject: Subject::Addresses(field_of(graph, graph[operand].args[0])?),
+                members: Members::Addresses(if truth {
+                    networks.clone()
+                } else {
+                    networks.complement()
+                }),
+                is_outside: false,
+                is_negated: false,
+            })
+        }
         Op::Is(_) => {
             let (source, affix, part, truth) = affix_test(graph, id)?;
             let window = match affix {

@@ -6,7 +6,7 @@
 
 use super::cost;
 use crate::ir::{Graph, NodeId, Op, anchors};
-use crate::types::Ty;
+use crate::types::Kind;
 
 /// Nodes that may be emitted in place for one use of a node.
 const MOST_INLINE: u32 = 64;
@@ -101,7 +101,9 @@ fn is_dear(graph: &Graph<'_>, id: NodeId) -> bool {
     let node = graph[id];
     match node.op {
         Op::InTexts { .. } => false,
-        Op::Compare(_) => matches!(graph[node.args[0]].ty, Ty::Str | Ty::List(_)),
+        Op::Compare(_) | Op::Convert | Op::Arithmetic(_) => (node.args.iter()).any(|&arg| {
+            matches!(graph[arg].kind, Kind::Str | Kind::Address | Kind::List | Kind::BigDecimal)
+        }),
         op => cost::of_row_operation(op) > 1.0,
     }
 }

@@ -3,8 +3,10 @@
 
 pub(crate) mod address;
 pub(crate) mod boolean;
+mod display;
 pub(crate) mod encoding;
 pub(crate) mod json;
+pub(crate) mod network;
 pub(crate) mod number;
 pub(crate) mod regex;
 pub(crate) mod scan;

@@ -30,37 +30,59 @@ impl Affix {
     }
 }
 
-/// Calls `emit` with each character of `text` in lower case.
-pub(crate) fn for_each_lower(text: &str, emit: impl FnMut(char)) {
-    // Only sigma's lower case depends on its neighbours; all else needs no allocation.
-    if text.contains('Σ') {
-        text.to_lowercase().chars().for_each(emit);
-    } else {
-        text.chars().flat_map(char::to_lowercase).for_each(emit);
+/// A change of letter case, by Unicode's tables.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Case {
+    Lower,
+    Upper,
+    /// Lower case that maps one scalar to one, whatever its neighbours. So a text that matches a
+    /// pattern still does when both are folded.
+    Folded,
+}
+
+impl Case {
+    #[inline]
+    pub(crate) fn of<'a>(self, text: &'a str, arena: &'a Bump) -> &'a str {
+        if self != Self::Upper
+            && text.bytes().all(|byte| byte.is_ascii() && !byte.is_ascii_uppercase())
+        {
+            return text;
+        }
+        if !text.is_ascii() {
+            return self.beyond_ascii(text, arena);
+        }
+        let changed = arena.alloc_str(text);
+        if self == Self::Upper {
+            changed.make_ascii_uppercase()
+        } else {
+            changed.make_ascii_lowercase()
+        }
+        changed
+    }
+
+    fn beyond_ascii<'a>(self, text: &str, arena: &'a Bump) -> &'a str {
+        let folded = |scalar: char| {
+            if scalar == 'ς' { 'σ' } else { scalar.to_lowercase().next().unwrap_or(scalar) }
+        };
+        let mut changed = ArenaString::with_capacity_in(text.len(), arena);
+        match self {
+            // Only sigma's lower case depends on its neighbours; all else needs no allocation.
+            Self::Lower if text.contains('Σ') => changed.push_str(&text.to_lowercase()),
+            Self::Lower => changed.extend(text.chars().flat_map(char::to_lowercase)),
+            Self::Upper => changed.extend(text.chars().flat_map(char::to_uppercase)),
+            Self::Folded => changed.extend(text.chars().map(folded)),
+        }
+        changed.into_bump_str()
     }
 }
 
-pub(crate) fn lower<'a>(text: &'a str, arena: &'a Bump) -> &'a str {
-    if text.bytes().all(|byte| byte.is_ascii() && !byte.is_ascii_uppercase()) {
-        return text;
+/// A Str itself, or the text of an address.
+#[inline]
+pub(crate) fn text_of<'a>(value: Datum<'a>, arena: &'a Bump) -> Option<&'a str> {
+    match value {
+        Datum::Address(address) => Some(bumpalo::format!(in arena, "{}", address).into_bump_str()),
+        _ => value.as_str(),
     }
-    if text.is_ascii() {
-        let lowered = arena.alloc_str(text);
-        lowered.make_ascii_lowercase();
-        return lowered;
-    }
-    let mut lowered = ArenaString::with_capacity_in(text.len(), arena);
-    for_each_lower(text, |character| lowered.push(character));
-    lowered.into_bump_str()
-}
-
-pub(crate) fn upper<'a>(text: &'a str, arena: &'a Bump) -> &'a str {
-    if text.is_ascii() {
-        let raised = arena.alloc_str(text);
-        raised.make_ascii_uppercase();
-        return raised;
-    }
-    ArenaString::from_iter_in(text.chars().flat_map(char::to_uppercase), arena).into_bump_str()
 }
 
 /// Calls `emit` with the lower-cased text of each value of a tag.
@@ -71,13 +93,13 @@ pub(crate) fn for_each_tag_value<'a>(
 ) {
     match tag {
         Datum::Missing | Datum::Struct(_) => {}
-        Datum::Str(text) => emit(lower(text, arena)),
+        Datum::Str(text) => emit(Case::Lower.of(text, arena)),
         Datum::List(values) => {
             values.iter().for_each(|&value| for_each_tag_value(value, arena, emit))
         }
         scalar => {
             let text = bumpalo::format!(in arena, "{}", scalar).into_bump_str();
-            emit(lower(text.strip_suffix("T00:00:00Z").unwrap_or(text), arena));
+            emit(Case::Lower.of(text.strip_suffix("T00:00:00Z").unwrap_or(text), arena));
         }
     }
 }

@@ -11,9 +11,10 @@ use super::resolve::{Resolver, Use};
 use crate::diagnostic::{ErrorKind, Span};
 use crate::front::ast::Literal;
 use crate::host::{CustomType, Type, Value, formats};
+use crate::ops::Comparison;
 use crate::scalar::regex::{Pattern, RegexBudget};
 use crate::scalar::time;
-use crate::types::{Comparison, Datum, Ty, order};
+use crate::types::{Datum, Ty, order};
 
 pub(crate) struct Constraint {
     /// As written, or `type` for the check of a custom type.
@@ -82,7 +83,8 @@ impl Constraint {
             }
             (Test::Pattern(pattern), Datum::Str(text)) => pattern.is_match(text),
             (Test::Valid(custom), _) => {
-                let verdict = custom.validator.call(&[custom.base.ty()], Ty::Bool, &[value], arena);
+                let verdict =
+                    custom.validator.call(&[custom.base.ty()], &Ty::Bool, &[value], arena);
                 verdict.map_err(|failure| failure.of_validator(&custom.name))? == Datum::Bool(true)
             }
             (Test::OneOf(choices), _) => choices
@@ -106,10 +108,11 @@ fn total_order(a: Datum<'_>, b: Datum<'_>) -> Ordering {
         Datum::Float(number) if number.is_nan() => 1,
         Datum::Int(_) | Datum::Decimal(..) | Datum::Float(_) => 2,
         Datum::Bool(_) => 3,
-        Datum::Str(_) => 4,
+        Datum::Str(_) | Datum::Address(_) => 4,
         Datum::Time(_) => 5,
         Datum::List(_) => 6,
         Datum::Struct(_) => 7,
+        Datum::Duration(_) => 8,
     };
     let (difference, lengths) = match (a, b) {
         (Datum::List(a), Datum::List(b)) => {
@@ -183,7 +186,7 @@ fn test_of<'w>(
     Ok(Some(match (form, literal) {
         (Form::Bound(comparison), _) => Test::Bound(comparison, choice(value)?),
         (Form::Length(_, comparison), Some(&Literal::Int(length @ 0..))) => {
-            Test::Length(comparison, length)
+            Test::Length(comparison, length.try_into().unwrap_or(i64::MAX))
         }
         (Form::Length(..), _) => return Err(needs("a whole number, 0 or more", &value.span)),
         (Form::Pattern, Some(Literal::Str(pattern))) => {
@@ -234,8 +237,10 @@ fn value_of(constant: &Constant<'_>, used: &Use) -> Option<Value<'static>> {
             items.collect::<Option<_>>().map(Value::List)
         }
         (Scalar(Literal::Bool(truth)), Kind::Bool) => Some(Value::Bool(*truth)),
-        (Scalar(Literal::Int(number)), Kind::Int | Kind::Float) => Some(Value::Int(*number)),
-        (Scalar(Literal::Float(number)), Kind::Int | Kind::Float) => Some(Value::Float(*number)),
+        (Scalar(Literal::Int(number)), Kind::Int | Kind::Float) => {
+            i64::try_from(*number).ok().map(Value::Int)
+        }
+        (Scalar(Literal::Float(number, _)), Kind::Int | Kind::Float) => Some(Value::Float(*number)),
         (Scalar(Literal::Str(text)), Kind::Str) => Some(text.to_string().into()),
         (Scalar(Literal::Str(text)), Kind::Date | Kind::Timestamp) => {
             time::read(text).map(|moment| Value::Timestamp(moment.micros()))

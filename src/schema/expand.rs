@@ -7,9 +7,9 @@ use arrow_schema::{DataType, Field, FieldRef, TimeUnit, UnionMode};
 
 use super::resolve::{Resolved, Use};
 use super::{Kind, Node, NodeId};
-use crate::column::TYPE_NAME_KEY;
 use crate::diagnostic::{Diagnostic, ErrorKind, Result, Source};
 use crate::settings::Limits;
+use crate::types::TYPE_NAME_KEY;
 
 /// The nodes, each before its children.
 pub(super) fn expand(resolved: &Resolved, source: &Source, limits: &Limits) -> Result<Vec<Node>> {

@@ -64,10 +64,14 @@ fn tokens_of(text: &str, nesting: usize) -> Vec<Spanned<'_>> {
         };
         let written = &text[start..end];
         let token = match token {
-            lexer::Token::Atom(atom @ (Atom::Int(_) | Atom::Float(_))) => {
+            lexer::Token::Atom(Atom::Int(_) | Atom::Float(_)) => {
                 let minus = tokens.pop_if(|last| matches!(last.1, Token::Mark("-")));
                 start = minus.as_ref().map_or(start, |minus| minus.0);
-                number(&atom, &format!("{}{written}", if minus.is_some() { "-" } else { "" }))
+                let signed = format!("{}{written}", if minus.is_some() { "-" } else { "" });
+                Literal::number(&signed).map_or_else(
+                    |wanted| Token::Bad(format!("`{signed}` does not fit {wanted}")),
+                    Token::Literal,
+                )
             }
             lexer::Token::Atom(Atom::Str(text)) => Token::Literal(Literal::Str(text)),
             lexer::Token::Atom(Atom::Keyword(word @ (Keyword::True | Keyword::False))) => {
@@ -85,17 +89,6 @@ fn tokens_of(text: &str, nesting: usize) -> Vec<Spanned<'_>> {
         tokens.push((start, token, end));
     }
     tokens
-}
-
-fn number<'s>(atom: &Atom<'_>, signed: &str) -> Token<'s> {
-    let (literal, wanted) = match atom {
-        Atom::Int(_) => (signed.parse().ok().map(Literal::Int), "a signed 64-bit integer"),
-        _ => {
-            let number = signed.parse().ok().filter(|number: &f64| number.is_finite());
-            (number.map(Literal::Float), "a 64-bit float")
-        }
-    };
-    literal.map_or_else(|| Token::Bad(format!("`{signed}` does not fit {wanted}")), Token::Literal)
 }
 
 struct Parser<'s> {

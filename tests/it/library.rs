@@ -263,13 +263,13 @@ fn likely_slips_are_warned_of() {
     assert!(warning(Compiler::new().order(Order::Descending), "rule a: true").contains("an order"));
     assert!(warning(Compiler::new(), "rule a: country != '10.0.0.0/8'").contains("in_cidr"));
     assert!(
-        warning(Compiler::new(), "rule a: country > '2026-03-09T09:00:00Z'").contains("offset")
+        warning(Compiler::new(), "rule a: country > '2026-03-09T09:00:00Z'").contains("Timestamp")
     );
     assert!(
         warning(Compiler::new(), "rule a (priority 1): b  rule b: true  rule c: true")
             .contains("rule `c`: it has no effect")
     );
-    let sound = RuleSet::named("rule a (priority 1): b  rule b: country > '2026-03-09'");
+    let sound = RuleSet::named("rule a (priority 1): b  rule b: country > 'M'");
     assert!(Compiler::new().check(&sound, Some(&orders().schema())).unwrap().is_empty());
 }
 

@@ -14,6 +14,7 @@ mod service;
 mod steady;
 mod support;
 mod thread_safety;
+mod values;
 
 #[cfg(target_os = "linux")]
 mod code_pages;

@@ -291,7 +291,11 @@ fn what_cannot_be_answered_rightly_is_a_mismatch() {
             .schema()
             .fields(),
     );
-    schema.push(Field::new_list("blobs", Field::new_list_field(DataType::Binary, true), true));
+    schema.push(Field::new_list(
+        "blobs",
+        Field::new_list_field(DataType::Interval(arrow_schema::IntervalUnit::YearMonth), true),
+        true,
+    ));
     let schema = schema.finish();
     for condition in [
         "either == either",

@@ -1,8 +1,10 @@
 //! Scores as IR, so that one program can tell how two rule sets' scores compare.
 
 use crate::ir::{Builder, NodeId, Op};
+use crate::ops::functions::{MAX, MIN};
+use crate::ops::{Arithmetic, Comparison};
 use crate::settings::Aggregate;
-use crate::types::{Arithmetic, Comparison, Datum, Ty};
+use crate::types::{Datum, Kind};
 
 /// The conditions that [`comparisons`] gives, in its order.
 pub(super) const IS_REACHED: [usize; 2] = [0, 1];
@@ -18,7 +20,7 @@ pub(crate) fn comparisons(
     threshold: Option<f64>,
 ) -> [NodeId; 5] {
     let [old, new] = outputs.map(|roots| score(builder, roots, aggregate));
-    let threshold = builder.constant(threshold.map_or(Datum::Missing, Datum::Float), Ty::Float);
+    let threshold = builder.constant(threshold.map_or(Datum::Missing, Datum::Float), Kind::Float);
     let mut compare =
         |left, comparison, right| builder.test(Op::Compare(comparison), &[left, right]);
     let [old_reaches, new_reaches] =
@@ -34,30 +36,31 @@ pub(crate) fn comparisons(
 
 fn score(builder: &mut Builder<'_>, roots: &[NodeId], aggregate: Aggregate) -> NodeId {
     let [zero, one, count] = [0.0, 1.0, roots.len() as f64]
-        .map(|number| builder.constant(Datum::Float(number), Ty::Float));
+        .map(|number| builder.constant(Datum::Float(number), Kind::Float));
     let number = |&root: &NodeId| {
-        let (counts, number) = match builder[root].ty {
-            Ty::Null => return zero,
-            Ty::Bool => (root, one),
-            ty => {
-                let number = if ty == Ty::Float {
+        let (counts, number) = match builder[root].kind {
+            Kind::Null => return zero,
+            Kind::Bool => (root, one),
+            kind => {
+                let number = if kind == Kind::Float {
                     root
                 } else {
-                    builder.add(Op::Convert, Ty::Float, &[root])
+                    builder.add(Op::Convert, Kind::Float, &[root])
                 };
                 (builder.test(Op::Compare(Comparison::NotEqual), &[number, zero]), number)
             }
         };
-        builder.add(Op::If, Ty::Float, &[counts, number, zero])
+        builder.add(Op::If, Kind::Float, &[counts, number, zero])
     };
     let numbers: Vec<_> = roots.iter().map(number).collect();
-    let mut apply =
-        |operation, left, right| builder.add(Op::Arithmetic(operation), Ty::Float, &[left, right]);
+    let mut apply = |operation, left, right| {
+        builder.add(Op::Arithmetic(operation), Kind::Float, &[left, right])
+    };
     match (aggregate, &numbers[..]) {
         (_, []) => zero,
         (_, &[only]) => only,
-        (Aggregate::Min, _) => builder.add(Op::Min, Ty::Float, &numbers),
-        (Aggregate::Max, _) => builder.add(Op::Max, Ty::Float, &numbers),
+        (Aggregate::Min, _) => builder.add(Op::Function(&MIN), Kind::Float, &numbers),
+        (Aggregate::Max, _) => builder.add(Op::Function(&MAX), Kind::Float, &numbers),
         (Aggregate::Sum | Aggregate::Mean, [first, rest @ ..]) => {
             let sum = rest.iter().fold(*first, |sum, &next| apply(Arithmetic::Add, sum, next));
             if aggregate == Aggregate::Mean { apply(Arithmetic::Divide, sum, count) } else { sum }

@@ -7,8 +7,9 @@ use super::set::{EVERY_KEY, Set};
 use crate::column::{FieldRef, Lookup, look_up};
 use crate::host::Value;
 use crate::ir::{ranges_where, union};
+use crate::ops::Comparison;
 use crate::schema::{DeclaredSchema, NodeId, Test};
-use crate::types::{Comparison, Ty};
+use crate::types::Kind;
 
 pub(super) fn allowed<'s>(
     schema: &'s DeclaredSchema,
@@ -24,21 +25,22 @@ pub(super) fn allowed<'s>(
         may_be_missing |= !node.demands.is_required;
     }
     // NaN is missing to tests, and breaks any bound or list of choices.
-    let mut may_be_nan = field.ty == Ty::Float;
+    let mut may_be_nan = field.ty.kind() == Kind::Float;
     let (mut keys, mut texts) = (Set { ranges: vec![EVERY_KEY], has_missing: false }, None);
-    let (arena, is_keyed) = (Bump::new(), field.ty.is_number() || field.ty == Ty::Time);
-    let keys_where =
-        |comparison, value: &Value<'_>| ranges_where(field.ty, comparison, value.to_datum(&arena));
+    let (arena, is_keyed) = (Bump::new(), field.ty.kind().has_keys());
+    let keys_where = |comparison, value: &Value<'_>| {
+        ranges_where(field.ty.kind(), comparison, value.to_datum(&arena))
+    };
     for constraint in &node.demands.constraints {
         let ranges = match &constraint.test {
-            Test::OneOf(choices) if field.ty == Ty::Str => {
+            Test::OneOf(choices) if field.ty.kind() == Kind::Str => {
                 texts = Some(choices.iter().filter_map(Value::as_str).collect());
                 continue;
             }
             Test::OneOf(choices) if is_keyed => union(
                 choices.iter().flat_map(|choice| keys_where(Comparison::Equal, choice)).collect(),
             ),
-            Test::Bound(comparison, bound) => keys_where(*comparison, bound),
+            Test::Bound(comparison, bound) if is_keyed => keys_where(*comparison, bound),
             _ => continue,
         };
         keys = keys.intersection(&Set { ranges, has_missing: false });

@@ -9,7 +9,7 @@ use hashbrown::HashMap;
 
 use super::set::Set;
 use crate::ir::{Graph, NodeId, Op, TextSet, domain};
-use crate::types::{Datum, Ty};
+use crate::types::{Datum, Kind};
 
 /// Terms that one AT_LEAST may be written out to. A larger one is a variable of its own.
 const MOST_COUNTING_TERMS: usize = 1024;
@@ -160,10 +160,10 @@ impl<'a> Writer<'a> {
     }
 
     fn is_null(&mut self, id: NodeId, value: NodeId) -> Literal {
-        match self.graph[value].ty {
-            Ty::Bool if !self.graph.is_total(value) => self.is(value, None),
+        match self.graph[value].kind {
+            Kind::Bool if !self.graph.is_total(value) => self.is(value, None),
             // To tests, NaN is missing too.
-            Ty::Float => {
+            Kind::Float => {
                 let untestable = Set { ranges: Vec::new(), has_missing: true };
                 let terms = vec![self.test(Variable::Value(value), &untestable), self.opaque(id)];
                 self.and(terms)
@@ -204,9 +204,9 @@ impl<'a> Writer<'a> {
             Variable::Has(..) => return Set::between(0, 1, false),
         };
         let node = self.graph[id];
-        let whole = match node.ty {
-            Ty::Bool => Set::between(0, 1, !self.graph.is_total(id)),
-            ty => Set { ranges: vec![domain(ty)], has_missing: true },
+        let whole = match node.kind {
+            Kind::Bool => Set::between(0, 1, !self.graph.is_total(id)),
+            kind => Set { ranges: vec![domain(kind)], has_missing: true },
         };
         let Op::Field(field) = node.op else { return whole };
         let Some(Some(allowed)) = self.allowed.get(field.0 as usize) else { return whole };

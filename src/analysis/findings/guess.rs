@@ -5,7 +5,9 @@ use hashbrown::{HashMap, HashSet};
 
 use crate::check::{referent, rule_names};
 use crate::front::ast::{ExprId, ExprKind, Literal, ParsedRule, TextTest};
+use crate::ops::{Form, Signature, functions};
 use crate::scalar::time;
+use crate::types::Families;
 
 /// Beyond this, Int and Float differ in which values lie between two literals.
 const LARGEST_EXACT: f64 = (1_u64 << 53) as f64;
@@ -33,7 +35,7 @@ impl Uses {
         match literal {
             Literal::Bool(_) => Self::BOOL,
             Literal::Int(size) => number(*size as f64),
-            Literal::Float(size) => number(*size),
+            Literal::Float(size, _) => number(*size),
             Literal::Str(text) if time::read(text).is_none() => Self::TEXT,
             Literal::Str(text) => match (text.len(), text.contains('T')) {
                 (10, _) => Self::DATE,
@@ -157,18 +159,39 @@ fn note_uses(classes: &mut Classes, kind: &ExprKind<'_>, own: usize, operands: &
             classes.note(operands, Uses::TEXT_OR_LIST);
         }
         ExprKind::Text { .. } => classes.note(operands, Uses::TEXT),
-        ExprKind::Call { function, .. } => match (function.to_ascii_lowercase().as_str(), operands)
-        {
-            ("len", _) => classes.note(operands, Uses::TEXT_OR_LIST),
-            ("lower" | "upper" | "in_cidr", _) => classes.note(operands, Uses::TEXT),
-            ("abs" | "min" | "max" | "coalesce", _) => classes.join(own, operands),
-            ("at_least", [_, terms @ ..]) => classes.note(terms, Uses::BOOL),
-            ("if", [condition, choices @ ..]) => {
+        ExprKind::Call { function, .. } if let Some(function) = functions::named(function) => {
+            match function.signature {
+                Signature::Fixed(parameters, _) => {
+                    for (&operand, &families) in operands.iter().zip(parameters) {
+                        if families.meets(Families::STR) {
+                            classes.note(
+                                &[operand],
+                                if families == Families::STR {
+                                    Uses::TEXT
+                                } else {
+                                    Uses::TEXT_OR_LIST
+                                },
+                            );
+                        }
+                    }
+                }
+                Signature::SameNumber | Signature::SharedNumber => classes.join(own, operands),
+            }
+        }
+        ExprKind::Call { function, .. } => match (Form::named(function), operands) {
+            (Some(Form::InCidr), _) => classes.note(operands, Uses::TEXT),
+            (Some(Form::Coalesce), _) => classes.join(own, operands),
+            (Some(Form::AtLeast), [_, terms @ ..]) => classes.note(terms, Uses::BOOL),
+            (Some(Form::If), [condition, choices @ ..]) => {
                 classes.note(&[*condition], Uses::BOOL);
                 classes.join(own, choices);
             }
-            _ => {}
+            (None | Some(Form::AtLeast | Form::If), _) => {}
         },
-        _ => {}
+        ExprKind::Name(_)
+        | ExprKind::In { .. }
+        | ExprKind::IsNull { .. }
+        | ExprKind::Custom { .. }
+        | ExprKind::Tag { .. } => {}
     }
 }

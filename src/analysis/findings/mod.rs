@@ -21,7 +21,7 @@ use crate::front::ast::{ExprId, ExprKind};
 use crate::optimize::{Wanted, optimize};
 use crate::schema::DeclaredSchema;
 use crate::settings::Mode;
-use crate::types::Ty;
+use crate::types::Kind;
 pub use finding::{Finding, FindingKind};
 use formula::{Formula, Literal};
 pub(crate) use guess::guessed_schema;
@@ -52,7 +52,7 @@ pub(crate) fn find(
     tried.iter().for_each(|&rule| is_output[rule] = true);
     let mut candidates = Vec::new();
     for rule in tried.iter().copied().chain((0..rules.len()).filter(|&rule| !is_output[rule])) {
-        let is_number = graph[graph.roots[rule]].ty != Ty::Bool;
+        let is_number = graph[graph.roots[rule]].kind != Kind::Bool;
         // A number that other rules compute with is no condition.
         if findings[rule].is_some() || (is_number && !is_output[rule]) {
             continue;

@@ -97,6 +97,9 @@ impl Report {
 
     /// Evaluates and reports `batch`. `program` is the first one's rules, compiled for this batch.
     pub fn add(&mut self, program: &Program, batch: &RecordBatch, console: &Console) -> Outcome {
+        if self.rows_seen == 0 {
+            program.warnings_for(batch).iter().for_each(|warning| console.say(warning));
+        }
         for start in (0..batch.num_rows()).step_by(self.piece_rows) {
             let piece = batch.slice(start, self.piece_rows.min(batch.num_rows() - start));
             let evaluated = program.evaluate_into(&piece, &mut self.scratch, &mut self.matches);

@@ -191,7 +191,7 @@ impl Walk<'_> {
         place: &Place<'_>,
         refused: &mut Vec<usize>,
     ) -> Result<()> {
-        let column = Column::of(array, self.views);
+        let column = Column::of_field(None, array, self.views);
         let earlier = refused.len();
         for position in suspects {
             if column.is_null(position) || refused[..earlier].binary_search(&position).is_ok() {

@@ -79,7 +79,7 @@ fn converted(
     report: &mut Report<'_>,
 ) -> Result<ArrayRef> {
     let (schema, arena) = (report.schema, Bump::new());
-    let column = Column::of(array, &arena);
+    let column = Column::of_field(None, array, &arena);
     let mut judge = Judge::new(schema, Scrutiny::Types, &arena);
     let mut values = Vec::with_capacity(array.len());
     for row in 0..array.len() {

@@ -3,6 +3,7 @@
 use bumpalo::Bump;
 use bumpalo::collections::Vec as ArenaVec;
 
+use crate::column::{Fitting, fit};
 use crate::diagnostic::Result;
 use crate::scalar::time;
 use crate::schema::{Constraint, DeclaredSchema, Kind, NodeId};
@@ -60,7 +61,9 @@ impl<'r> Judge<'r> {
             (Kind::Struct, Datum::Struct(members)) => Some(self.members(id, members)?),
             (Kind::List, Datum::List(items)) => self.elements(node.children[0], items)?,
             (Kind::Union, _) => self.variant(id, found)?,
-            (kind, _) => scalar(kind, found).or_else(|| self.refuse(id, Broken::Type, found)),
+            (kind, _) => {
+                scalar(kind, found, self.arena).or_else(|| self.refuse(id, Broken::Type, found))
+            }
         };
         match fitted {
             Some(value) if self.scrutiny == Scrutiny::Everything => self.constrained(id, value),
@@ -139,11 +142,12 @@ impl<'r> Judge<'r> {
     }
 }
 
-fn scalar(kind: Kind, found: Datum<'_>) -> Option<Datum<'_>> {
+fn scalar<'r>(kind: Kind, found: Datum<'r>, arena: &'r Bump) -> Option<Datum<'r>> {
     let value = match (kind, found) {
-        (Kind::Bool, Datum::Bool(_)) | (Kind::Str, Datum::Str(_)) => found,
-        (Kind::Float, _) => found.convert(Ty::Float),
-        (Kind::Int, _) => Datum::Int(found.to_whole()?).convert(Ty::Int),
+        (Kind::Bool, Datum::Bool(_)) => found,
+        (Kind::Str, _) => fit(found, &Ty::Str, Fitting::Typed, arena)?,
+        (Kind::Float, _) => fit(found, &Ty::Float, Fitting::Typed, arena)?,
+        (Kind::Int, _) => fit(found, &Ty::Int, Fitting::Typed, arena)?,
         (Kind::Date, Datum::Str(text)) if text.len() > "YYYY-MM-DD".len() => return None,
         (Kind::Date | Kind::Timestamp, Datum::Str(text)) => Datum::Time(time::read(text)?.nanos),
         (Kind::Date, Datum::Time(nanos)) if nanos % NANOS_A_DAY == 0 => {

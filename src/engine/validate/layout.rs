@@ -5,10 +5,9 @@ use std::sync::Arc;
 use arrow_schema::{DataType, Field, FieldRef, Fields, Schema};
 use hashbrown::HashMap;
 
-use crate::column::{nesting_of, type_of};
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::schema::{DeclaredSchema, Kind, NodeId};
-use crate::types::Ty;
+use crate::types::{Ty, nesting_of};
 
 /// What to compile rules for: the declared fields, each in the input's own layout if all that it
 /// can hold is of the declared type.
@@ -42,10 +41,10 @@ fn field_for(schema: &DeclaredSchema, id: NodeId, input: &DataType) -> FieldRef 
             }
         }
         (Kind::Timestamp, DataType::Timestamp(..)) => input.clone(),
-        _ => match (node.kind, type_of(input)) {
-            (Kind::Int, Some(Ty::Int))
-            | (Kind::Float, Some(Ty::Float))
-            | (Kind::Str, Some(Ty::Str)) => input.clone(),
+        _ => match (node.kind, Ty::of(input)) {
+            (Kind::Int, Ty::Int)
+            | (Kind::Float, Ty::Float | Ty::Float32)
+            | (Kind::Str, Ty::Str | Ty::Address) => input.clone(),
             _ => return node.field.clone(),
         },
     };

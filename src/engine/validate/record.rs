@@ -12,7 +12,7 @@ use crate::engine::object::Object;
 use crate::host::Value;
 use crate::jit::RecordCells;
 use crate::schema::{DeclaredSchema, Kind, NodeId};
-use crate::types::{Datum, Kinds, Ty};
+use crate::types::{self, Datum};
 
 /// What a struct's slot holds while its members are in their own.
 const PRESENT: Value<'static> = Value::Struct(Vec::new());
@@ -34,7 +34,7 @@ impl Validator {
         };
         Draft {
             schema: self.schema.clone(),
-            slots: RecordCells::new(vec![Ty::Mixed(Kinds::UNKNOWN); self.schema.node_count()]),
+            slots: RecordCells::new(vec![types::Kind::Union; self.schema.node_count()]),
             paths: read.iter().map(path).collect(),
             arena: Bump::new(),
         }

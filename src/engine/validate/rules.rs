@@ -12,11 +12,11 @@ use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
 use arrow_schema::{DataType, Field, Fields, Schema, SchemaRef};
 
 use super::internal;
-use crate::column::TYPE_NAME_KEY;
 use crate::diagnostic::Result;
 use crate::engine::{Compiler, Matches, Program, Rule, RuleSet, Scratch, lit};
 use crate::host::{Extensions, Value};
 use crate::schema::{DeclaredSchema, Kind, Node, NodeId, Test};
+use crate::types::TYPE_NAME_KEY;
 
 /// How each node is checked.
 pub(super) struct Checks {

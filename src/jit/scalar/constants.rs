@@ -5,8 +5,8 @@ use std::sync::{Arc, Mutex};
 
 use bumpalo::Bump;
 
-use crate::jit::cell::{Cell, deep_copy};
-use crate::types::{Datum, Ty};
+use crate::jit::cell::Cell;
+use crate::types::{Datum, Kind};
 
 #[derive(Default)]
 pub(in crate::jit) struct Constants {
@@ -27,9 +27,9 @@ impl Constants {
         self.arena().alloc_slice_copy(items).as_ptr().expose_provenance() as i64
     }
 
-    pub(super) fn cell(&mut self, value: Datum<'_>, ty: Ty) -> Cell {
+    pub(super) fn cell(&mut self, value: Datum<'_>, kind: Kind) -> Cell {
         let arena = self.arena();
-        Cell::of(deep_copy(value, arena), ty, arena)
+        Cell::of(value.copied_to(arena), kind, arena)
     }
 
     fn arena(&mut self) -> &Bump {

@@ -7,41 +7,15 @@ use cranelift_codegen::ir::types::{I8, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 
 use super::Part;
-use super::function::{Emitter, Scalar, first_word_type, has_two_words};
+use super::function::Emitter;
 use crate::ir::{NodeId, Op};
-use crate::types::Ty;
+use crate::ops::emit::{Emit, Scalar, first_word_type, has_two_words};
+use crate::types::Kind;
 
 /// A longer AND or OR is shared out among functions.
 const MOST_TERMS: usize = 64;
 
 impl Emitter<'_, '_, '_, '_> {
-    pub(super) fn control(&mut self, id: NodeId) -> Option<Scalar> {
-        let node = self.shared.graph[id];
-        let truth = match node.op {
-            Op::If => return Some(self.choice(node.ty, node.args)),
-            Op::Coalesce => return Some(self.coalesce(node.ty, node.args)),
-            Op::And | Op::Or => self.junction(id, 0..node.args.len()),
-            Op::AtLeast(count) => self.at_least(count.into(), node.args),
-            Op::Not => {
-                let truth = self.truth(node.args[0]);
-                self.flipped(truth)
-            }
-            Op::Is(true) => self.truth(node.args[0]),
-            Op::Is(false) => {
-                let value = self.value(node.args[0]);
-                let opposite = self.flipped(value.first);
-                self.is_true(Scalar::word(value.is_present, opposite))
-            }
-            Op::IsNull => {
-                let value = self.value(node.args[0]);
-                let is_present = self.presence(value);
-                self.flipped(is_present)
-            }
-            _ => return None,
-        };
-        Some(Scalar::word(None, truth))
-    }
-
     /// Goes to `exit` with `values` if `condition` is `leaves_on`.
     fn leave(&mut self, condition: Value, leaves_on: bool, exit: Block, values: &[Value]) {
         let (stay, arguments) = (
@@ -140,7 +114,7 @@ impl Emitter<'_, '_, '_, '_> {
         self.builder.append_block_param(exit, I8)
     }
 
-    fn at_least(&mut self, needed: i64, terms: &[NodeId]) -> Value {
+    pub(super) fn at_least(&mut self, needed: i64, terms: &[NodeId]) -> Value {
         let exit = self.builder.create_block();
         let mut count = self.number(0);
         self.conditionally(|this| {
@@ -163,21 +137,21 @@ impl Emitter<'_, '_, '_, '_> {
         self.builder.ins().icmp_imm_s(IntCC::SignedGreaterThanOrEqual, count, needed)
     }
 
-    fn words(&mut self, value: Scalar, ty: Ty) -> Vec<Value> {
-        [self.presence(value), value.first, value.second][..2 + usize::from(has_two_words(ty))]
+    fn words(&mut self, value: Scalar, kind: Kind) -> Vec<Value> {
+        [self.presence(value), value.first, value.second][..2 + usize::from(has_two_words(kind))]
             .to_vec()
     }
 
     /// The value that each way into `exit` brought as its [`Emitter::words`].
-    fn merged(&mut self, exit: Block, ty: Ty) -> Scalar {
+    fn merged(&mut self, exit: Block, kind: Kind) -> Scalar {
         let (is_present, first) = (
             self.builder.append_block_param(exit, I8),
-            self.builder.append_block_param(exit, first_word_type(ty)),
+            self.builder.append_block_param(exit, first_word_type(kind)),
         );
         Scalar {
             is_present: Some(is_present),
             first,
-            second: if has_two_words(ty) {
+            second: if has_two_words(kind) {
                 self.builder.append_block_param(exit, I64)
             } else {
                 first
@@ -185,45 +159,44 @@ impl Emitter<'_, '_, '_, '_> {
         }
     }
 
-    pub(super) fn select(&mut self, condition: Value, then: Scalar, otherwise: Scalar) -> Scalar {
-        let is_present = then.is_present.or(otherwise.is_present).map(|_| {
-            let (then, otherwise) = (self.presence(then), self.presence(otherwise));
-            self.builder.ins().select(condition, then, otherwise)
-        });
-        let first = self.builder.ins().select(condition, then.first, otherwise.first);
-        Scalar {
-            is_present,
-            first,
-            second: self.builder.ins().select(condition, then.second, otherwise.second),
-        }
-    }
-
-    fn choice(&mut self, ty: Ty, args: &[NodeId]) -> Scalar {
+    pub(super) fn choice(&mut self, kind: Kind, args: &[NodeId]) -> Scalar {
         let condition = self.truth(args[0]);
         if !args[1..].iter().any(|&branch| self.shared.units.is_dear(branch)) {
             let (then, otherwise) = (self.value(args[1]), self.value(args[2]));
             return self.select(condition, then, otherwise);
         }
-        let [then, otherwise, exit] = [(); 3].map(|()| self.builder.create_block());
-        self.builder.ins().brif(condition, then, &[], otherwise, &[]);
-        for (block, branch) in [(then, args[1]), (otherwise, args[2])] {
+        self.branch(condition, kind, |this| this.value(args[1]), |this| this.value(args[2]))
+    }
+
+    /// Runs only one of two ways to a value.
+    pub(super) fn branch(
+        &mut self,
+        condition: Value,
+        kind: Kind,
+        then: impl Fn(&mut Self) -> Scalar,
+        otherwise: impl Fn(&mut Self) -> Scalar,
+    ) -> Scalar {
+        let [if_true, if_false, exit] = [(); 3].map(|()| self.builder.create_block());
+        self.builder.ins().brif(condition, if_true, &[], if_false, &[]);
+        for block in [if_true, if_false] {
             self.builder.switch_to_block(block);
-            let value = self.conditionally(|this| this.value(branch));
-            let words: Vec<_> = self.words(value, ty).into_iter().map(Into::into).collect();
+            let value = self
+                .conditionally(|this| if block == if_true { then(this) } else { otherwise(this) });
+            let words: Vec<_> = self.words(value, kind).into_iter().map(Into::into).collect();
             self.builder.ins().jump(exit, &words);
         }
         self.builder.switch_to_block(exit);
-        self.merged(exit, ty)
+        self.merged(exit, kind)
     }
 
-    fn coalesce(&mut self, ty: Ty, choices: &[NodeId]) -> Scalar {
+    pub(super) fn coalesce(&mut self, kind: Kind, choices: &[NodeId]) -> Scalar {
         let exit = self.builder.create_block();
         let mut so_far = self.value(choices[0]);
         let words = self.conditionally(|this| {
             for &choice in &choices[1..] {
                 let is_settled = this.presence(so_far);
                 so_far = if this.shared.units.is_dear(choice) {
-                    let words = this.words(so_far, ty);
+                    let words = this.words(so_far, kind);
                     this.leave(is_settled, true, exit, &words);
                     this.value(choice)
                 } else {
@@ -231,9 +204,9 @@ impl Emitter<'_, '_, '_, '_> {
                     this.select(is_settled, so_far, next)
                 };
             }
-            this.words(so_far, ty)
+            this.words(so_far, kind)
         });
         self.arrive(exit, &words);
-        self.merged(exit, ty)
+        self.merged(exit, kind)
     }
 }

@@ -7,18 +7,20 @@ use cranelift_codegen::ir::types::{F32, F64, I8, I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Type, Value};
 
 use super::Inputs;
-use super::function::{Emitter, Scalar};
+use super::function::Emitter;
 use crate::column::{FieldId, Layout, Meaning, Primitive};
+use crate::jit::abi::helper;
 use crate::jit::cell::Cell;
-use crate::jit::helpers::{self, Access, Context};
-use crate::types::Ty;
+use crate::jit::helpers::{Access, Context};
+use crate::ops::emit::{Emit, Scalar};
+use crate::types::Kind;
 
 impl Emitter<'_, '_, '_, '_> {
     pub(super) fn field(&mut self, id: FieldId) -> Scalar {
         let (position, field) = (id.0 as usize, &self.shared.symbols.fields[id.0 as usize]);
         let inputs = self.load(I64, self.context, offset_of!(Context<'_>, inputs));
         if self.shared.inputs == Inputs::Cells {
-            return self.load_cell(inputs, position * size_of::<Cell>(), field.ty);
+            return self.load_cell(inputs, position * size_of::<Cell>(), field.ty.kind());
         }
         let layout = Layout::of(&field.data_type);
         let is_plain = matches!(layout, Layout::Bool | Layout::Numbers(_))
@@ -26,8 +28,8 @@ impl Emitter<'_, '_, '_, '_> {
         if !is_plain || field.steps.len() > 1 {
             let arguments =
                 [self.context, self.number(position as i64), self.row, self.operand_cells(&[])];
-            self.call(helpers::read_field as *const (), &arguments);
-            return self.load_cell(arguments[3], 0, field.ty);
+            self.call(helper!(read_field(_, _, _, _)), &arguments);
+            return self.load_cell(arguments[3], 0, field.ty.kind());
         }
 
         let offsets = [
@@ -41,7 +43,8 @@ impl Emitter<'_, '_, '_, '_> {
             offsets.map(|offset| self.load(I64, inputs, position * size_of::<Access>() + offset));
         let bit = self.builder.ins().iadd(self.row, first_bit);
         let bit = self.builder.ins().band(bit, bit_mask);
-        let is_present = Some(self.bit(validity, bit));
+        let is_valid = self.bit(validity, bit);
+        let is_present = Some(is_valid);
         match layout {
             Layout::Bool => {
                 let bit = self.builder.ins().iadd(self.row, extra);
@@ -49,19 +52,18 @@ impl Emitter<'_, '_, '_, '_> {
             }
             Layout::Numbers(stored) => Scalar {
                 is_present,
-                ..self.stored_number(values, stored, Meaning::of(&field.data_type), field.ty)
+                ..self.stored_number(values, stored, Meaning::of(&field.data_type), field.ty.kind())
             },
-            _ => {
+            Layout::DictionaryOfNumbers(_) | Layout::Other => {
                 let offsets = self.element(values, 4);
                 let [start, end] = [0, 4].map(|offset| {
                     let offset = self.load(I32, offsets, offset);
                     self.builder.ins().uextend(I64, offset)
                 });
-                Scalar {
-                    is_present,
-                    first: self.builder.ins().iadd(extra, start),
-                    second: self.builder.ins().isub(end, start),
-                }
+                // The bytes under a null need not be UTF-8, so they are never handed on.
+                let (length, none) = (self.builder.ins().isub(end, start), self.number(0));
+                let second = self.builder.ins().select(is_valid, length, none);
+                Scalar { is_present, first: self.builder.ins().iadd(extra, start), second }
             }
         }
     }
@@ -85,7 +87,7 @@ impl Emitter<'_, '_, '_, '_> {
         values: Value,
         stored: Primitive,
         meaning: Meaning,
-        ty: Ty,
+        kind: Kind,
     ) -> Scalar {
         let address = self.element(values, stored.bytes());
         let word = match stored {
@@ -112,14 +114,14 @@ impl Emitter<'_, '_, '_, '_> {
                 }
             }
         };
-        let (first, second) = match (meaning, ty) {
-            (Meaning::Time { nanos_a_unit }, _) => {
-                let unit = self.number(nanos_a_unit);
+        let (first, second) = match (meaning, kind) {
+            (Meaning::Time { .. } | Meaning::Duration { .. }, _) => {
+                let unit = self.number(meaning.unit());
                 (self.builder.ins().imul(word, unit), self.builder.ins().smulhi(word, unit))
             }
-            (_, Ty::Int) => (word, word),
-            (_, Ty::BigInt) => (word, self.number(0)),
-            _ => (word, self.builder.ins().sshr_imm_u(word, 63)),
+            (Meaning::Plain, Kind::Int) => (word, word),
+            (Meaning::Plain, _) => (word, self.number(0)),
+            (Meaning::Decimal { .. }, _) => (word, self.builder.ins().sshr_imm_u(word, 63)),
         };
         Scalar { is_present: None, first, second }
     }

@@ -3,7 +3,7 @@
 use std::mem::offset_of;
 
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::{F64, I8, I32, I64};
+use cranelift_codegen::ir::types::{I8, I32, I64};
 use cranelift_codegen::ir::{
     AbiParam, InstBuilder, SigRef, StackSlotData, StackSlotKind, Type, Value,
 };
@@ -13,41 +13,17 @@ use cranelift_module::Module;
 use hashbrown::HashMap;
 
 use super::{Part, ROOTS_A_PART, Shared};
+use crate::ir::Node;
 use crate::ir::{NodeId, Op};
 use crate::jit::RecordOutput;
+use crate::jit::abi::{Helper, helper};
 use crate::jit::cell::Cell;
 use crate::jit::emit::{parameters, reinterpret, unaligned};
-use crate::jit::helpers::{self, Context, Operation, STOPPED, Slot};
+use crate::jit::helpers::{Context, Operation, STOPPED, Slot};
 use crate::jit::host_calls::Site;
-use crate::types::{Datum, Ty};
-
-/// A [`Cell`] in registers. A Bool is an `I8` of 0 or 1, and a Float an `F64`.
-#[derive(Clone, Copy)]
-pub(super) struct Scalar {
-    /// `None` where it always is.
-    pub(super) is_present: Option<Value>,
-    pub(super) first: Value,
-    /// Equal to `first` for a type of one word.
-    pub(super) second: Value,
-}
-
-impl Scalar {
-    pub(super) fn word(is_present: Option<Value>, word: Value) -> Self {
-        Self { is_present, first: word, second: word }
-    }
-}
-
-pub(super) fn has_two_words(ty: Ty) -> bool {
-    !matches!(ty, Ty::Null | Ty::Bool | Ty::Int | Ty::Float)
-}
-
-pub(super) fn first_word_type(ty: Ty) -> Type {
-    match ty {
-        Ty::Bool => I8,
-        Ty::Float => F64,
-        _ => I64,
-    }
-}
+use crate::ops::emit::{Emit, Scalar, first_word_type, has_two_words};
+use crate::scalar::wildcard::LikePattern;
+use crate::types::{Datum, Kind};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Known {
@@ -64,8 +40,7 @@ pub(super) struct Emitter<'e, 'f, 's, 'a> {
     /// What has been computed on every path to here, and in what order.
     known: HashMap<Known, Scalar>,
     learned: Vec<Known>,
-    /// Of helpers, by their number of parameters.
-    signatures: [Option<SigRef>; 5],
+    signatures: HashMap<(&'static [Type], Type), SigRef>,
 }
 
 impl<'e, 'f, 's, 'a> Emitter<'e, 'f, 's, 'a> {
@@ -83,13 +58,13 @@ impl<'e, 'f, 's, 'a> Emitter<'e, 'f, 's, 'a> {
             row,
             known: HashMap::new(),
             learned: Vec::new(),
-            signatures: [None; 5],
+            signatures: HashMap::new(),
         }
     }
 
     pub(super) fn part(mut self, part: &Part) {
         let answer = match *part {
-            Part::Root(root) if self.shared.graph[root].ty == Ty::Bool => self.truth(root),
+            Part::Root(root) if self.shared.graph[root].kind == Kind::Bool => self.truth(root),
             Part::Root(root) => {
                 let number = self.value(root);
                 self.write_output(0, number.first);
@@ -132,7 +107,7 @@ impl<'e, 'f, 's, 'a> Emitter<'e, 'f, 's, 'a> {
                     let value = self.value(root);
                     let (one, zero) =
                         (self.builder.ins().f64const(1.0), self.builder.ins().f64const(0.0));
-                    let (counts, number) = if self.shared.graph[root].ty == Ty::Bool {
+                    let (counts, number) = if self.shared.graph[root].kind == Kind::Bool {
                         (self.is_true(value), one)
                     } else {
                         (self.presence(value), value.first)
@@ -182,27 +157,69 @@ impl<'e, 'f, 's, 'a> Emitter<'e, 'f, 's, 'a> {
     }
 
     fn compute(&mut self, id: NodeId) -> Scalar {
-        let node = self.shared.graph[id];
-        let inline = match node.op {
-            Op::Constant(value) => Some(self.constant(*value, node.ty)),
-            Op::Field(field) => Some(self.field(field)),
-            Op::Call { callee, .. } => Some(self.host_call(id, callee as usize)),
-            _ => self
-                .control(id)
-                .or_else(|| self.text_operation(id))
-                .or_else(|| self.number_operation(id)),
-        };
-        inline.unwrap_or_else(|| self.operate(id))
+        let Node { op, kind, args } = self.shared.graph[id];
+        let plain = |truth| Scalar::word(None, truth);
+        match op {
+            Op::Constant(value) => self.constant(*value, kind),
+            Op::Field(field) => self.field(field),
+            Op::Call { callee, .. } => self.host_call(id, callee as usize),
+            Op::If => self.choice(kind, args),
+            Op::Coalesce => self.coalesce(kind, args),
+            Op::And | Op::Or => plain(self.junction(id, 0..args.len())),
+            Op::AtLeast(count) => plain(self.at_least(count.into(), args)),
+            Op::Not => {
+                let truth = self.truth(args[0]);
+                plain(self.flipped(truth))
+            }
+            Op::Is(truth) => {
+                let value = self.value(args[0]);
+                let is_same = if truth { value.first } else { self.flipped(value.first) };
+                plain(self.is_true(Scalar::word(value.is_present, is_same)))
+            }
+            Op::IsNull => {
+                let value = self.value(args[0]);
+                let is_present = self.presence(value);
+                plain(self.flipped(is_present))
+            }
+            Op::Convert => self.convert(id),
+            Op::Compare(comparison) => self.comparison(id, comparison),
+            Op::Arithmetic(operation) => self.arithmetic(id, operation),
+            Op::InRanges { ranges, on_missing } => {
+                plain(self.range_test(args[0], ranges, on_missing))
+            }
+            Op::InTexts { set, on_missing } => plain(self.text_set_test(id, set, on_missing)),
+            Op::Meets(set) => plain(self.meets(args[0], set)),
+            Op::Affix(affix) => self.affix_test(affix, args),
+            Op::Like(pattern) => {
+                self.test_by(helper!(is_like(_, _, _)), LikePattern::new(pattern), args[0])
+            }
+            Op::Regex(regex) => {
+                let leading = [self.context, self.number(regex.into())];
+                self.test_with(helper!(is_match(_, _, _, _)), &leading, args)
+            }
+            Op::Function(function) => {
+                let operands: Vec<_> = args.iter().map(|&arg| self.value(arg)).collect();
+                let inline = function.emitter.and_then(|emit| {
+                    emit(self.builder, self.shared.graph[args[0]].kind, &operands)
+                });
+                inline.unwrap_or_else(|| self.operate(id, Op::Function(function)))
+            }
+            Op::InNetworks(set) => self.operate(id, Op::InNetworks(set)),
+            Op::ListHas => self.operate(id, Op::ListHas),
+            Op::List => self.operate(id, Op::List),
+            Op::TagValues => self.operate(id, Op::TagValues),
+            Op::InSet(_) => unreachable!("the two-valued pass always replaces it"),
+        }
     }
 
-    pub(super) fn constant(&mut self, value: Datum<'_>, ty: Ty) -> Scalar {
-        let cell = self.shared.constants.cell(value, ty);
-        let first = match ty {
-            Ty::Float => self.builder.ins().f64const(f64::from_bits(cell.first)),
-            Ty::Bool => self.flag(cell.first == 1),
+    pub(super) fn constant(&mut self, value: Datum<'_>, kind: Kind) -> Scalar {
+        let cell = self.shared.constants.cell(value, kind);
+        let first = match kind {
+            Kind::Float => self.builder.ins().f64const(f64::from_bits(cell.first)),
+            Kind::Bool => self.flag(cell.first == 1),
             _ => self.number(cell.first as i64),
         };
-        let second = if has_two_words(ty) { self.number(cell.second as i64) } else { first };
+        let second = if has_two_words(kind) { self.number(cell.second as i64) } else { first };
         Scalar { is_present: (cell.is_present == 0).then(|| self.flag(false)), first, second }
     }
 
@@ -227,7 +244,7 @@ impl<'e, 'f, 's, 'a> Emitter<'e, 'f, 's, 'a> {
         self.call_part(Part::Unit(id), id);
         self.builder.ins().jump(done, &[]);
         self.builder.switch_to_block(done);
-        self.load_cell(slot, offset_of!(Slot, cell), self.shared.graph[id].ty)
+        self.load_cell(slot, offset_of!(Slot, cell), self.shared.graph[id].kind)
     }
 
     /// Calls the function of `part`, which evaluates some or all of `id`.
@@ -257,20 +274,26 @@ impl<'e, 'f, 's, 'a> Emitter<'e, 'f, 's, 'a> {
         self.builder.switch_to_block(stay);
     }
 
-    /// Calls a function of `helpers`, all of which take words and return a `u32`.
-    pub(super) fn call(&mut self, helper: *const (), arguments: &[Value]) -> Value {
-        let signature = *self.signatures[arguments.len()].get_or_insert_with(|| {
-            let mut signature = self.shared.signature.clone();
-            signature.params = vec![AbiParam::new(I64); arguments.len()];
-            self.builder.import_signature(signature)
-        });
-        let address = self.number(helper.expose_provenance() as i64);
+    pub(super) fn call(&mut self, helper: Helper, arguments: &[Value]) -> Value {
+        let given = arguments.iter().map(|&argument| self.builder.func.dfg.value_type(argument));
+        assert!(
+            given.eq(helper.parameters.iter().copied()),
+            "the arguments fit the helper's Rust type"
+        );
+        let signature =
+            *self.signatures.entry((helper.parameters, helper.result)).or_insert_with(|| {
+                let mut signature = self.shared.signature.clone();
+                signature.params = helper.parameters.iter().copied().map(AbiParam::new).collect();
+                signature.returns = vec![AbiParam::new(helper.result)];
+                self.builder.import_signature(signature)
+            });
+        let address = self.number(helper.address.expose_provenance() as i64);
         let call = self.builder.ins().call_indirect(signature, address, arguments);
         self.builder.inst_results(call)[0]
     }
 
     /// Calls a helper that answers 0 or 1.
-    pub(super) fn ask(&mut self, helper: *const (), arguments: &[Value]) -> Value {
+    pub(super) fn ask(&mut self, helper: Helper, arguments: &[Value]) -> Value {
         let answer = self.call(helper, arguments);
         self.builder.ins().ireduce(I8, answer)
     }
@@ -291,17 +314,14 @@ impl<'e, 'f, 's, 'a> Emitter<'e, 'f, 's, 'a> {
         cells
     }
 
-    fn operate(&mut self, id: NodeId) -> Scalar {
+    /// Leaves node `id`, whose operation is `op`, to the routine that the interpreter uses.
+    pub(super) fn operate(&mut self, id: NodeId, op: Op<'static>) -> Scalar {
         let node = self.shared.graph[id];
-        let op = node
-            .op
-            .without_constants()
-            .expect("operations that hold constants have code of their own");
-        let operands = node.args.iter().map(|&arg| self.shared.graph[arg].ty).collect();
-        let operation = self.shared.constants.object(Operation { op, ty: node.ty, operands });
+        let operands = node.args.iter().map(|&arg| self.shared.graph[arg].kind).collect();
+        let operation = self.shared.constants.object(Operation { op, kind: node.kind, operands });
         let arguments = [self.context, self.number(operation), self.operand_cells(node.args)];
-        self.call(helpers::operate as *const (), &arguments);
-        self.load_cell(arguments[2], 0, node.ty)
+        self.call(helper!(operate(_, _, _)), &arguments);
+        self.load_cell(arguments[2], 0, node.kind)
     }
 
     fn host_call(&mut self, id: NodeId, callee: usize) -> Scalar {
@@ -309,21 +329,21 @@ impl<'e, 'f, 's, 'a> Emitter<'e, 'f, 's, 'a> {
         let is_remembered = self.shared.has_block_calls || self.shared.units.is_repeated(id);
         let site = self.shared.constants.object(Site { node: id, callee, is_remembered });
         let arguments = [self.context, self.number(site), self.operand_cells(node.args), self.row];
-        let status = self.call(helpers::call_host as *const (), &arguments);
+        let status = self.call(helper!(call_host(_, _, _, _)), &arguments);
         self.pass_on_stop(status);
-        self.load_cell(arguments[2], 0, node.ty)
+        self.load_cell(arguments[2], 0, node.kind)
     }
 
     pub(super) fn load(&mut self, ty: Type, address: Value, offset: usize) -> Value {
         self.builder.ins().load(ty, unaligned(), address, offset as i32)
     }
 
-    pub(super) fn load_cell(&mut self, address: Value, offset: usize, ty: Ty) -> Scalar {
-        let first = self.load(first_word_type(ty), address, offset + offset_of!(Cell, first));
+    pub(super) fn load_cell(&mut self, address: Value, offset: usize, kind: Kind) -> Scalar {
+        let first = self.load(first_word_type(kind), address, offset + offset_of!(Cell, first));
         Scalar {
             is_present: Some(self.load(I8, address, offset + offset_of!(Cell, is_present))),
             first,
-            second: if has_two_words(ty) {
+            second: if has_two_words(kind) {
                 self.load(I64, address, offset + offset_of!(Cell, second))
             } else {
                 first
@@ -344,38 +364,14 @@ impl<'e, 'f, 's, 'a> Emitter<'e, 'f, 's, 'a> {
         }
     }
 
-    pub(super) fn number(&mut self, number: i64) -> Value {
-        self.builder.ins().iconst(I64, number)
-    }
-
-    pub(super) fn flag(&mut self, truth: bool) -> Value {
-        self.builder.ins().iconst(I8, i64::from(truth))
-    }
-
-    pub(super) fn flipped(&mut self, flag: Value) -> Value {
-        self.builder.ins().bxor_imm_u(flag, 1)
-    }
-
-    pub(super) fn presence(&mut self, value: Scalar) -> Value {
-        value.is_present.unwrap_or_else(|| self.flag(true))
-    }
-
-    /// The AND of flags, where `None` is true.
-    pub(super) fn all_of<const COUNT: usize>(
-        &mut self,
-        flags: [Option<Value>; COUNT],
-    ) -> Option<Value> {
-        flags.into_iter().flatten().reduce(|a, b| self.builder.ins().band(a, b))
-    }
-
-    pub(super) fn is_true(&mut self, condition: Scalar) -> Value {
-        condition.is_present.map_or(condition.first, |is_present| {
-            self.builder.ins().band(is_present, condition.first)
-        })
-    }
-
     pub(super) fn truth(&mut self, condition: NodeId) -> Value {
         let condition = self.value(condition);
         self.is_true(condition)
+    }
+}
+
+impl<'f> Emit<'f> for Emitter<'_, 'f, '_, '_> {
+    fn builder(&mut self) -> &mut FunctionBuilder<'f> {
+        self.builder
     }
 }

@@ -5,6 +5,7 @@
 
 mod constants;
 mod control;
+mod decimals;
 mod fields;
 mod function;
 mod numbers;

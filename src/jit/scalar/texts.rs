@@ -7,15 +7,17 @@ use hashbrown::HashMap;
 use memchr::memmem::Finder;
 
 use super::Constants;
-use super::function::{Emitter, Known, Scalar};
+use super::function::{Emitter, Known};
+use crate::ir::TextSet;
 use crate::ir::{Graph, NodeId, Op, Range};
-use crate::jit::emit::int_condition;
-use crate::jit::helpers;
+use crate::jit::abi::{Helper, helper};
+use crate::ops::Comparison;
+use crate::ops::emit::{Emit, Scalar, int_condition};
+
 use crate::kernels::CodeSet;
 use crate::plan::{Units, code_texts};
 use crate::scalar::text::Affix;
-use crate::scalar::wildcard::LikePattern;
-use crate::types::{Datum, Ty};
+use crate::types::{Datum, Kind};
 
 pub(super) struct TextTests {
     /// For each text that has set tests, the address of its table.
@@ -43,59 +45,57 @@ impl TextTests {
 }
 
 impl Emitter<'_, '_, '_, '_> {
-    /// `None`, with nothing emitted, for any other operation.
-    pub(super) fn text_operation(&mut self, id: NodeId) -> Option<Scalar> {
-        let (graph, node) = (self.shared.graph, self.shared.graph[id]);
-        Some(match node.op {
-            Op::InTexts { set, on_missing } => {
-                let (text, is_listed) =
-                    (self.value(node.args[0]), self.is_listed(id, node.args[0]));
-                let answer = if set.is_inverted { self.flipped(is_listed) } else { is_listed };
-                Scalar::word(None, self.or_on_missing(answer, text.is_present, on_missing))
+    pub(super) fn text_set_test(
+        &mut self,
+        id: NodeId,
+        set: TextSet<'_>,
+        on_missing: bool,
+    ) -> Value {
+        let operand = self.shared.graph[id].args[0];
+        let (text, is_listed) = (self.value(operand), self.is_listed(id, operand));
+        let answer = if set.is_inverted { self.flipped(is_listed) } else { is_listed };
+        self.or_on_missing(answer, text.is_present, on_missing)
+    }
+
+    pub(super) fn meets(&mut self, list: NodeId, set: TextSet<'_>) -> Value {
+        let table = self.shared.constants.object(code_texts(std::iter::once(set.members)).0);
+        let leading = [self.number(table), self.number(set.is_inverted.into())];
+        let answer = self.test_with(helper!(meets(_, _, _, _)), &leading, &[list]);
+        self.is_true(answer)
+    }
+
+    pub(super) fn compare_texts(&mut self, comparison: Comparison, sides: &[NodeId]) -> Scalar {
+        let order = self.test_with(helper!(text_order(_, _, _, _)), &[], sides);
+        let answer =
+            self.builder.ins().icmp_imm_u(int_condition(comparison, false), order.first, 1);
+        Scalar::word(order.is_present, answer)
+    }
+
+    pub(super) fn affix_test(&mut self, affix: Affix, args: &[NodeId]) -> Scalar {
+        let helper = match affix {
+            Affix::Prefix => helper!(starts_with(_, _, _, _)),
+            Affix::Suffix => helper!(ends_with(_, _, _, _)),
+            Affix::Substring
+                if let Some(Datum::Str(part)) = self.shared.graph[args[1]].constant() =>
+            {
+                return self.test_by(
+                    helper!(finds(_, _, _)),
+                    Finder::new(part).into_owned(),
+                    args[0],
+                );
             }
-            Op::Meets(set) => {
-                let table =
-                    self.shared.constants.object(code_texts(std::iter::once(set.members)).0);
-                let leading = [self.number(table), self.number(set.is_inverted.into())];
-                let answer = self.test_with(helpers::meets as *const (), &leading, node.args);
-                Scalar::word(None, self.is_true(answer))
-            }
-            Op::Compare(comparison) if graph[node.args[0]].ty == Ty::Str => {
-                let order = self.test_with(helpers::text_order as *const (), &[], node.args);
-                Scalar::word(
-                    order.is_present,
-                    self.builder.ins().icmp_imm_u(int_condition(comparison, false), order.first, 1),
-                )
-            }
-            Op::Affix(Affix::Prefix) => {
-                self.test_with(helpers::starts_with as *const (), &[], node.args)
-            }
-            Op::Affix(Affix::Suffix) => {
-                self.test_with(helpers::ends_with as *const (), &[], node.args)
-            }
-            Op::Affix(Affix::Substring) => {
-                match graph[node.args[1]].constant().and_then(Datum::as_str) {
-                    Some(part) => self.test_by(
-                        helpers::finds as *const (),
-                        Finder::new(part).into_owned(),
-                        node.args[0],
-                    ),
-                    None => self.test_with(helpers::contains as *const (), &[], node.args),
-                }
-            }
-            Op::Like(pattern) => {
-                self.test_by(helpers::is_like as *const (), LikePattern::new(pattern), node.args[0])
-            }
-            Op::Regex(regex) => {
-                let leading = [self.context, self.number(regex.into())];
-                self.test_with(helpers::is_match as *const (), &leading, node.args)
-            }
-            _ => return None,
-        })
+            Affix::Substring => helper!(contains(_, _, _, _)),
+        };
+        self.test_with(helper, &[], args)
     }
 
     /// Calls `helper` with `leading`, then both words of each operand.
-    fn test_with(&mut self, helper: *const (), leading: &[Value], operands: &[NodeId]) -> Scalar {
+    pub(super) fn test_with(
+        &mut self,
+        helper: Helper,
+        leading: &[Value],
+        operands: &[NodeId],
+    ) -> Scalar {
         let (mut arguments, mut is_present) = (leading.to_vec(), None);
         for &operand in operands {
             let value = self.value(operand);
@@ -105,9 +105,9 @@ impl Emitter<'_, '_, '_, '_> {
         Scalar::word(is_present, self.ask(helper, &arguments))
     }
 
-    fn test_by(
+    pub(super) fn test_by(
         &mut self,
-        helper: *const (),
+        helper: Helper,
         matcher: impl Send + Sync + 'static,
         text: NodeId,
     ) -> Scalar {
@@ -122,8 +122,7 @@ impl Emitter<'_, '_, '_, '_> {
         let code = self.remembered(Known::TextCode(text), |this| {
             let (table, text) =
                 (this.number(this.shared.text_tests.tables[&text]), this.value(text));
-            let code =
-                this.call(helpers::text_code as *const (), &[table, text.first, text.second]);
+            let code = this.call(helper!(text_code(_, _, _)), &[table, text.first, text.second]);
             Scalar::word(None, this.builder.ins().uextend(I64, code))
         });
         if listed.0.len() == 1 || highest >= 63 {
@@ -132,7 +131,7 @@ impl Emitter<'_, '_, '_, '_> {
                 .iter()
                 .map(|&(low, high)| Range { low: low.into(), high: high.into() })
                 .collect();
-            return self.in_ranges(code, Ty::Int, &ranges);
+            return self.in_ranges(code, Kind::Int, &ranges);
         }
         let (bits, last) =
             (self.number(listed.codes().map(|code| 1 << code).sum()), self.number(63));

@@ -2,13 +2,37 @@
 
 use fastrand::Rng;
 
-use super::table::{FLOATS, TEXTS, TIMES, int, pick};
+use super::table::{ADDRESSES, FLOATS, TEXTS, TIMES, int, pick};
 
-const NUMBERS: [&str; 17] = [
-    "i8", "i16", "i32", "i64", "j64", "u8", "u16", "u32", "u64", "f32", "f64", "g64", "decimal",
-    "coded", "pair.n", "either", "nothing",
+const NUMBERS: [&str; 25] = [
+    "i8",
+    "i16",
+    "i32",
+    "i64",
+    "j64",
+    "u8",
+    "u16",
+    "u32",
+    "u64",
+    "f32",
+    "f64",
+    "g64",
+    "decimal",
+    "coded",
+    "pair.n",
+    "either",
+    "nothing",
+    "f16",
+    "short",
+    "fine",
+    "id",
+    "thousands",
+    "wide",
+    "wide_fine",
+    "run_number",
 ];
-const STRINGS: [&str; 5] = ["text", "large", "view", "word", "pair.s"];
+const STRINGS: [&str; 7] = ["text", "large", "view", "word", "pair.s", "bytes", "run_text"];
+const DURATIONS: [&str; 3] = ["span", "clock", "fine_clock"];
 const INSTANTS: [&str; 4] = ["day", "second", "micro", "other_micro"];
 const COMPARISONS: [&str; 6] = ["==", "!=", "<", "<=", ">", ">="];
 const PATTERNS: [&str; 20] = [
@@ -94,7 +118,7 @@ impl<'r> Writer<'r> {
             self.rng,
             &[
                 "text", "VIEW", "word", "labels", "labels", "counts", "mixture", "either", "i8",
-                "flag", "absent",
+                "flag", "absent", "ip", "bytes",
             ],
         );
         let values = self.several(1..4, ",", |this| {
@@ -158,6 +182,17 @@ impl<'r> Writer<'r> {
     fn simple_test(&mut self) -> String {
         let (number, text) = (pick(self.rng, &self.numbers), pick(self.rng, &self.strings));
         let (comparison, not) = (pick(self.rng, &COMPARISONS), self.maybe_not());
+        match self.rng.u8(..8) {
+            0 => return self.address_test(text),
+            1 if self.rng.bool() => {
+                return format!(
+                    "{} {comparison} seconds({})",
+                    pick(self.rng, &DURATIONS),
+                    self.constant()
+                );
+            }
+            _ => {}
+        }
         match self.rng.u8(..if self.is_simple { 11 } else { 16 }) {
             0 | 1 => format!("{number} {comparison} {}", self.constant()),
             2 => format!("{number} BETWEEN {}, {}", self.constant(), self.constant()),
@@ -198,9 +233,43 @@ impl<'r> Writer<'r> {
         }
     }
 
+    fn address_test(&mut self, text: &str) -> String {
+        let (field, address, not) = (
+            pick(self.rng, &["ip", "ip", "coded_ip"]),
+            pick(self.rng, &ADDRESSES),
+            self.maybe_not(),
+        );
+        let networks = self.several(1..4, ", ", |this| {
+            format!("'{}/{}'", pick(this.rng, &ADDRESSES), pick(this.rng, &[0, 1, 8, 31, 32]))
+        });
+        match self.rng.u8(..7) {
+            0 => format!("{not}in_cidr({}, {networks})", pick(self.rng, &[field, text])),
+            1 | 2 => format!("{field} {not}IN [{networks}]"),
+            3 => format!("{field} {} '{address}'", pick(self.rng, &COMPARISONS)),
+            4 => format!(
+                "{field} {} {}",
+                pick(self.rng, &["==", "!="]),
+                pick(self.rng, &["coded_ip", text])
+            ),
+            5 => format!("{} {not}IN ips", pick(self.rng, &[field, text, &format!("'{address}'")])),
+            _ => format!(
+                "{field} {} '{}'",
+                pick(self.rng, &["starts_with", "contains"]),
+                &address[..2]
+            ),
+        }
+    }
+
     fn other_test(&mut self, depth: u32) -> String {
         let (comparison, not) = (pick(self.rng, &COMPARISONS), self.maybe_not());
-        match self.rng.u8(..12) {
+        match self.rng.u8(..13) {
+            12 => format!(
+                "{} {comparison} coalesce({}, {}({}))",
+                pick(self.rng, &DURATIONS),
+                pick(self.rng, &DURATIONS),
+                pick(self.rng, &["seconds", "minutes", "hours", "days"]),
+                self.typed_number(depth)
+            ),
             0 => format!("{} {comparison} {}", self.text(depth), self.text(depth)),
             1 => format!(
                 "{} {} {}",
@@ -220,9 +289,10 @@ impl<'r> Writer<'r> {
                 pick(self.rng, &["day", "other_micro", "coalesce(second, '2024-02-29')"])
             ),
             5 => format!(
-                "{} {not}IN [{}, counts, {}]",
+                "{} {not}IN [{}, {}, {}]",
                 self.typed_number(depth),
                 self.number(depth),
+                pick(self.rng, &["counts", "viewed"]),
                 self.constant()
             ),
             6 => format!(
@@ -268,10 +338,19 @@ impl<'r> Writer<'r> {
     }
 
     fn constant(&mut self) -> String {
-        if self.rng.u8(..4) == 0 {
-            format!("{:?}", pick(self.rng, &FLOATS))
-        } else {
-            int(self.rng).to_string()
+        match self.rng.u8(..16) {
+            0 => pick(
+                self.rng,
+                &[
+                    "18446744073709551615",
+                    "-99999999999999999999999999999999999999",
+                    "1.000000000000000001",
+                    "0.70",
+                ],
+            )
+            .into(),
+            1..5 => format!("{:?}", pick(self.rng, &FLOATS)),
+            _ => int(self.rng).to_string(),
         }
     }
 

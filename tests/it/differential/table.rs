@@ -47,7 +47,7 @@ pub const FLOATS: [f64; 12] = [
     1.8446744073709552e19,
     1e308,
 ];
-pub const TEXTS: [&str; 24] = [
+pub const TEXTS: [&str; 25] = [
     "",
     "a",
     "A",
@@ -63,6 +63,7 @@ pub const TEXTS: [&str; 24] = [
     "É",
     "東京",
     "ΑΣ",
+    "İa",
     "abcdefgh",
     "abcdefghi",
     "abcdefghijkl",
@@ -72,6 +73,16 @@ pub const TEXTS: [&str; 24] = [
     "10.1.2.3",
     "192.0.2.1",
     "fd00::1",
+];
+pub const ADDRESSES: [&str; 8] = [
+    "0.0.0.0",
+    "10.1.2.3",
+    "192.0.2.1",
+    "255.255.255.255",
+    "::",
+    "::ffff:10.1.2.3",
+    "fd00::1",
+    "ffff:ffff:ffff:ffff:ffff:ffff:ffff:ffff",
 ];
 /// Midnights and moments, as microseconds and as literals.
 pub const TIMES: [(i64, &str); 5] = [
@@ -121,7 +132,12 @@ impl Maker<'_> {
     /// Null rows keep whatever value was drawn for them.
     fn with_nulls(&mut self, (array, mut values): Column) -> Column {
         let one_in = pick(self.rng, &[0, 0, 2, 5, 5, 40, 1]);
-        if one_in == 0 || matches!(array.data_type(), DataType::Null | DataType::Union(..)) {
+        if one_in == 0
+            || matches!(
+                array.data_type(),
+                DataType::Null | DataType::Union(..) | DataType::RunEndEncoded(..)
+            )
+        {
             return (array, values);
         }
         let nulls: NullBuffer = (0..array.len()).map(|_| self.rng.u8(..one_in) != 0).collect();
@@ -270,32 +286,86 @@ impl Maker<'_> {
         )
     }
 
-    fn decimals(&mut self) -> Column {
+    /// Mostly small, with some at each size where generated code changes its path.
+    fn decimals<T: DecimalType<Native: TryFrom<i128>>>(
+        &mut self,
+        precision: u8,
+        scale: i8,
+    ) -> Column {
+        let most = 10_i128.pow(precision.min(38).into()) - 1;
         let draw = |rng: &mut Rng| {
-            if rng.bool() { i128::from(int(rng)) * 100 } else { rng.i128(-10..260) }
+            let digits = match rng.u8(..8) {
+                0 => pick(rng, &[1 << 53, 1 << 63, 1 << 64, 1 << 125, most]) + rng.i128(-1..=1),
+                1 => rng.i128(0..most) >> rng.u8(..100),
+                2..5 => i128::from(int(rng)).saturating_mul(10_i128.pow(scale.max(0) as u32)),
+                _ => rng.i128(0..260) * 10_i128.pow((scale - 2).max(0) as u32),
+            };
+            (digits.saturating_mul(pick(rng, &[1, 1, -1]))).clamp(-most, most)
         };
-        let value = |digits: i128| {
-            if digits % 100 == 0 {
-                Value::Int((digits / 100) as i64)
-            } else {
-                Value::Float(digits as f64 / 100.0)
-            }
+        let all: Vec<i128> = (0..self.rows).map(|_| draw(self.rng)).collect();
+        let array = PrimitiveArray::<T>::from_iter_values(
+            all.iter().map(|&digits| digits.try_into().ok().unwrap()),
+        );
+        let values = all.into_iter().map(|digits| Value::Decimal(digits, scale)).collect();
+        (Arc::new(array.with_precision_and_scale(precision, scale).unwrap()), values)
+    }
+
+    fn durations<T: ArrowPrimitiveType<Native: TryFrom<i64> + Into<i64>>>(
+        &mut self,
+        nanos_per_unit: i64,
+    ) -> Column {
+        let draw = |rng: &mut Rng| {
+            (rng.i64(0..9) * 1_000_000_000 / nanos_per_unit + rng.i64(0..2))
+                .try_into()
+                .ok()
+                .unwrap()
         };
-        let (array, values) = self.primitive::<Decimal128Type>(draw, value);
+        self.primitive::<T>(draw, |units| Value::Duration((units.into() * nanos_per_unit).into()))
+    }
+
+    /// Some rows are not UTF-8.
+    fn bytes(&mut self) -> Column {
+        let texts: Vec<_> = (0..self.rows)
+            .map(|_| Some(pick(self.rng, &TEXTS)).filter(|_| self.rng.u8(..6) > 0))
+            .collect();
+        let bytes = texts.iter().map(|text| text.map_or(&b"a\xff"[..], str::as_bytes));
         (
-            Arc::new(
-                cast::as_primitive_array::<Decimal128Type>(&array)
-                    .clone()
-                    .with_precision_and_scale(30, 2)
-                    .unwrap(),
-            ),
-            values,
+            Arc::new(BinaryArray::from_iter_values(bytes)),
+            texts.into_iter().map(Value::from).collect(),
         )
+    }
+
+    fn addresses(&mut self) -> Column {
+        let texts: Vec<_> = (0..self.rows).map(|_| pick(self.rng, &ADDRESSES)).collect();
+        let stored = |text: &&str| match text.parse().unwrap() {
+            std::net::IpAddr::V4(v4) => [&[4], &v4.octets()[..], &[0; 12]].concat(),
+            std::net::IpAddr::V6(v6) => [&[6], &v6.octets()[..]].concat(),
+        };
+        let bytes: Vec<u8> = texts.iter().flat_map(stored).collect();
+        (
+            Arc::new(FixedSizeBinaryArray::new(17, bytes.into(), None)),
+            texts.into_iter().map(Value::from).collect(),
+        )
+    }
+
+    fn runs(&mut self, values: impl FnOnce(&mut Maker<'_>) -> Column) -> Column {
+        let ends: Vec<_> = (1..=self.rows as i32)
+            .filter(|&end| end == self.rows as i32 || self.rng.bool())
+            .collect();
+        let (runs, values) = self.column(ends.len(), values);
+        let values = (0..self.rows as i32)
+            .map(|row| values[ends.partition_point(|&end| end <= row)].clone())
+            .collect();
+        (Arc::new(RunArray::<Int32Type>::try_new(&ends.into(), &runs).unwrap()), values)
     }
 }
 
+fn cast((array, values): Column, data_type: DataType) -> Column {
+    (arrow_cast::cast(&array, &data_type).unwrap(), values)
+}
+
 pub fn table(rng: &mut Rng, rows: usize) -> Table {
-    let makers: [(&str, Recipe); 30] = [
+    let makers: [(&str, Recipe); 47] = [
         ("i8", |maker| {
             maker.primitive::<Int8Type>(|rng| int(rng) as i8, |number| i64::from(number).into())
         }),
@@ -316,7 +386,37 @@ pub fn table(rng: &mut Rng, rows: usize) -> Table {
         ("f32", |maker| maker.primitive::<Float32Type>(|rng| float(rng) as f32, Value::from)),
         ("f64", |maker| maker.primitive::<Float64Type>(float, Value::from)),
         ("g64", |maker| maker.primitive::<Float64Type>(float, Value::from)),
-        ("decimal", |maker| maker.decimals()),
+        ("f16", |maker| {
+            type Half = <Float16Type as ArrowPrimitiveType>::Native;
+            maker.primitive::<Float16Type>(
+                |rng| Half::from_f64(float(rng)),
+                |half| half.to_f64().into(),
+            )
+        }),
+        ("decimal", |maker| maker.decimals::<Decimal128Type>(38, 2)),
+        ("short", |maker| maker.decimals::<Decimal64Type>(9, 3)),
+        ("fine", |maker| maker.decimals::<Decimal128Type>(38, 20)),
+        ("id", |maker| maker.decimals::<Decimal128Type>(38, 0)),
+        ("thousands", |maker| maker.decimals::<Decimal32Type>(5, -3)),
+        ("wide", |maker| {
+            cast(maker.decimals::<Decimal128Type>(38, 4), DataType::Decimal256(50, 4))
+        }),
+        ("wide_fine", |maker| {
+            cast(maker.decimals::<Decimal128Type>(38, 2), DataType::Decimal256(76, 38))
+        }),
+        ("run_number", |maker| maker.runs(|maker| maker.ints())),
+        ("run_text", |maker| maker.runs(|maker| maker.texts(DataType::Utf8))),
+        ("bytes", |maker| maker.bytes()),
+        ("ip", |maker| maker.addresses()),
+        ("coded_ip", |maker| maker.dictionary(|maker| maker.addresses())),
+        ("ips", |maker| maker.lists(|maker| maker.addresses())),
+        ("span", |maker| maker.durations::<DurationMillisecondType>(1_000_000)),
+        ("clock", |maker| maker.durations::<Time32SecondType>(1_000_000_000)),
+        ("fine_clock", |maker| maker.durations::<Time64NanosecondType>(1)),
+        ("viewed", |maker| {
+            let item = Field::new_list_field(DataType::Int64, true).into();
+            cast(maker.lists(|maker| maker.ints()), DataType::ListView(item))
+        }),
         ("coded", |maker| maker.dictionary(|maker| maker.ints())),
         ("flag", |maker| maker.bools()),
         ("other_flag", |maker| maker.bools()),

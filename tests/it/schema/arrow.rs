@@ -96,7 +96,7 @@ fn a_wrong_type_is_at_fault_only_where_it_has_a_value() {
     check(
         "Str?",
         "v IS NULL",
-        array(BinaryArray::from(vec![None, Some(&b"a"[..])])),
+        array(IntervalYearMonthArray::from(vec![None, Some(1)])),
         "yy",
         &["1 v type"],
     );

@@ -47,7 +47,7 @@ struct Egg { hen: List[Hen]? }
 struct Hen { egg: Egg }
 f.g: Int
 h: List
-i: Int {max: 9223372036854775808}
+i: Int {max: 1e999}
 struct email { to: string }
 j: List[Str {unique: true}";
     assert_eq!(
@@ -72,7 +72,7 @@ j: List[Str {unique: true}";
             "7:8 struct `Egg` contains itself: Egg -> Hen -> Egg",
             "9:1 `f.g` has a dot: declare members in a struct, or put a column's whole name in back quotes",
             "10:4 `List` needs the type of its elements, as in `List[Str]`",
-            "11:14 `9223372036854775808` does not fit a signed 64-bit integer",
+            "11:14 `1e999` does not fit a 64-bit float",
             "12:8 `email` is already the name of a type",
             "12:20 unknown type `string` (did you mean `Str`?)",
             "13:8 this bracket is never closed",

@@ -1,0 +1,87 @@
+//! Arithmetic.
+
+use arrow_buffer::i256;
+
+use crate::types::{Datum, Kind, narrowed};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Arithmetic {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Remainder,
+}
+
+impl Arithmetic {
+    /// The result as a `kind`. Both sides are floats, or both are exact and it is no division.
+    /// Overflow and a zero divisor give missing.
+    pub(crate) fn apply(self, kind: Kind, left: Datum<'_>, right: Datum<'_>) -> Datum<'static> {
+        let result = match (left, right) {
+            (Datum::Float(a), Datum::Float(b)) => self.of_floats(a, b).map(Datum::Float),
+            (Datum::Int(a), Datum::Int(b)) if kind == Kind::Int => {
+                self.of_ints(a, b).map(|whole| Datum::Int(whole).convert(kind))
+            }
+            _ => (left.as_exact().zip(right.as_exact()))
+                .and_then(|(a, b)| self.of_decimals(a, b))
+                .map(|(digits, scale)| narrowed(digits, scale, kind)),
+        };
+        result.unwrap_or(Datum::Missing)
+    }
+
+    fn of_floats(self, a: f64, b: f64) -> Option<f64> {
+        match self {
+            Self::Add => Some(a + b),
+            Self::Subtract => Some(a - b),
+            Self::Multiply => Some(a * b),
+            Self::Divide => (b != 0.0).then(|| a / b),
+            Self::Remainder => (b != 0.0).then(|| a % b),
+        }
+    }
+
+    fn of_ints(self, a: i128, b: i128) -> Option<i128> {
+        match self {
+            Self::Add => a.checked_add(b),
+            Self::Subtract => a.checked_sub(b),
+            Self::Multiply => a.checked_mul(b),
+            Self::Divide => None,
+            Self::Remainder => a.checked_rem(b),
+        }
+    }
+
+    /// Works in 256 bits, so that only the result's own size decides whether there is one.
+    fn of_decimals(self, a: (i128, i8), b: (i128, i8)) -> Option<(i256, i32)> {
+        let scale = self.scale(a.1, b.1);
+        let aligned = |(digits, own_scale): (i128, i8)| {
+            let (digits, shift) = (i256::from_i128(digits), scale.abs_diff(own_scale.into()));
+            if shift == 0 || digits == i256::ZERO {
+                return Some(digits);
+            }
+            let unit = 10_i128.checked_pow(shift).map(i256::from_i128);
+            digits.checked_mul(unit.or_else(|| i256::from_i128(10).checked_pow(shift))?)
+        };
+        let digits = match self {
+            Self::Add => aligned(a)?.checked_add(aligned(b)?),
+            Self::Subtract => aligned(a)?.checked_sub(aligned(b)?),
+            Self::Multiply => i256::from_i128(a.0).checked_mul(i256::from_i128(b.0)),
+            Self::Divide => None,
+            Self::Remainder => aligned(a)?.checked_rem(aligned(b)?),
+        };
+        Some((digits?, scale))
+    }
+
+    /// The scale of an exact result.
+    pub(crate) fn scale(self, a: i8, b: i8) -> i32 {
+        if self == Self::Multiply { i32::from(a) + i32::from(b) } else { a.max(b).into() }
+    }
+
+    pub(crate) fn symbol(self) -> &'static str {
+        match self {
+            Self::Add => "+",
+            Self::Subtract => "-",
+            Self::Multiply => "*",
+            Self::Divide => "/",
+            Self::Remainder => "%",
+        }
+    }
+}
