@@ -88,7 +88,10 @@ pub(super) fn idle_masks(
 /// For each source of a settled type, the first arm that tests it for another.
 pub(super) fn dead_arms(choice: &Choice, sources: &[Column], text: &Source) -> Vec<Diagnostic> {
     let dead_arm = |(position, source): (usize, &Column)| {
-        let kinds: Vec<Kind> = source.parts().iter().map(|part| part.kind).collect();
+        let mut kinds: Vec<Kind> = source.parts().iter().map(|part| part.kind).collect();
+        if source.parts().iter().any(|part| part.is_whole_decimal()) {
+            kinds.extend([Kind::Digit, Kind::Chars]);
+        }
         let held = kinds.first().filter(|_| source.parts().iter().all(|part| part.fixed))?.name();
         choice.arms.iter().find_map(|arm| {
             let (Condition::Equal(tested)

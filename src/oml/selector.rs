@@ -89,12 +89,10 @@ impl Selector {
         if len == 0 || self.inputs.columns.is_empty() {
             return Ok(vec![self.arms; len].into());
         }
-        let sources = sources.into_iter().map(Column::compacted).collect::<Result<Vec<_>>>()?;
         let columns = self.inputs.columns.iter().map(|&(source, kind)| {
-            let part = sources[source].parts().iter().find(|part| part.kind == kind);
-            part.map_or_else(
+            sources[source].tested_as(kind)?.map_or_else(
                 || Ok(new_null_array(&layout(kind), len)),
-                |part| self.inputs.array(part),
+                |part| self.inputs.array(&part),
             )
         });
         let batch = RecordBatch::try_new(self.schema.clone(), columns.collect::<Result<_>>()?)
@@ -169,7 +167,7 @@ impl Inputs {
             Cells::Ip(addresses) => {
                 (0..part.len()).map(|row| self.rank(addresses.get(row))).collect()
             }
-            Cells::Time(micros) => micros,
+            Cells::Time(times) => times.nearest_micros(),
             _ => return part.canonical(),
         };
         Ok(Arc::new(Int64Array::new(values, part.nulls())))

@@ -79,21 +79,22 @@ impl Expected {
         let layout = other.as_ref().unwrap_or(&self.layout);
         let mut fields = Vec::with_capacity(layout.columns.len());
         for (name, column) in &layout.columns {
-            let array = batch.column(*column);
+            let (field, array) = (&batch.schema_ref().fields()[*column], batch.column(*column));
             let found = array.data_type();
             let column = match if other.is_some() { self.type_of(name) } else { Some(found) } {
-                Some(expected) if expected == found => Column::import(array, true, depth)?,
+                Some(expected) if expected == found => Column::import(field, array, true, depth)?,
                 Some(expected) if self.is_open => {
                     // Its declared type counts in this batch as it does in the others.
-                    let mut column = Column::import(array, false, depth)?;
+                    let mut column = Column::import(field, array, false, depth)?;
                     column.join(Column::import(
+                        field,
                         &new_null_array(expected, array.len()),
                         true,
                         depth,
                     )?);
                     column
                 }
-                None if self.is_open => Column::import(array, false, depth)?,
+                None if self.is_open => Column::import(field, array, false, depth)?,
                 Some(expected) => return Err(misfit(name, format!("is {found}, not {expected}"))),
                 None => return Err(misfit(name, "is new")),
             };

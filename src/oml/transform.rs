@@ -6,11 +6,11 @@ use std::sync::Arc;
 use arrow_array::cast::AsArray;
 use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions, UInt32Array};
 use arrow_buffer::BooleanBuffer;
-use arrow_schema::{Schema, SchemaRef};
+use arrow_schema::{Metadata, Schema, SchemaRef};
 use hashbrown::HashMap;
 use jiff::tz::TimeZone;
 
-use super::column::{Column, Kind, Rows, Text, arrow_fault};
+use super::column::{Kind, Part, Rows, Text, arrow_fault};
 use super::compile::{CompiledModel, Models, TransformBuilder};
 use super::record::{Field, Record};
 use super::run::Run;
@@ -234,25 +234,36 @@ impl Transform {
             self.input.keeps_origin && fields.iter().all(|field| *field.name != **name)
         };
         let origin = ORIGIN.into_iter().filter(is_kept);
-        let (mut names, mut arrays): (Vec<&str>, Vec<ArrayRef>) =
-            origin.filter_map(|name| Some((name, input.column_by_name(name)?.clone()))).unzip();
-        names.extend(fields.iter().map(|field| &*field.name));
-        arrays.reserve(fields.len());
-        for field in fields {
-            // Buffers are shared with the input, and some formats write them whole.
-            let column = if is_private { &field.column.scrubbed()? } else { &field.column };
-            arrays.push(column.export(field.declared)?);
+        let mut columns: Vec<(&str, ArrayRef, Option<&Metadata>)> = origin
+            .filter_map(|name| Some((name, input.column_by_name(name)?.clone(), None)))
+            .collect();
+        columns.reserve(fields.len());
+        for Field { name, column, declared } in fields {
+            columns.push(match is_private {
+                // Buffers are shared with the input, and some formats write them whole.
+                true => (name, column.scrubbed()?.export(*declared)?, None),
+                false => (name, column.export(*declared)?, column.metadata()),
+            });
         }
-        let columns = names.into_iter().zip(arrays.iter().map(|array| array.data_type()));
-        let usual =
-            self.schema.fields().iter().map(|field| (field.name().as_str(), field.data_type()));
-        let schema = if usual.eq(columns.clone()) {
+        let none = Metadata::default();
+        let found = columns
+            .iter()
+            .map(|(name, array, metadata)| (*name, array.data_type(), metadata.unwrap_or(&none)));
+        let usual = self
+            .schema
+            .fields()
+            .iter()
+            .map(|field| (field.name().as_str(), field.data_type(), field.metadata()));
+        let schema = if usual.eq(found.clone()) {
             self.schema.clone()
         } else {
-            let fields = columns
-                .map(|(name, data_type)| arrow_schema::Field::new(name, data_type.clone(), true));
+            let fields = found.map(|(name, data_type, metadata)| {
+                arrow_schema::Field::new(name, data_type.clone(), true)
+                    .with_metadata(metadata.clone())
+            });
             Arc::new(Schema::new(fields.collect::<Vec<_>>()))
         };
+        let arrays = columns.into_iter().map(|(_, array, _)| array).collect();
         let options = RecordBatchOptions::new().with_row_count(Some(input.num_rows()));
         RecordBatch::try_new_with_options(schema, arrays, &options).map_err(arrow_fault)
     }
@@ -331,8 +342,7 @@ impl Transform {
             )
         };
         let routes = |names: &ArrayRef| -> Result<Vec<u32>> {
-            let column = Column::import(names, true, 0)?;
-            let text = Text::of(column.parts().first().ok_or_else(lost)?)?;
+            let text = Text::of(&Part::scalar(Kind::Chars, true, names.clone()))?;
             (0..names.len())
                 .map(|row| self.route_of_rule.get(text.get(row)).copied().ok_or_else(lost))
                 .collect()

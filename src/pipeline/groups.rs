@@ -9,13 +9,13 @@ use arrow_array::{
     UnionArray, new_null_array,
 };
 use arrow_buffer::NullBuffer;
-use arrow_schema::{ArrowError, DataType, Field, FieldRef};
+use arrow_schema::{ArrowError, DataType, Field, FieldRef, Schema};
 use arrow_select::take::take;
 use hashbrown::HashMap;
 
 /// A column that the rules read.
 pub(super) struct Read<'a> {
-    pub name: &'a str,
+    pub field: &'a Field,
     pub values: &'a ArrayRef,
     /// The type that it has in a batch where no row has it, if that can matter to a rule.
     pub missing_type: Option<&'a DataType>,
@@ -73,9 +73,10 @@ pub(super) fn split(columns: &[Read], rows: usize) -> Result<Option<Groups>, Arr
                 Some(missing) => new_null_array(missing, rows.len()),
                 None => narrowed(&take(column.values, &rows, None)?)?,
             };
-            Ok((column.name, values, true))
+            Ok((retyped(column.field, &values), values))
         });
-        RecordBatch::try_from_iter_with_nullable(arrays.collect::<Result<Vec<_>, ArrowError>>()?)
+        let (fields, arrays): (Vec<_>, Vec<_>) = arrays.collect::<Result<_, ArrowError>>()?;
+        RecordBatch::try_new(Arc::new(Schema::new(fields)), arrays)
     };
     Ok(Some(Groups {
         batches: members.into_iter().map(batch).collect::<Result<_, _>>()?,
@@ -118,11 +119,13 @@ fn write_types(array: &ArrayRef, row: usize, key: &mut Vec<i8>) {
     }
 }
 
+/// `field`, with its metadata, for other `values`.
+fn retyped(field: &Field, values: &ArrayRef) -> FieldRef {
+    Arc::new(field.clone().with_data_type(values.data_type().clone()).with_nullable(true))
+}
+
 /// `array` without the variants that it does not use. A union left with one is just that.
 fn narrowed(array: &ArrayRef) -> Result<ArrayRef, ArrowError> {
-    let retyped = |field: &Field, values: &ArrayRef| -> FieldRef {
-        Arc::new(Field::new(field.name(), values.data_type().clone(), true))
-    };
     Ok(match array.data_type() {
         plain if !has_union(plain) => array.clone(),
         DataType::List(item) => {

@@ -132,7 +132,7 @@ impl RuleStage {
         let columns = batch.schema_ref().fields().iter().zip(batch.columns());
         let read =
             columns.filter(|(field, _)| others.reads(field.name())).map(|(field, values)| Read {
-                name: field.name(),
+                field,
                 values,
                 missing_type: self.missing_types.get(field.name()),
             });

@@ -1,5 +1,6 @@
 //! Numbers in text.
 
+use std::fmt::Display;
 use std::io::Write;
 
 use super::sink::{Sink, Window, append};
@@ -117,6 +118,27 @@ pub(crate) fn write_plain_float(number: f64, out: &mut Vec<u8>) {
     _ = write!(out, "{number}");
 }
 
+/// `digits` × 10^-`scale` exactly, with `scale` digits after the point: `-12.50`.
+pub(crate) fn decimal_text(digits: impl Display, scale: i8) -> String {
+    let text = digits.to_string();
+    let (sign, digits) = text.split_at(usize::from(text.starts_with('-')));
+    let places = usize::from(scale.unsigned_abs());
+    if scale <= 0 {
+        return format!("{text}{}", "0".repeat(if digits == "0" { 0 } else { places }));
+    }
+    let (whole, fraction) = digits.split_at(digits.len().saturating_sub(places));
+    format!("{sign}{whole:0>1}.{fraction:0>places$}")
+}
+
+/// The same without the zeros that end the fraction: `-12.5`, `3`.
+pub(crate) fn shortest_decimal(digits: impl Display, scale: i8) -> String {
+    let mut text = decimal_text(digits, scale);
+    if scale > 0 {
+        text.truncate(text.trim_end_matches('0').trim_end_matches('.').len());
+    }
+    text
+}
+
 /// The eight ASCII digits of a number under 10^8, the first in the lowest byte. The word is split
 /// into lanes of four digits, of two and of one; each multiply and shift divides all lanes at once.
 #[inline(always)]
@@ -185,6 +207,23 @@ mod tests {
             let mut text = String::new();
             write_integer(number, &mut text);
             assert_eq!(text, number.to_string());
+        }
+    }
+
+    #[test]
+    fn decimals_are_written_exactly() {
+        for (digits, scale, full, shortest) in [
+            (-1250, 2, "-12.50", "-12.5"),
+            (-5, 3, "-0.005", "-0.005"),
+            (1000, 2, "10.00", "10"),
+            (0, 2, "0.00", "0"),
+            (70, -2, "7000", "7000"),
+            (0, -2, "0", "0"),
+        ] {
+            assert_eq!(
+                [decimal_text(digits, scale), shortest_decimal(digits, scale)],
+                [full, shortest]
+            );
         }
     }
 

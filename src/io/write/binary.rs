@@ -7,7 +7,7 @@ use arrow_array::builder::StringBuilder;
 use arrow_array::cast::AsArray;
 use arrow_array::{ArrayRef, RecordBatch};
 use arrow_ipc::writer::FileWriter;
-use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef};
+use arrow_schema::{DataType, Field, FieldRef, IntervalUnit, Schema, SchemaRef};
 use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
 use parquet::file::properties::WriterProperties;
@@ -62,7 +62,8 @@ impl<W: Write + Send> BinaryWriter<W> {
         let columns =
             columns_by_name(batch, &self.given).zip(types).map(|(column, (given, stored))| {
                 let column =
-                    widen(column, given.data_type(), batch.num_rows()).map_err(internal)?;
+                    widen(column.map(|(_, column)| column), given.data_type(), batch.num_rows())
+                        .map_err(internal)?;
                 match stored.data_type() {
                     // Views may point into far more than their values, such as whole log lines,
                     // and an IPC file would hold it all once for each column.
@@ -73,7 +74,7 @@ impl<W: Write + Send> BinaryWriter<W> {
                         Ok(Arc::new(views.gc()) as ArrayRef)
                     }
                     same if same == column.data_type() => Ok(column),
-                    DataType::Utf8 => as_text(&column),
+                    DataType::Utf8 => as_text(given, &column),
                     other => arrow_cast::cast(&column, other).map_err(failed),
                 }
             });
@@ -125,23 +126,29 @@ fn without_dictionaries(data_type: &DataType) -> DataType {
     }
 }
 
-/// Parquet has no unions and no structs without members.
+/// Parquet has no unions, no structs without members, no negative scales and no nanosecond intervals.
 fn fits_parquet(data_type: &DataType) -> bool {
     use DataType::*;
     match data_type {
-        Union(..) => false,
+        Union(..) | Interval(IntervalUnit::MonthDayNano) => false,
+        Decimal32(_, ..0) | Decimal64(_, ..0) | Decimal128(_, ..0) | Decimal256(_, ..0) => false,
+        Dictionary(_, values) => fits_parquet(values),
         Struct(fields) => {
             !fields.is_empty() && fields.iter().all(|field| fits_parquet(field.data_type()))
         }
-        List(item) | LargeList(item) | FixedSizeList(item, _) | Map(item, _) => {
-            fits_parquet(item.data_type())
-        }
+        List(item)
+        | LargeList(item)
+        | FixedSizeList(item, _)
+        | ListView(item)
+        | LargeListView(item)
+        | Map(item, _)
+        | RunEndEncoded(_, item) => fits_parquet(item.data_type()),
         _ => true,
     }
 }
 
-fn as_text(column: &ArrayRef) -> Result<ArrayRef> {
-    let encoder = Encoder::new(column, "null")?;
+fn as_text(field: &Field, column: &ArrayRef) -> Result<ArrayRef> {
+    let encoder = Encoder::of(field, column, "null")?;
     let (mut texts, mut text) = (StringBuilder::new(), String::new());
     for row in 0..column.len() {
         text.clear();

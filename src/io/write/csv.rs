@@ -25,8 +25,8 @@ pub(super) fn write_rows(
     out: &mut TextOut<'_>,
 ) -> Result<()> {
     let columns = super::unify::columns_by_name(batch, schema);
-    let encoders =
-        columns.map(|column| column.map(|column| Encoder::new(column, "null")).transpose());
+    let encoders = columns
+        .map(|column| column.map(|(field, column)| Encoder::of(field, column, "null")).transpose());
     let encoders = encoders.collect::<Result<Vec<_>>>()?;
     for row in 0..batch.num_rows() {
         let text = &mut *out.text;

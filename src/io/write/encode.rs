@@ -1,17 +1,19 @@
 //! The values of any Arrow array, as JSON or as plain text.
 
-use std::fmt::Write;
+use std::fmt::{Display, Write};
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::*;
-use arrow_array::{Array, ArrowPrimitiveType, OffsetSizeTrait};
+use arrow_array::{
+    Array, ArrayAccessor, ArrayRef, ArrowPrimitiveType, OffsetSizeTrait, downcast_run_array,
+};
 use arrow_buffer::{ArrowNativeType, NullBuffer};
 use arrow_cast::display::{ArrayFormatter, FormatOptions};
-use arrow_schema::{DataType, TimeUnit};
+use arrow_schema::{DataType, Field, FieldRef, Fields};
 
 use super::scalars::write_address;
 use crate::scalar::time::write_date;
-use crate::scalar::{boolean, json, time};
+use crate::scalar::{boolean, encoding, json, number, time};
 use crate::{Error, ErrorKind, Result};
 
 /// Appends the text of a row.
@@ -35,7 +37,7 @@ enum Form<'a> {
     List(Bounds<'a>, Box<Encoder<'a>>),
     /// Each member with its `"key":`.
     Struct(Vec<(String, Encoder<'a>)>),
-    /// A dictionary or union: each row is some row of one of the encoders.
+    /// A dictionary, runs or a union: each row is some row of one of the encoders.
     Choice(Box<dyn Fn(usize) -> (usize, usize) + 'a>, Vec<Encoder<'a>>),
 }
 
@@ -50,15 +52,17 @@ pub(super) enum Written {
 impl<'a> Encoder<'a> {
     /// JSON has no NaN, so `nan` is written for it.
     pub fn new(array: &'a dyn Array, nan: &'static str) -> Result<Self> {
-        Ok(Self { nulls: array.logical_nulls(), form: form(array, nan)? })
+        Self::of(&Field::new("", array.data_type().clone(), true), array, nan)
+    }
+
+    /// The same, with the `field` that tells a UUID from other bytes.
+    pub(super) fn of(field: &Field, array: &'a dyn Array, nan: &'static str) -> Result<Self> {
+        Ok(Self { nulls: array.logical_nulls(), form: form(field, array, nan)? })
     }
 
     /// Encodes rows as objects of `columns`.
-    pub(super) fn of_rows(
-        columns: impl Iterator<Item = (&'a str, &'a dyn Array)>,
-        nan: &'static str,
-    ) -> Result<Self> {
-        Ok(Self { nulls: None, form: members(columns, nan)? })
+    pub(super) fn of_rows(fields: &Fields, columns: &'a [ArrayRef]) -> Result<Self> {
+        Ok(Self { nulls: None, form: members(fields, columns, "null")? })
     }
 
     fn is_null(&self, row: usize) -> bool {
@@ -151,80 +155,102 @@ impl<'a> Encoder<'a> {
     }
 }
 
-fn form<'a>(array: &'a dyn Array, nan: &'static str) -> Result<Form<'a>> {
-    let child = |values: &'a dyn Array| Encoder::new(values, nan).map(Box::new);
+fn form<'a>(field: &Field, array: &'a dyn Array, nan: &'static str) -> Result<Form<'a>> {
+    let list = |item: &Field, bounds, values: &'a dyn Array| {
+        Ok::<_, Error>(Form::List(bounds, Box::new(Encoder::of(item, values, nan)?)))
+    };
     Ok(match array.data_type() {
+        DataType::Null => Form::Text(Box::new(|_| "")),
         DataType::Boolean => {
             let array = array.as_boolean();
             Form::Literal(Box::new(|row, out| out.push_str(boolean::word(array.value(row)))))
         }
-        DataType::Int64 => integers::<Int64Type>(array),
+        DataType::Int8 => integers::<Int8Type>(array),
+        DataType::Int16 => integers::<Int16Type>(array),
         DataType::Int32 => integers::<Int32Type>(array),
+        DataType::Int64 => integers::<Int64Type>(array),
+        DataType::UInt8 => integers::<UInt8Type>(array),
+        DataType::UInt16 => integers::<UInt16Type>(array),
+        DataType::UInt32 => integers::<UInt32Type>(array),
         DataType::UInt64 => integers::<UInt64Type>(array),
-        DataType::Float64 => Form::Float(
-            primitive::<Float64Type>(array, |value, out| {
-                out.push_str(ryu::Buffer::new().format(value))
-            }),
-            nan,
-        ),
-        DataType::Float32 | DataType::Float16 => Form::Float(formatted(array)?, nan),
-        number if number.is_numeric() => Form::Literal(formatted(array)?),
+        DataType::Float16 => Form::Float(formatted(array)?, nan),
+        DataType::Float32 => Form::Float(floats::<Float32Type>(array), nan),
+        DataType::Float64 => Form::Float(floats::<Float64Type>(array), nan),
+        &DataType::Decimal32(_, scale) => decimals::<Decimal32Type>(array, scale),
+        &DataType::Decimal64(_, scale) => decimals::<Decimal64Type>(array, scale),
+        &DataType::Decimal128(_, scale) => decimals::<Decimal128Type>(array, scale),
+        &DataType::Decimal256(_, scale) => decimals::<Decimal256Type>(array, scale),
         DataType::Utf8 => strings::<i32>(array),
         DataType::LargeUtf8 => strings::<i64>(array),
         DataType::Utf8View => {
             let array = array.as_string_view();
             Form::Text(Box::new(|row| array.value(row)))
         }
-        DataType::FixedSizeBinary(17) => {
-            let array = array.as_fixed_size_binary();
-            Form::Formatted(Box::new(|row, out| write_address(array.value(row), out)))
+        DataType::Binary => bytes(array.as_binary::<i32>(), encoding::write_bytes),
+        DataType::LargeBinary => bytes(array.as_binary::<i64>(), encoding::write_bytes),
+        DataType::BinaryView => bytes(array.as_binary_view(), encoding::write_bytes),
+        DataType::FixedSizeBinary(17) => bytes(array.as_fixed_size_binary(), write_address),
+        DataType::FixedSizeBinary(16) if encoding::is_uuid(field) => {
+            bytes(array.as_fixed_size_binary(), encoding::write_uuid)
         }
-        DataType::Date32 => Form::Formatted(primitive::<Date32Type>(array, |days, out| {
-            write_date(days.into(), out)
-        })),
-        DataType::Date64 => Form::Formatted(primitive::<Date64Type>(array, |millis, out| {
-            write_date(millis.div_euclid(86_400_000), out)
-        })),
-        DataType::Timestamp(unit, zone) => match unit {
-            TimeUnit::Second => timestamps::<TimestampSecondType>(array, 1, zone.is_some()),
-            TimeUnit::Millisecond => {
-                timestamps::<TimestampMillisecondType>(array, 1_000, zone.is_some())
-            }
-            TimeUnit::Microsecond => {
-                timestamps::<TimestampMicrosecondType>(array, 1_000_000, zone.is_some())
-            }
-            TimeUnit::Nanosecond => {
-                timestamps::<TimestampNanosecondType>(array, 1_000_000_000, zone.is_some())
-            }
-        },
-        DataType::List(_) => Form::List(
-            bounds(array.as_list::<i32>().offsets()),
-            child(array.as_list::<i32>().values())?,
-        ),
-        DataType::LargeList(_) => Form::List(
-            bounds(array.as_list::<i64>().offsets()),
-            child(array.as_list::<i64>().values())?,
-        ),
-        DataType::ListView(_) => list_view::<i32>(array, nan)?,
-        DataType::LargeListView(_) => list_view::<i64>(array, nan)?,
-        &DataType::FixedSizeList(_, size) => {
-            let size = size as usize;
-            Form::List(
+        DataType::FixedSizeBinary(_) => bytes(array.as_fixed_size_binary(), encoding::write_hex),
+        DataType::Date32 => ticks(array, write_date),
+        DataType::Date64 => {
+            ticks(array, |millis, out| write_date(millis.div_euclid(86_400_000), out))
+        }
+        DataType::Timestamp(unit, zone) => {
+            let (per_second, zone) =
+                (time::ticks_per_second(*unit), zone.as_ref().map_or("", |_| "Z"));
+            ticks(array, move |ticks, out| {
+                time::write(ticks, per_second, b'T', out);
+                out.push_str(zone);
+            })
+        }
+        &DataType::Duration(unit) => {
+            ticks(array, move |ticks, out| time::write_duration(ticks, unit, out))
+        }
+        &(DataType::Time32(unit) | DataType::Time64(unit)) => {
+            ticks(array, move |ticks, out| time::write_time_of_day(ticks, unit, out))
+        }
+        DataType::Interval(_) => Form::Formatted(formatted(array)?),
+        DataType::List(item) => {
+            list(item, bounds(array.as_list::<i32>().offsets()), array.as_list::<i32>().values())?
+        }
+        DataType::LargeList(item) => {
+            list(item, bounds(array.as_list::<i64>().offsets()), array.as_list::<i64>().values())?
+        }
+        DataType::ListView(item) => {
+            list(item, views::<i32>(array), array.as_list_view::<i32>().values())?
+        }
+        DataType::LargeListView(item) => {
+            list(item, views::<i64>(array), array.as_list_view::<i64>().values())?
+        }
+        DataType::FixedSizeList(item, size) => {
+            let size = *size as usize;
+            list(
+                item,
                 Box::new(move |row| row * size..(row + 1) * size),
-                child(array.as_fixed_size_list().values())?,
-            )
+                array.as_fixed_size_list().values(),
+            )?
         }
-        DataType::Map(..) => {
-            Form::List(bounds(array.as_map().offsets()), child(array.as_map().entries())?)
+        DataType::Map(entry, _) => {
+            list(entry, bounds(array.as_map().offsets()), array.as_map().entries())?
         }
-        DataType::Struct(fields) => {
-            let columns = array.as_struct().columns().iter().map(|column| column.as_ref());
-            members(fields.iter().map(|field| field.name().as_str()).zip(columns), nan)?
-        }
+        DataType::Struct(fields) => members(fields, array.as_struct().columns(), nan)?,
         DataType::Dictionary(..) => {
             let array = array.as_any_dictionary();
             let keys = if array.values().is_empty() { Vec::new() } else { array.normalized_keys() };
-            Form::Choice(Box::new(move |row| (0, keys[row])), vec![*child(array.values())?])
+            Form::Choice(
+                Box::new(move |row| (0, keys[row])),
+                vec![Encoder::of(field, array.values(), nan)?],
+            )
+        }
+        DataType::RunEndEncoded(_, values) => {
+            let field = if encoding::is_uuid(field) { field } else { values };
+            downcast_run_array!(
+                array => Form::Choice(Box::new(|row| (0, array.get_physical_index(row))), vec![Encoder::of(field, array.values(), nan)?]),
+                other => unreachable!("{other} is run-end encoded")
+            )
         }
         DataType::Union(fields, _) => {
             let array = array.as_union();
@@ -235,7 +261,7 @@ fn form<'a>(array: &'a dyn Array, nan: &'static str) -> Result<Form<'a>> {
                 .for_each(|(position, (id, _))| positions[id as usize] = position as u8);
             let variants = fields
                 .iter()
-                .map(|(id, _)| Encoder::new(array.child(id), nan))
+                .map(|(id, variant)| Encoder::of(variant, array.child(id), nan))
                 .collect::<Result<_>>()?;
             Form::Choice(
                 Box::new(move |row| {
@@ -244,20 +270,16 @@ fn form<'a>(array: &'a dyn Array, nan: &'static str) -> Result<Form<'a>> {
                 variants,
             )
         }
-        _ => Form::Formatted(formatted(array)?),
     })
 }
 
-fn members<'a>(
-    columns: impl Iterator<Item = (&'a str, &'a dyn Array)>,
-    nan: &'static str,
-) -> Result<Form<'a>> {
-    let member = |(name, column)| {
+fn members<'a>(fields: &Fields, columns: &'a [ArrayRef], nan: &'static str) -> Result<Form<'a>> {
+    let member = |(field, column): (&FieldRef, &'a ArrayRef)| {
         let mut key = String::new();
-        json::write_string(name, &mut key);
-        Ok((key + ":", Encoder::new(column, nan)?))
+        json::write_string(field.name(), &mut key);
+        Ok((key + ":", Encoder::of(field, column, nan)?))
     };
-    columns.map(member).collect::<Result<_>>().map(Form::Struct)
+    fields.iter().zip(columns).map(member).collect::<Result<_>>().map(Form::Struct)
 }
 
 fn primitive<'a, T: ArrowPrimitiveType>(
@@ -274,15 +296,26 @@ fn integers<T: ArrowPrimitiveType<Native: itoa::Integer>>(array: &dyn Array) -> 
     }))
 }
 
-fn timestamps<T: ArrowTimestampType>(
-    array: &dyn Array,
-    per_second: i64,
-    is_zoned: bool,
-) -> Form<'_> {
-    Form::Formatted(primitive::<T>(array, move |ticks, out| {
-        time::write(ticks, per_second, b'T', out);
-        out.push_str(if is_zoned { "Z" } else { "" });
+fn floats<T: ArrowPrimitiveType<Native: ryu::Float>>(array: &dyn Array) -> Writes<'_> {
+    primitive::<T>(array, |value, out| out.push_str(ryu::Buffer::new().format(value)))
+}
+
+fn decimals<T: ArrowPrimitiveType<Native: Display>>(array: &dyn Array, scale: i8) -> Form<'_> {
+    Form::Literal(primitive::<T>(array, move |digits, out| {
+        out.push_str(&number::decimal_text(digits, scale))
     }))
+}
+
+fn ticks<'a>(array: &dyn Array, write: impl Fn(i64, &mut String) + 'a) -> Form<'a> {
+    let values = time::ticks(array);
+    Form::Formatted(Box::new(move |row, out| write(values[row], out)))
+}
+
+fn bytes<'a>(
+    array: impl ArrayAccessor<Item = &'a [u8]> + 'a,
+    write: impl Fn(&[u8], &mut String) + 'a,
+) -> Form<'a> {
+    Form::Formatted(Box::new(move |row, out| write(array.value(row), out)))
 }
 
 fn strings<O: OffsetSizeTrait>(array: &dyn Array) -> Form<'_> {
@@ -294,13 +327,9 @@ fn bounds<O: ArrowNativeType>(offsets: &[O]) -> Bounds<'_> {
     Box::new(|row| offsets[row].as_usize()..offsets[row + 1].as_usize())
 }
 
-fn list_view<'a, O: OffsetSizeTrait>(array: &'a dyn Array, nan: &'static str) -> Result<Form<'a>> {
-    let array = array.as_list_view::<O>();
-    let bounds = |row| {
-        array.value_offset(row).as_usize()
-            ..(array.value_offset(row) + array.value_size(row)).as_usize()
-    };
-    Ok(Form::List(Box::new(bounds), Box::new(Encoder::new(array.values(), nan)?)))
+fn views<O: OffsetSizeTrait>(array: &dyn Array) -> Bounds<'_> {
+    let (offsets, sizes) = (array.as_list_view::<O>().offsets(), array.as_list_view::<O>().sizes());
+    Box::new(|row| offsets[row].as_usize()..(offsets[row] + sizes[row]).as_usize())
 }
 
 /// Arrow's own text, for the rarer types.

@@ -127,9 +127,7 @@ impl<W: Write + Send> Writer<W> {
             }
             Lines::Table(table) => table.write(batch, &mut out)?,
             Lines::Json => {
-                let names = batch.schema_ref().fields().iter().map(|field| field.name().as_str());
-                let encoder =
-                    Encoder::of_rows(names.zip(batch.columns().iter().map(AsRef::as_ref)), "null")?;
+                let encoder = Encoder::of_rows(batch.schema_ref().fields(), batch.columns())?;
                 for row in 0..batch.num_rows() {
                     encoder.json(row, out.text);
                     out.end_line()?;

@@ -29,11 +29,9 @@ pub(super) struct Table {
 
 impl Table {
     pub fn write(&mut self, batch: &RecordBatch, out: &mut TextOut<'_>) -> Result<()> {
-        let encoders = batch
-            .columns()
-            .iter()
-            .map(|column| Encoder::new(column, "NaN"))
-            .collect::<Result<Vec<_>>>()?;
+        let columns = batch.schema_ref().fields().iter().zip(batch.columns());
+        let encoders = columns.map(|(field, column)| Encoder::of(field, column, "NaN"));
+        let encoders = encoders.collect::<Result<Vec<_>>>()?;
         let mut cell = String::new();
         let schema: &Schema = batch.schema_ref();
         let names = || schema.fields().iter().map(|field| printable(field.name().clone()));

@@ -7,11 +7,10 @@ use arrow_array::{
     Array, ArrayRef, ListArray, RecordBatch, StructArray, UnionArray, new_empty_array,
     new_null_array,
 };
-use arrow_schema::{ArrowError, DataType, FieldRef, Fields, Schema, UnionFields, UnionMode};
+use arrow_schema::{ArrowError, DataType, Field, FieldRef, Fields, Schema, UnionFields, UnionMode};
 use hashbrown::HashMap;
 
 use crate::io::batches::{assemble, internal};
-use crate::io::column::{list_of, nullable};
 
 /// The same rows in batches that share one schema, as a [`Writer`](super::Writer) would store them.
 ///
@@ -24,8 +23,9 @@ pub fn unify_batches(batches: &[RecordBatch]) -> crate::Result<Vec<RecordBatch>>
     let schema = Arc::new(Schema::new(batches.iter().fold(Fields::empty(), add)));
     let widened = |batch: &RecordBatch| {
         let columns = columns_by_name(batch, &schema).zip(schema.fields());
-        let columns =
-            columns.map(|(column, field)| widen(column, field.data_type(), batch.num_rows()));
+        let columns = columns.map(|(column, field)| {
+            widen(column.map(|(_, column)| column), field.data_type(), batch.num_rows())
+        });
         assemble(&schema, columns.collect::<Result<_, _>>().map_err(internal)?, batch.num_rows())
     };
     batches.iter().map(widened).collect()
@@ -38,51 +38,46 @@ pub(super) fn unify(known: &Fields, more: &Fields) -> Fields {
         known.iter().map(|field| field.name().as_str()).zip(0..).collect();
     for field in more {
         match positions.get(field.name().as_str()) {
-            Some(&at) => {
-                fields[at] =
-                    nullable(field.name(), unify_types(known[at].data_type(), field.data_type()))
-            }
-            None => {
-                fields.push(nullable(field.name(), unify_types(&DataType::Null, field.data_type())))
-            }
+            Some(&at) => fields[at] = unify_field(&known[at], field),
+            None => fields.push(unify_field(field, field)),
         }
     }
     fields.into()
 }
 
-fn unify_types(known: &DataType, more: &DataType) -> DataType {
+/// A nullable field with the name of `known`. Metadata says what the values of one type are, such as
+/// UUIDs, so it goes with them into a union's variant.
+fn unify_field(known: &Field, more: &Field) -> FieldRef {
     use DataType::*;
-    match (known, more) {
+    let retyped = |data_type| Field::new(known.name(), data_type, true);
+    let unified = match (known.data_type(), more.data_type()) {
         (_, Null) => known.clone(),
-        (Null, _) => more.clone(),
-        _ if known == more => known.clone(),
-        (List(known), List(more)) => list_of(unify_types(known.data_type(), more.data_type())),
+        (Null, _) => more.clone().with_name(known.name()),
+        (one, other) if one == other => known.clone(),
+        (List(known), List(more)) => retyped(List(unify_field(known, more))),
         (Struct(known), Struct(more)) => {
-            let relaxed = unify(&Fields::empty(), known);
-            Struct(unify(&relaxed, more))
+            retyped(Struct(unify(&unify(&Fields::empty(), known), more)))
         }
         _ => {
-            let mut types: Vec<DataType> = Vec::new();
+            let mut fields: Vec<FieldRef> = Vec::new();
             for variant in variants(known).into_iter().chain(variants(more)) {
-                match types.iter_mut().find(|known| holds(known, variant)) {
-                    Some(known) => *known = unify_types(known, variant),
-                    None => types.push(variant.clone()),
+                match fields.iter_mut().find(|known| holds(known.data_type(), variant.data_type()))
+                {
+                    Some(known) => *known = unify_field(known, variant),
+                    None => fields.push(Arc::new(
+                        variant.clone().with_name(fields.len().to_string()).with_nullable(true),
+                    )),
                 }
             }
-            let fields =
-                (0..).zip(types).map(|(id, data_type)| (id, nullable(id.to_string(), data_type)));
-            Union(fields.collect(), UnionMode::Dense)
+            retyped(Union((0..).zip(fields).collect(), UnionMode::Dense))
         }
-    }
+    };
+    Arc::new(unified.with_nullable(true))
 }
 
-fn variants(data_type: &DataType) -> Vec<&DataType> {
-    match data_type {
-        DataType::Union(fields, _) => {
-            fields.iter().flat_map(|(_, field)| variants(field.data_type())).collect()
-        }
-        other => vec![other],
-    }
+fn variants(field: &Field) -> Vec<&Field> {
+    let DataType::Union(fields, _) = field.data_type() else { return vec![field] };
+    fields.iter().flat_map(|(_, field)| variants(field)).collect()
 }
 
 /// Whether values of type `value` belong in a union's `variant`.
@@ -95,19 +90,15 @@ fn holds(variant: &DataType, value: &DataType) -> bool {
 pub(super) fn columns_by_name<'a>(
     batch: &'a RecordBatch,
     schema: &'a Schema,
-) -> impl Iterator<Item = Option<&'a ArrayRef>> {
-    let is_same = batch.schema_ref().fields() == schema.fields();
-    let names = batch.schema_ref().fields().iter().map(|field| field.name().as_str());
-    let columns: HashMap<&str, &ArrayRef> =
-        names.zip(batch.columns()).filter(|_| !is_same).collect();
-    let find = move |(position, field): (usize, &FieldRef)| {
-        if is_same {
-            Some(batch.column(position))
-        } else {
-            columns.get(field.name().as_str()).copied()
-        }
-    };
-    schema.fields().iter().enumerate().map(find)
+) -> impl Iterator<Item = Option<(&'a FieldRef, &'a ArrayRef)>> {
+    let own = batch.schema_ref().fields();
+    let is_same = own == schema.fields();
+    let names = own.iter().map(|field| field.name().as_str());
+    let positions: HashMap<&str, usize> = names.zip(0..).filter(|_| !is_same).collect();
+    schema.fields().iter().enumerate().map(move |(position, field)| {
+        let position = if is_same { position } else { *positions.get(field.name().as_str())? };
+        Some((&own[position], batch.column(position)))
+    })
 }
 
 /// `array`, or `rows` nulls, in a type that [`unify`] widened its own to.

@@ -2,16 +2,19 @@
 
 use std::sync::Arc;
 
+use arrow_array::cast::AsArray;
 use arrow_array::types::{Float64Type, Int64Type, TimestampMicrosecondType};
 use arrow_array::*;
-use arrow_buffer::{BooleanBuffer, Buffer, NullBuffer};
+use arrow_buffer::{BooleanBuffer, Buffer, MutableBuffer, NullBuffer};
 
+use super::layout::Decimals;
 use super::{
-    Address, Cells, Column, Kind, Part, Rows, Segment, Text, build_text, concatenate, scalar,
+    Address, Cells, Column, Kind, Part, Rows, Segment, Text, arrow_fault, build_text, concatenate,
+    scalar,
 };
 use crate::diagnostic::Result;
 use crate::oml::syntax::tree::Constant;
-use crate::scalar::{number, time};
+use crate::scalar::{encoding, number, time};
 
 /// An array of a scalar type other than chars, from its values and the rows that have one.
 fn array_of<T: Native>(values: Vec<T>, nulls: Option<NullBuffer>) -> ArrayRef {
@@ -101,9 +104,14 @@ impl Part {
         ))
     }
 
+    /// Whether it is of this type. What only counts as chars, such as bytes, is not yet text.
+    fn is(&self, kind: Kind) -> bool {
+        self.kind == kind && (kind != Kind::Chars || self.layout().is_string())
+    }
+
     /// The conversions that cannot fail: anything to chars, and digit to float. Other pairs stay as they are.
     pub fn widened(self, to: Kind) -> Result<Self> {
-        if self.kind == to || (to != Kind::Chars && (self.kind, to) != (Kind::Digit, Kind::Float)) {
+        if self.is(to) || (to != Kind::Chars && (self.kind, to) != (Kind::Digit, Kind::Float)) {
             return Ok(self);
         }
         let array = match to {
@@ -137,25 +145,32 @@ impl Part {
 
     /// A scalar part's values in new buffers, zero under nulls.
     pub(super) fn copied(&self) -> Result<ArrayRef> {
-        let (len, nulls) = (self.len(), self.nulls());
-        Ok(match Cells::of(self)? {
-            Cells::Digit(values) => build(len, nulls.as_ref(), |row| Some(values[row])),
-            Cells::Float(values) => build(len, nulls.as_ref(), |row| Some(values[row])),
-            Cells::Bool(values) => build(len, nulls.as_ref(), |row| Some(values.value(row))),
-            Cells::Ip(values) => build(len, nulls.as_ref(), |row| Some(*values.get(row))),
-            Cells::Time(values) => build(len, nulls.as_ref(), |row| Some(Micros(values[row]))),
-            text => build_text(len, nulls, text.text_size_hint(len), |row, out| {
-                text.write_text(row, out);
+        let (len, nulls, array) = (self.len(), self.nulls(), self.plain()?);
+        if let Some(truths) = array.as_boolean_opt() {
+            return Ok(Arc::new(BooleanArray::new(truths.values() & &self.present(), nulls)));
+        }
+        let address = (self.kind == Kind::Ip).then_some(size_of::<Address>());
+        let Some(width) = address.or(array.data_type().primitive_width()) else {
+            let text = Text::of(self)?;
+            return build_text(len, nulls, text.total_bytes(), |row, out| {
+                out.extend_from_slice(text.get(row).as_bytes());
                 true
-            })?,
-        })
+            });
+        };
+        let (data, mut copy) = (array.to_data(), MutableBuffer::from_len_zeroed(len * width));
+        for (start, end) in self.present().set_slices() {
+            let bytes = start * width..end * width;
+            copy[bytes.clone()].copy_from_slice(&data.buffers()[0][bytes]);
+        }
+        Ok(make_array(data.into_builder().buffers(vec![copy.into()]).build().map_err(arrow_fault)?))
     }
 }
 
 impl Column {
     /// Applies a declared type. Also gives the number of values that did not convert and are now missing.
     pub fn converted(self, to: Kind) -> Result<(Self, u64)> {
-        if self.parts.iter().all(|part| part.kind == to) {
+        let is_uuid = self.origin.as_ref().is_some_and(|(field, _)| encoding::is_uuid(field));
+        if !is_uuid && self.parts.iter().all(|part| part.is(to)) {
             return Ok((self, 0));
         }
         let missing = |part: &Part| part.nulls().map_or(0, |nulls| nulls.null_count());
@@ -166,6 +181,22 @@ impl Column {
             Ok(converted)
         })?;
         Ok((column, failures))
+    }
+
+    /// The values that a condition on `kind` tests. A decimal without a fraction is a float, and also
+    /// what an integer would be: a digit, or chars if it is too great for one.
+    pub fn tested_as(&self, kind: Kind) -> Result<Option<Part>> {
+        let mut parts = self.retain(|own| own == kind).parts;
+        let is_exact = matches!(kind, Kind::Digit | Kind::Chars);
+        for part in self.parts.iter().filter(|part| is_exact && part.is_whole_decimal()) {
+            let ids = Decimals::of(part)?;
+            let digits = part.digits(|row| ids.integer(row));
+            parts.push(match kind == Kind::Digit {
+                true => digits,
+                false => part.masked(&!&digits.present())?.widened(Kind::Chars)?,
+            });
+        }
+        Ok(Self::from_parts(self.len, parts).compacted()?.parts.pop())
     }
 
     /// One row for each of `values`, with a fixed part for each type among them.

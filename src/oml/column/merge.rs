@@ -4,16 +4,20 @@ use std::sync::Arc;
 
 use arrow_array::{Array, ArrayRef, UInt32Array, new_null_array};
 use arrow_buffer::NullBuffer;
+use arrow_schema::DataType;
 use hashbrown::HashMap;
 
+use super::layout::common_layout;
 use super::{Column, Data, Kind, List, Object, Part, arrow_fault, nested};
 use crate::diagnostic::Result;
 
 /// What becomes of values of different types, at every level of nesting.
 #[derive(Clone, Copy, PartialEq)]
-enum Mixed {
+pub(super) enum Mixed {
     Unify,
     Keep,
+    /// Like `Keep`, but unsigned integers stay apart from other chars.
+    Export,
 }
 
 impl Column {
@@ -28,17 +32,33 @@ impl Column {
         self.merged(Mixed::Keep)
     }
 
-    fn merged(self, mixed: Mixed) -> Result<Self> {
+    pub(super) fn merged(self, mixed: Mixed) -> Result<Self> {
         if self.parts.len() <= 1 {
             return Ok(self);
         }
         let floor = self.fixed_kind().filter(|_| mixed == Mixed::Unify);
         let mut groups: [Vec<Part>; Kind::ALL.len()] = Default::default();
+        let keeps_unsigned =
+            mixed != Mixed::Keep && matches!(floor, None | Some(Kind::Digit | Kind::Float));
+        let mut unsigned = Vec::new();
         for part in self.parts {
-            let kind = floor.map_or(part.kind, |floor| floor.unify(part.kind));
-            groups[kind as usize].push(part.widened(kind)?);
+            match floor.map_or(part.kind, |floor| floor.unify(part.kind)) {
+                _ if part.is_unsigned() && keeps_unsigned => unsigned.push(part),
+                Kind::Chars if part.kind != Kind::Chars || part.is_unsigned() => {
+                    groups[Kind::Chars as usize].push(part.widened(Kind::Chars)?)
+                }
+                // Digits among floats change their layout with the rest of their group.
+                kind => groups[kind as usize].push(Part { kind, ..part }),
+            }
         }
-        let groups = groups.into_iter().filter(|group| !group.is_empty());
+        // The two halves of an unsigned column leave as one again.
+        let digits = &mut groups[Kind::Digit as usize];
+        let is_other_half =
+            !digits.is_empty() && digits.iter().all(|part| *part.layout() == DataType::UInt64);
+        if mixed == Mixed::Export && is_other_half {
+            digits.append(&mut unsigned);
+        }
+        let groups = groups.into_iter().chain([unsigned]).filter(|group| !group.is_empty());
         Ok(Self::from_parts(
             self.len,
             groups.map(|group| combine(group, self.len, mixed)).collect::<Result<_>>()?,
@@ -58,9 +78,12 @@ impl Column {
             if sources.iter().all(Option::is_none) {
                 continue;
             }
-            let absent = new_null_array(&kind.data_type(), 1);
-            let arrays =
-                sources.iter().map(|part| part.map_or_else(|| Ok(absent.clone()), Part::canonical));
+            let layout =
+                common_layout(kind, &sources.iter().flatten().copied().collect::<Vec<_>>());
+            let absent = new_null_array(&layout, 1);
+            let arrays = sources
+                .iter()
+                .map(|part| part.map_or_else(|| Ok(absent.clone()), |part| part.laid_out(&layout)));
             let in_range = |&(column, row): &(usize, usize)| {
                 (column, if sources[column].is_some() { row } else { 0 })
             };
@@ -118,10 +141,12 @@ fn owners<'a>(group: impl IntoIterator<Item = &'a Part>, len: usize) -> Vec<(usi
 fn combine_scalars(group: &[Part], len: usize) -> Result<ArrayRef> {
     // The layout is chosen before vacant parts are left out, so that it is the same in every batch.
     let layout = group[0].stored()?.data_type();
-    let is_plain = !matches!(layout, arrow_schema::DataType::Dictionary(..));
+    let is_plain = !matches!(layout, DataType::Dictionary(..));
     let is_shared = is_plain
         && group.iter().all(|part| part.stored().is_ok_and(|array| array.data_type() == layout));
-    let values = |part: &Part| if is_shared { part.stored().cloned() } else { part.canonical() };
+    let common = common_layout(group[0].kind, &group.iter().collect::<Vec<_>>());
+    let values =
+        |part: &Part| if is_shared { part.stored().cloned() } else { part.laid_out(&common) };
     match &group.iter().filter(|part| !part.is_vacant()).collect::<Vec<_>>()[..] {
         [] => values(&group[0]),
         [only] => values(only),

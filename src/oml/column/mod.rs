@@ -10,6 +10,7 @@
 mod arrow;
 mod concatenate;
 mod convert;
+mod layout;
 mod merge;
 mod nested;
 mod render;
@@ -20,10 +21,11 @@ use std::sync::Arc;
 
 use arrow_array::{Array, ArrayRef, BooleanArray, UInt32Array, new_null_array};
 use arrow_buffer::{BooleanBuffer, NullBuffer, OffsetBuffer};
-use arrow_schema::{ArrowError, DataType, TimeUnit};
+use arrow_schema::{ArrowError, DataType, FieldRef, TimeUnit};
 
 use crate::diagnostic::{Error, ErrorKind, Result};
 pub(crate) use concatenate::{Segment, concatenate};
+pub(crate) use layout::MAX_EXACT_FLOAT;
 pub(crate) use render::{Cells, Reader};
 pub(crate) use scalar::Address;
 pub(crate) use text::{Text, build_text};
@@ -119,8 +121,8 @@ impl Rows {
 pub(crate) struct Column {
     len: usize,
     parts: Vec<Part>,
-    /// The input array, for as long as the column is exactly that.
-    origin: Option<ArrayRef>,
+    /// The input array and its field, for as long as the column is exactly that.
+    origin: Option<(FieldRef, ArrayRef)>,
 }
 
 #[derive(Clone)]

@@ -3,22 +3,25 @@
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
-use arrow_array::types::{Float64Type, Int64Type, TimestampMicrosecondType};
+use arrow_array::types::{Float64Type, Int64Type};
 use arrow_buffer::{BooleanBuffer, Buffer, NullBuffer, OffsetBuffer, ScalarBuffer};
 
+use super::layout::{Decimals, Times};
 use super::text::MOST_BYTES;
 use super::{Address, Column, Data, Kind, Part, Text, scalar};
 use crate::diagnostic::Result;
-use crate::scalar::{boolean, json, number, time};
+use crate::scalar::{boolean, json, number};
 
 /// The values of one part. Those of missing rows are arbitrary.
 pub(crate) enum Cells {
     Chars(Text),
     Digit(ScalarBuffer<i64>),
     Float(ScalarBuffer<f64>),
+    /// Floats that are stored exactly.
+    Decimal(Decimals),
     Bool(BooleanBuffer),
     Ip(Addresses),
-    Time(ScalarBuffer<i64>),
+    Time(Times),
     Array(OffsetBuffer<i32>, Reader),
     /// Sorted by name.
     Obj(Vec<(Arc<str>, Reader)>),
@@ -72,6 +75,7 @@ impl Cells {
             (_, Kind::Digit) => {
                 Self::Digit(part.canonical()?.as_primitive::<Int64Type>().values().clone())
             }
+            (_, Kind::Float) if part.is_decimal() => Self::Decimal(Decimals::of(part)?),
             (_, Kind::Float) => {
                 Self::Float(part.canonical()?.as_primitive::<Float64Type>().values().clone())
             }
@@ -79,10 +83,8 @@ impl Cells {
             (_, Kind::Ip) => {
                 Self::Ip(Addresses(part.canonical()?.as_fixed_size_binary().values().clone()))
             }
-            (_, Kind::Time) => Self::Time(
-                part.canonical()?.as_primitive::<TimestampMicrosecondType>().values().clone(),
-            ),
-            _ => Self::Chars(Text::of(part)?),
+            (_, Kind::Time) => Self::Time(Times::of(part)?),
+            (_, Kind::Chars | Kind::Array | Kind::Obj) => Self::Chars(Text::of(part)?),
         })
     }
 
@@ -91,7 +93,12 @@ impl Cells {
         match self {
             Self::Chars(text) => text.total_bytes(),
             Self::Digit(_) | Self::Bool(_) => rows * 8,
-            _ => rows * 20,
+            Self::Float(_)
+            | Self::Decimal(_)
+            | Self::Ip(_)
+            | Self::Time(_)
+            | Self::Array(..)
+            | Self::Obj(_) => rows * 20,
         }
     }
 
@@ -105,7 +112,8 @@ impl Cells {
                 out.extend_from_slice(boolean::word(values.value(row)).as_bytes())
             }
             Self::Ip(values) => scalar::write_ip(values.get(row), out),
-            Self::Time(values) => time::write(values[row], 1_000_000, b' ', out),
+            Self::Time(values) => values.write(row, out),
+            Self::Decimal(values) => out.extend_from_slice(values.text(row).as_bytes()),
             Self::Array(..) | Self::Obj(_) => self.write_nested(row, false, out),
         }
     }
@@ -115,6 +123,15 @@ impl Cells {
             Self::Chars(text) => json::write_string(text.get(row), out),
             Self::Float(values) => {
                 out.extend_from_slice(serde_json::Value::from(values[row]).to_string().as_bytes())
+            }
+            Self::Decimal(values) => {
+                let text = values.text(row);
+                out.extend_from_slice(text.as_bytes());
+                out.extend_from_slice(if values.scale > 0 && !text.contains('.') {
+                    b".0"
+                } else {
+                    b""
+                });
             }
             Self::Digit(_) | Self::Bool(_) => self.write_text(row, out),
             Self::Ip(_) | Self::Time(_) => {

@@ -5,7 +5,7 @@ mod encoding;
 mod escape;
 mod locate;
 
-use arrow_buffer::BooleanBuffer;
+use arrow_buffer::{BooleanBuffer, i256};
 use encoding_rs::Encoding;
 use jiff::tz::TimeZone;
 
@@ -134,7 +134,15 @@ impl Function {
                 Cells::Float(values) => {
                     BooleanBuffer::collect_bool(part.len(), |row| values[row] != 0.0)
                 }
-                _ => part.present(),
+                Cells::Decimal(values) => {
+                    BooleanBuffer::collect_bool(part.len(), |row| values.digits[row] != i256::ZERO)
+                }
+                Cells::Chars(_)
+                | Cells::Bool(_)
+                | Cells::Ip(_)
+                | Cells::Time(_)
+                | Cells::Array(..)
+                | Cells::Obj(_) => part.present(),
             }),
             (Self::SkipEmpty, _) => part.without_empty(),
             (Self::Ip4ToInt, Kind::Ip) if let Cells::Ip(addresses) = Cells::of(part)? => Ok(part
@@ -149,8 +157,9 @@ impl Function {
                     || zone.to_fixed_offset().ok().map(|offset| i64::from(offset.seconds()));
                 let fixed = hours.map(|hours| hours * 3600).or_else(local);
                 Ok(part.digits(|row| {
-                    let seconds = fixed.or_else(|| offset_at(times[row], zone))?;
-                    Some(times[row].checked_sub(seconds * TimeUnit::SECOND.0)?.div_euclid(unit.0))
+                    let micros = times.micros(row)?;
+                    let seconds = fixed.or_else(|| offset_at(micros, zone))?;
+                    Some(micros.checked_sub(seconds * TimeUnit::SECOND.0)?.div_euclid(unit.0))
                 }))
             }
             (Self::Rewrite(function), Kind::Chars) => rewrite(part, function),

@@ -27,12 +27,18 @@ fn push_text(out: &mut Vec<u8>, write: impl FnOnce(&mut Vec<u8>)) {
     out[start - 8..start].copy_from_slice(&length.to_le_bytes());
 }
 
-/// A record's value as it is bound: a bool is 0 or 1, and what is no number is its text form.
+/// A record's value as it is bound: a bool is 0 or 1, and what SQLite has no number for is its text form.
 pub(super) fn push_parameter(cells: Option<&Cells>, row: usize, out: &mut Vec<u8>) {
     match cells {
         None => out.push(NULL),
         Some(Cells::Digit(values)) => push_number(INTEGER, values[row].to_le_bytes(), out),
         Some(Cells::Float(values)) => push_number(REAL, values[row].to_le_bytes(), out),
+        Some(Cells::Decimal(values)) if let Some(whole) = values.integer(row) => {
+            push_number(INTEGER, whole.to_le_bytes(), out)
+        }
+        Some(Cells::Decimal(values)) if values.text(row).contains('.') => {
+            push_number(REAL, values.float(row).to_le_bytes(), out)
+        }
         Some(Cells::Bool(values)) => {
             push_number(INTEGER, i64::from(values.value(row)).to_le_bytes(), out)
         }

@@ -6,14 +6,11 @@ use arrow_schema::Schema;
 use rusqlite::Connection;
 use rusqlite::types::ValueRef;
 
-use super::tables::{quote, sql_fault};
+use super::tables::{TIMES, quote, sql_fault};
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::io::{InputFormat, Reader, ReaderBuilder, Warning};
-use crate::oml::column::Kind;
-use crate::scalar::number;
-
-/// Floats tell apart the integers up to this.
-const LARGEST_EXACT: u64 = 1 << 53;
+use crate::oml::column::{Kind, MAX_EXACT_FLOAT};
+use crate::scalar::{number, time};
 
 /// `settings`, for the reader that [`load`] takes.
 pub(super) fn reading(settings: ReaderBuilder) -> ReaderBuilder {
@@ -46,7 +43,10 @@ pub(super) fn load(
 }
 
 /// The type that holds all `cells` and keeps different codes and integers apart.
-fn kind_of<'a>(cells: impl Iterator<Item = &'a str>) -> Kind {
+fn kind_of<'a>(cells: impl Iterator<Item = &'a str> + Clone) -> Kind {
+    if cells.clone().next().is_some() && cells.clone().all(|cell| time::read(cell).is_some()) {
+        return Kind::Time;
+    }
     let (mut has_fraction, mut has_long_integer) = (false, false);
     for cell in cells {
         let digits = cell.trim_start_matches(['+', '-']).as_bytes();
@@ -54,9 +54,13 @@ fn kind_of<'a>(cells: impl Iterator<Item = &'a str>) -> Kind {
             return Kind::Chars;
         }
         match number::integer(cell) {
-            Some(integer) => has_long_integer |= integer.unsigned_abs() > LARGEST_EXACT,
+            Some(integer) => has_long_integer |= integer.unsigned_abs() > MAX_EXACT_FLOAT,
             None if digits.iter().all(u8::is_ascii_digit) => return Kind::Chars,
-            None if number::float(cell).is_some() => has_fraction = true,
+            None if let Some(float) = number::float(cell) => {
+                has_fraction = true;
+                has_long_integer |=
+                    float.abs() >= MAX_EXACT_FLOAT as f64 && !cell.contains(['e', 'E']);
+            }
             None => return Kind::Chars,
         }
     }
@@ -77,7 +81,10 @@ fn insert(
     let declare = |(name, kind): (&String, &Kind)| match kind {
         Kind::Digit => format!("{} INTEGER", quote(name)),
         Kind::Float => format!("{} REAL", quote(name)),
-        _ => format!("{} TEXT", quote(name)),
+        Kind::Time => format!("{} {TIMES} COLLATE instant", quote(name)),
+        Kind::Chars | Kind::Bool | Kind::Ip | Kind::Array | Kind::Obj => {
+            format!("{} TEXT", quote(name))
+        }
     };
     let names = schema.fields().iter().map(|field| field.name());
     let columns: Vec<_> = names.zip(kinds).map(declare).collect();
@@ -98,7 +105,9 @@ fn insert(
                 match kind {
                     Kind::Digit => number::integer(cell).map(ValueRef::Integer),
                     Kind::Float => number::float(cell).map(ValueRef::Real),
-                    _ => Some(ValueRef::Text(cell.as_bytes())),
+                    Kind::Chars | Kind::Time | Kind::Bool | Kind::Ip | Kind::Array | Kind::Obj => {
+                        Some(ValueRef::Text(cell.as_bytes()))
+                    }
                 }
             });
             insert.execute(rusqlite::params_from_iter(cells))?;

@@ -4,7 +4,7 @@
 //! value, by `key = x` or by `low <= x and high >= x`, one query at compile time gives all its answers.
 //! A value that SQLite would first convert to the column's type still goes to SQLite.
 
-use std::hash::BuildHasher;
+use std::hash::{BuildHasher, Hash};
 
 use arrow_array::UInt32Array;
 use arrow_buffer::{BooleanBuffer, ScalarBuffer};
@@ -12,11 +12,12 @@ use hashbrown::DefaultHashBuilder;
 
 use super::cells::{self, ColumnBuilder};
 use super::probe::{NO_ROW, Ranges, Slots};
-use super::query::{Query, plain_tests};
+use super::query::{Query, plain_tests, render_test};
 use super::tables::{Database, Table, sql_fault};
 use crate::diagnostic::Result;
 use crate::oml::column::{Address, Cells, Column, Kind, Reader, Text, scalar};
 use crate::oml::syntax::tree::{Acquire, Comparison, Select, Test, Verb};
+use crate::scalar::time;
 
 pub(super) struct Index {
     /// Which comparison's value is the key.
@@ -30,6 +31,8 @@ pub(super) struct Index {
 enum Keys {
     Digits(ScalarBuffer<i64>, Slots),
     Texts(TextKeys),
+    /// The nanoseconds of a column of times.
+    Times(Vec<i128>, Slots),
     Ranges(Ranges),
 }
 
@@ -89,10 +92,13 @@ impl Index {
                 })))
             }
             ((Cells::Digit(digits), _), _) => {
-                let keyed: Vec<_> =
-                    (0..).zip(digits.iter().map(|key| hasher.hash_one(key))).collect();
-                let slots = Slots::new(&keyed, |one, other| digits[one] == digits[other]);
+                let slots = slots_of(&digits, &hasher);
                 Keys::Digits(digits, slots)
+            }
+            ((Cells::Chars(texts), len), _) if table.holds_times(&keys[0].column) => {
+                let times: Vec<_> = (0..len).map(|row| nanos(texts.get(row))).collect();
+                let slots = slots_of(&times, &hasher);
+                Keys::Times(times, slots)
             }
             ((Cells::Chars(texts), len), _) => Keys::Texts(TextKeys::new(texts, len, &hasher)),
             _ => return Ok(None),
@@ -130,10 +136,15 @@ impl Index {
     fn rows_for(&self, keys: &Cells, len: usize) -> Option<Vec<u32>> {
         let hasher = &self.hasher;
         Some(match (&self.keys, keys) {
-            (Keys::Digits(known, slots), Cells::Digit(keys)) => slots.find(
-                len,
-                |key| hasher.hash_one(keys[key]),
-                |key, row| keys[key] == known[row],
+            (Keys::Digits(known, slots), Cells::Digit(keys)) => find(keys, known, slots, hasher),
+            (Keys::Times(known, slots), Cells::Time(keys)) => {
+                find(&(0..len).map(|key| keys.nanos(key)).collect::<Vec<_>>(), known, slots, hasher)
+            }
+            (Keys::Times(known, slots), Cells::Chars(keys)) => find(
+                &(0..len).map(|key| nanos(keys.get(key))).collect::<Vec<_>>(),
+                known,
+                slots,
+                hasher,
             ),
             (Keys::Texts(known), Cells::Chars(keys)) => {
                 let matches = |key, row| keys.get(key) == known.texts.get(row);
@@ -147,6 +158,25 @@ impl Index {
             _ => return None,
         })
     }
+}
+
+fn slots_of<T: Hash + Eq>(keys: &[T], hasher: &DefaultHashBuilder) -> Slots {
+    let keyed: Vec<_> = (0..).zip(keys.iter().map(|key| hasher.hash_one(key))).collect();
+    Slots::new(&keyed, |one, other| keys[one] == keys[other])
+}
+
+fn find<T: Hash + Eq>(
+    keys: &[T],
+    known: &[T],
+    slots: &Slots,
+    hasher: &DefaultHashBuilder,
+) -> Vec<u32> {
+    slots.find(keys.len(), |key| hasher.hash_one(&keys[key]), |key, row| keys[key] == known[row])
+}
+
+/// What is no time gets a value that no time has.
+fn nanos(text: &str) -> i128 {
+    time::read(text).map_or(i128::MIN, |moment| moment.nanos)
 }
 
 #[inline]
@@ -165,11 +195,11 @@ fn fetch_all(
     let names: Vec<_> = keys.iter().map(|key| table.quoted_column(&key.column)).collect();
     let mut conditions: Vec<_> = names.iter().map(|name| format!("{name} IS NOT NULL")).collect();
     let mut constants = Vec::new();
-    for test in filters {
-        conditions.push(format!(
-            "{} {} ?",
-            table.quoted_column(&test.column),
-            test.comparison.sql()
+    for (test, parameter) in filters.iter().zip(1..) {
+        conditions.push(render_test(
+            &table.quoted_column(&test.column),
+            test.comparison,
+            parameter,
         ));
         if let Acquire::Constant(constant) = &test.value {
             cells::push_parameter(

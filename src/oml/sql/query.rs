@@ -204,7 +204,7 @@ fn render(filter: &Filter, bound: &mut usize, column: &dyn Fn(&str) -> String) -
     match filter {
         Filter::Test(test) => {
             *bound += 1;
-            format!("{} {} ?{bound}", column(&test.column), test.comparison.sql())
+            render_test(&column(&test.column), test.comparison, *bound)
         }
         Filter::Not(inner) => format!("(NOT {})", render(inner, bound, column)),
         Filter::All(terms) | Filter::Any(terms) => {
@@ -214,6 +214,22 @@ fn render(filter: &Filter, bound: &mut usize, column: &dyn Fn(&str) -> String) -
                 terms.join(if matches!(filter, Filter::All(_)) { " AND " } else { " OR " })
             )
         }
+    }
+}
+
+/// SQLite rounds an integer beyond 64 bits to compare it with a number, which would find the row of
+/// a neighbouring id. Such an integer is bound as text, and so is made to equal only text.
+pub(super) fn render_test(column: &str, comparison: Comparison, parameter: usize) -> String {
+    let value = format!("?{parameter}");
+    let test = format!("{column} {} {value}", comparison.sql());
+    let is_rounded = format!(
+        "(typeof({value}) = 'text' AND typeof({column}) IN ('integer', 'real') \
+         AND typeof({value} + 0) = 'real' AND {value} NOT GLOB '*[.eE]*')"
+    );
+    match comparison {
+        Comparison::Equal => format!("({test} AND NOT {is_rounded})"),
+        Comparison::Unequal => format!("({test} OR {is_rounded})"),
+        Comparison::Less | Comparison::AtMost | Comparison::Greater | Comparison::AtLeast => test,
     }
 }
 

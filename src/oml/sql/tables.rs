@@ -10,6 +10,11 @@ use rusqlite::{Connection, OpenFlags};
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::io::{Reader, ReaderBuilder, Warning};
 use crate::oml::column::Kind;
+use crate::scalar::time;
+
+/// The declared type of a loaded column whose cells are all times. They stay text as written, and
+/// compare by the collation `instant`.
+pub(super) const TIMES: &str = "TIME TEXT";
 
 /// Tables for a model's `select` statements: those of an SQLite file, CSV files loaded into memory,
 /// or both. Clones share them.
@@ -30,6 +35,8 @@ pub(super) struct Table {
     pub is_loaded: bool,
     /// With the type that each is declared to hold, if it is one of ours.
     pub columns: Vec<(String, Option<Kind>)>,
+    /// The names of the loaded columns that hold times.
+    times: Vec<String>,
     /// The `ORDER BY` clause that gives table order; empty for a view.
     pub order: String,
 }
@@ -75,6 +82,12 @@ impl Tables {
         connection.execute_batch(
             "PRAGMA temp_store = MEMORY; PRAGMA trusted_schema = OFF; PRAGMA cache_size = -32768",
         )?;
+        connection.create_collation("instant", |one, other| {
+            match (time::read(one), time::read(other)) {
+                (Some(one), Some(other)) => one.nanos.cmp(&other.nanos),
+                (None, _) | (_, None) => one.cmp(other),
+            }
+        })?;
         connection.set_prepared_statement_cache_capacity(256);
         Ok(Self(Arc::new(Mutex::new(Database { connection, loaded: Vec::new() }))))
     }
@@ -83,7 +96,7 @@ impl Tables {
     ///
     /// A column holds digits if all its non-empty cells are integers, floats if all are numbers, and else
     /// chars; a leading zero (`007`), or an integer that the type would round, makes it chars. An empty cell
-    /// is NULL.
+    /// is NULL. Chars that are all times compare as times, however each is spelled.
     pub fn load_csv(&mut self, name: &str, mut csv: impl Read) -> Result<Vec<Warning>> {
         let (place, mut bytes) = (format!("the table `{name}`"), Vec::new());
         csv.read_to_end(&mut bytes)
@@ -183,11 +196,13 @@ impl Database {
         };
         let order =
             if keys.is_empty() { String::new() } else { format!("ORDER BY {}", keys.join(", ")) };
+        let times = described.into_iter().filter(|(_, declared, _)| declared == TIMES);
         Ok(Some(Table {
             name: name.clone(),
             quoted: quote(name),
             is_loaded: self.loaded.contains(name),
             columns,
+            times: times.map(|(name, ..)| name).collect(),
             order,
         }))
     }
@@ -206,6 +221,10 @@ fn declared_kind(declared: &str) -> Option<Kind> {
 }
 
 impl Table {
+    pub fn holds_times(&self, written: &str) -> bool {
+        self.column(written).is_some_and(|(name, _)| self.times.contains(name))
+    }
+
     /// The column that a model calls `written`, which may start with the table's name.
     pub fn column(&self, written: &str) -> Option<&(String, Option<Kind>)> {
         let named =

@@ -256,7 +256,12 @@ impl<'source> Checker<'source> {
     }
 
     pub fn sql_number(&mut self, word: Word) -> Acquire {
-        let digit = number::integer(word.text).map(Constant::Digit);
+        // As a float, a longer integer would also be its neighbours.
+        let unsigned = word.text.strip_prefix(['+', '-']).unwrap_or(word.text);
+        let is_integer = !unsigned.is_empty() && unsigned.bytes().all(|byte| byte.is_ascii_digit());
+        let long =
+            || is_integer.then(|| Constant::Chars(word.text.trim_start_matches('+').to_owned()));
+        let digit = number::integer(word.text).map(Constant::Digit).or_else(long);
         Acquire::Constant(
             digit.or_else(|| number::float(word.text).map(Constant::Float)).unwrap_or_else(|| {
                 let error =

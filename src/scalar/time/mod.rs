@@ -6,7 +6,9 @@ mod write;
 
 pub(crate) use calendar::{SECONDS_PER_DAY, clock, date, days};
 pub(crate) use parts::{Offset, Scan};
-pub(crate) use write::{write, write_date};
+pub(crate) use write::{
+    ticks, ticks_per_second, write, write_date, write_duration, write_time_of_day,
+};
 
 /// Which comes first in a date such as `01/02/2024`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -33,6 +33,37 @@ fn times_and_addresses_have_their_usual_text() {
 }
 
 #[test]
+fn every_type_is_written_with_its_value_in_every_format() {
+    let word = batch("{\"v\":\"x\"}");
+    for (rows, json, _) in crate::oml::values::awkward() {
+        let (rows, line) = ([rows], format!("{{\"v\":{json}}}\n"));
+        assert_eq!(text(OutputFormat::JsonLines, &rows), line);
+        for format in [OutputFormat::Arrow, OutputFormat::Parquet] {
+            assert_eq!(
+                read(Reader::builder(), "-", write(format, &rows)).unwrap(),
+                line,
+                "{format:?}"
+            );
+        }
+        let mixed = rulejit::io::unify_batches(&[word.clone(), rows[0].clone()]).unwrap();
+        assert_eq!(text(OutputFormat::JsonLines, &mixed[1..]), line);
+        for format in [OutputFormat::Csv, OutputFormat::Table] {
+            let written = text(format, &rows).replace(['"', ' '], "");
+            assert!(written.contains(json.replace('"', "").trim_matches(['[', ']'])), "{written}");
+        }
+    }
+}
+
+#[test]
+fn a_negative_scale_is_written_out() {
+    let hundreds = arrow_array::Decimal128Array::from(vec![0, 7]).with_precision_and_scale(5, -2);
+    let rows = [column(hundreds.unwrap())];
+    assert_eq!(text(OutputFormat::JsonLines, &rows), "{\"v\":0}\n{\"v\":700}\n");
+    let stored = read(Reader::builder(), "-", write(OutputFormat::Parquet, &rows)).unwrap();
+    assert_eq!(stored, "{\"v\":\"0\"}\n{\"v\":\"700\"}\n");
+}
+
+#[test]
 fn csv_defuses_formulas_and_keeps_empty_rows() {
     let rows = [batch(r#"{"=h":"=1+1","n":-1} {"=h":"-2"} {"=h":" a,\"b\""} {}"#)];
     assert_eq!(text(OutputFormat::Csv, &rows), "'=h,n\n'=1+1,-1\n-2,\n\" a,\"\"b\"\"\",\n\"\",\n");

@@ -9,13 +9,13 @@ use tempfile::TempDir;
 use super::models::seeded;
 use super::*;
 
-fn csv_table(csv: &str) -> Tables {
+pub(super) fn csv_table(csv: &str) -> Tables {
     let mut tables = Tables::new().unwrap();
     tables.load_csv("t", csv.as_bytes()).unwrap();
     tables
 }
 
-fn database(sql: &str) -> (TempDir, Tables) {
+pub(super) fn database(sql: &str) -> (TempDir, Tables) {
     let folder = tempfile::tempdir().unwrap();
     Connection::open(folder.path().join("db")).unwrap().execute_batch(sql).unwrap();
     let tables = Tables::open(folder.path().join("db")).unwrap();

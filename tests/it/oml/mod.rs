@@ -5,6 +5,7 @@ mod language;
 mod lookups;
 pub(crate) mod models;
 mod privacy;
+pub(crate) mod values;
 
 use arrow_array::RecordBatch;
 use rulejit::Engine;
@@ -24,11 +25,14 @@ pub(crate) fn batch_of(records: &Value) -> RecordBatch {
     Reader::builder().read("records.json", text).unwrap().next().unwrap().unwrap()
 }
 
-pub(crate) fn records_of<'a>(batches: impl IntoIterator<Item = &'a RecordBatch>) -> Value {
+fn lines_of<'a>(batches: impl IntoIterator<Item = &'a RecordBatch>) -> String {
     let mut writer = WriterBuilder::new(OutputFormat::JsonLines).build(Vec::new()).unwrap();
     batches.into_iter().for_each(|batch| writer.write(batch).unwrap());
-    let text = String::from_utf8(writer.finish().unwrap()).unwrap();
-    text.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()).collect()
+    String::from_utf8(writer.finish().unwrap()).unwrap()
+}
+
+pub(crate) fn records_of<'a>(batches: impl IntoIterator<Item = &'a RecordBatch>) -> Value {
+    lines_of(batches).lines().map(|line| serde_json::from_str::<Value>(line).unwrap()).collect()
 }
 
 /// The output, which must be the same on both engines.

@@ -1,0 +1,279 @@
+//! The Arrow layouts of scalar parts. An array keeps the layout it came in until a kernel needs its
+//! values or it must share a column, and then changes only to one that holds them.
+
+use std::sync::Arc;
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::{Date32Type, Decimal256Type};
+use arrow_array::{Array, ArrayRef, Float64Array, TimestampMicrosecondArray};
+use arrow_buffer::{ScalarBuffer, i256};
+use arrow_cast::display::{ArrayFormatter, FormatOptions};
+use arrow_schema::{DataType, TimeUnit};
+
+use super::{Data, Kind, Part, arrow_fault, build_text};
+use crate::diagnostic::{Error, ErrorKind, Result};
+use crate::scalar::{encoding, number, time};
+use crate::types::{decimal_to_float, rescaled};
+
+/// Floats tell apart the integers up to this.
+pub(crate) const MAX_EXACT_FLOAT: u64 = 1 << 53;
+
+pub(super) fn cast(array: &dyn Array, to: &DataType) -> Result<ArrayRef> {
+    arrow_cast::cast(array, to).map_err(|cause| {
+        Error::new(
+            ErrorKind::Input,
+            format!("cannot read a column of {}: {cause}", array.data_type()),
+        )
+    })
+}
+
+/// The digits before and after the point, if `layout` is a decimal.
+fn places(layout: &DataType) -> Option<(i16, i8)> {
+    use DataType::{Decimal32, Decimal64, Decimal128, Decimal256};
+    let (Decimal32(all, scale)
+    | Decimal64(all, scale)
+    | Decimal128(all, scale)
+    | Decimal256(all, scale)) = *layout
+    else {
+        return None;
+    };
+    Some((i16::from(all) - i16::from(scale), scale))
+}
+
+/// The layout for the values of several `parts` of one `kind`. Decimals and integers stay exact
+/// together, as do nanoseconds among their like.
+pub(super) fn common_layout(kind: Kind, parts: &[&Part]) -> DataType {
+    let layouts = || parts.iter().map(|part| part.layout());
+    if layouts().all(|layout| matches!(layout, DataType::Timestamp(TimeUnit::Nanosecond, _))) {
+        return DataType::Timestamp(TimeUnit::Nanosecond, None);
+    }
+    let widest = layouts().try_fold((0, 0), |(whole, scale), layout| {
+        let own = places(layout).or(layout.is_integer().then_some((19, 0)))?;
+        Some((own.0.max(whole), own.1.max(scale)))
+    });
+    match widest
+        .filter(|_| kind == Kind::Float)
+        .map(|(whole, scale)| (whole + i16::from(scale), scale))
+    {
+        Some((..=38, scale)) => DataType::Decimal128(38, scale),
+        Some((..=76, scale)) => DataType::Decimal256(76, scale),
+        Some(_) | None => kind.data_type(),
+    }
+}
+
+impl Part {
+    /// A scalar part's array as it is stored.
+    pub(super) fn stored(&self) -> Result<&ArrayRef> {
+        let Data::Scalar(array) = &self.data else {
+            return Err(Error::new(ErrorKind::Internal, "a nested value reached a scalar kernel"));
+        };
+        Ok(array)
+    }
+
+    /// The type of its values, behind any dictionary. Null for arrays and objects.
+    pub(super) fn layout(&self) -> &DataType {
+        let Data::Scalar(array) = &self.data else { return &DataType::Null };
+        if let DataType::Dictionary(_, values) = array.data_type() {
+            values
+        } else {
+            array.data_type()
+        }
+    }
+
+    /// A scalar part's array without a dictionary.
+    pub(super) fn plain(&self) -> Result<ArrayRef> {
+        let (array, layout) = (self.stored()?, self.layout());
+        if array.data_type() == layout {
+            return Ok(array.clone());
+        }
+        cast(array, if layout.is_string() { &DataType::Utf8View } else { layout })
+    }
+
+    pub(super) fn is_decimal(&self) -> bool {
+        places(self.layout()).is_some()
+    }
+
+    /// Whether it holds decimals without a fraction, which is how ids of up to 38 digits are stored.
+    pub fn is_whole_decimal(&self) -> bool {
+        places(self.layout()).is_some_and(|(_, scale)| scale <= 0)
+    }
+
+    /// Whether it holds the unsigned integers that are too great for a digit. They act as chars, but
+    /// stay numbers until something needs their text.
+    pub(super) fn is_unsigned(&self) -> bool {
+        self.kind == Kind::Chars && *self.layout() == DataType::UInt64
+    }
+
+    /// A scalar part's values in the layout of [`Kind::data_type`]. A decimal becomes the nearest float.
+    pub fn canonical(&self) -> Result<ArrayRef> {
+        let (array, wanted) = (self.plain()?, self.kind.data_type());
+        match self.kind {
+            _ if *array.data_type() == wanted => Ok(array),
+            Kind::Time => {
+                let times = Times::of(self)?;
+                if let Some(row) =
+                    self.present().set_indices().find(|&row| times.micros(row).is_none())
+                {
+                    let mut message =
+                        "a time is too far off to be counted in microseconds: ".to_owned();
+                    time::write(times.ticks[row], times.per_second, b' ', &mut message);
+                    return Err(Error::new(ErrorKind::Limit, message));
+                }
+                Ok(Arc::new(TimestampMicrosecondArray::new(times.nearest_micros(), self.nulls())))
+            }
+            Kind::Float if self.is_decimal() => {
+                let decimals = Decimals::of(self)?;
+                let floats = (0..array.len()).map(|row| decimals.float(row));
+                Ok(Arc::new(Float64Array::new(floats.collect(), self.nulls())))
+            }
+            // Through text, so that 0.1 stays 0.1.
+            Kind::Float if *array.data_type() == DataType::Float32 => {
+                cast(&cast(&array, &DataType::Utf8)?, &wanted)
+            }
+            Kind::Chars if !array.data_type().is_string() => cast(&describe(&array)?, &wanted),
+            Kind::Chars
+            | Kind::Digit
+            | Kind::Float
+            | Kind::Bool
+            | Kind::Ip
+            | Kind::Array
+            | Kind::Obj => cast(&array, &wanted),
+        }
+    }
+
+    /// A scalar part's values in a [`common_layout`].
+    pub(super) fn laid_out(&self, layout: &DataType) -> Result<ArrayRef> {
+        if *layout != self.kind.data_type() {
+            // By way of integers the instant is kept: a zoned timestamp is read as UTC.
+            let is_time = self.kind == Kind::Time;
+            return cast(
+                &if is_time { cast(&self.plain()?, &DataType::Int64)? } else { self.plain()? },
+                layout,
+            );
+        }
+        if self.is_whole_decimal() {
+            let ids = Decimals::of(self)?;
+            let is_rounded = |&row: &usize| {
+                ids.integer(row).is_none_or(|id| id.unsigned_abs() > MAX_EXACT_FLOAT)
+            };
+            if let Some(row) = self.present().set_indices().find(is_rounded) {
+                let message = format!(
+                    "{} would be rounded to share a column with floats; declare the target `: chars`",
+                    ids.text(row)
+                );
+                return Err(Error::new(ErrorKind::Limit, message));
+            }
+        }
+        self.canonical()
+    }
+}
+
+/// Text for the Arrow types that OML has no type for.
+fn describe(array: &ArrayRef) -> Result<ArrayRef> {
+    use DataType::{Binary, BinaryView, FixedSizeBinary, LargeBinary};
+    let written = |write: &dyn Fn(usize, &mut Vec<u8>)| {
+        build_text(array.len(), array.nulls().cloned(), 0, |row, out| {
+            write(row, out);
+            true
+        })
+    };
+    if matches!(array.data_type(), Binary | BinaryView | LargeBinary | FixedSizeBinary(_)) {
+        let bytes = cast(array, &LargeBinary)?;
+        written(&|row, out| encoding::write_bytes(bytes.as_binary::<i64>().value(row), out))
+    } else if let DataType::Duration(unit) = *array.data_type() {
+        let ticks = time::ticks(array);
+        written(&|row, out| time::write_duration(ticks[row], unit, out))
+    } else if let DataType::Time32(unit) | DataType::Time64(unit) = *array.data_type() {
+        let ticks = time::ticks(array);
+        written(&|row, out| time::write_time_of_day(ticks[row], unit, out))
+    } else {
+        let formatter =
+            ArrayFormatter::try_new(array, &FormatOptions::default()).map_err(arrow_fault)?;
+        written(&|row, out| out.extend_from_slice(formatter.value(row).to_string().as_bytes()))
+    }
+}
+
+/// The values of a time part, in their own unit. A zoned one is read as UTC.
+pub(crate) struct Times {
+    ticks: ScalarBuffer<i64>,
+    per_second: i64,
+}
+
+impl Times {
+    const MICROS_PER_SECOND: i64 = 1_000_000;
+
+    pub fn of(part: &Part) -> Result<Self> {
+        let array = part.plain()?;
+        if let Some(days) = array.as_primitive_opt::<Date32Type>() {
+            let ticks = days.values().iter().map(|&days| i64::from(days) * time::SECONDS_PER_DAY);
+            return Ok(Self { ticks: ticks.collect(), per_second: 1 });
+        }
+        // Date64 counts milliseconds.
+        let unit = if let DataType::Timestamp(unit, _) = *array.data_type() {
+            unit
+        } else {
+            TimeUnit::Millisecond
+        };
+        Ok(Self { ticks: time::ticks(&array), per_second: time::ticks_per_second(unit) })
+    }
+
+    pub fn nanos(&self, row: usize) -> i128 {
+        i128::from(self.ticks[row]) * i128::from(1_000_000_000 / self.per_second)
+    }
+
+    /// With finer digits cut off; `None` if it does not fit.
+    #[inline]
+    pub fn micros(&self, row: usize) -> Option<i64> {
+        match self.per_second {
+            Self::MICROS_PER_SECOND => Some(self.ticks[row]),
+            ..Self::MICROS_PER_SECOND => {
+                self.ticks[row].checked_mul(Self::MICROS_PER_SECOND / self.per_second)
+            }
+            _ => Some(self.ticks[row].div_euclid(1000)),
+        }
+    }
+
+    /// Every row's microseconds, or the nearest that fit.
+    pub fn nearest_micros(self) -> ScalarBuffer<i64> {
+        if self.per_second == Self::MICROS_PER_SECOND {
+            return self.ticks;
+        }
+        let nearest = |row| self.micros(row).unwrap_or(self.ticks[row].saturating_mul(i64::MAX));
+        (0..self.ticks.len()).map(nearest).collect()
+    }
+
+    #[inline]
+    pub fn write(&self, row: usize, out: &mut Vec<u8>) {
+        time::write(self.ticks[row], self.per_second, b' ', out);
+    }
+}
+
+/// The exact values of a float part that is stored as decimals.
+pub(crate) struct Decimals {
+    pub digits: ScalarBuffer<i256>,
+    pub scale: i8,
+}
+
+impl Decimals {
+    pub fn of(part: &Part) -> Result<Self> {
+        let scale = places(part.layout()).map_or(0, |(_, scale)| scale);
+        let wide = cast(&part.plain()?, &DataType::Decimal256(76, scale))?;
+        Ok(Self { digits: wide.as_primitive::<Decimal256Type>().values().clone(), scale })
+    }
+
+    pub fn text(&self, row: usize) -> String {
+        number::shortest_decimal(self.digits[row], self.scale)
+    }
+
+    /// The value, if it is whole and fits a digit.
+    pub fn integer(&self, row: usize) -> Option<i64> {
+        rescaled(self.digits[row].to_i128()?, self.scale, 0)?.try_into().ok()
+    }
+
+    pub fn float(&self, row: usize) -> f64 {
+        let by_text = || number::float(&self.text(row)).unwrap_or(f64::NAN);
+        self.digits[row]
+            .to_i128()
+            .map_or_else(by_text, |digits| decimal_to_float(digits, self.scale))
+    }
+}
