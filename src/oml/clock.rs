@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use jiff::fmt::temporal::Pieces;
 use jiff::tz::TimeZone;
 
-use super::syntax::tree::Constant;
+use super::column::Constant;
 use crate::diagnostic::{Error, ErrorKind};
 
 /// Where a model gets the time and the local zone from.

@@ -1,10 +1,10 @@
 //! The masks of a model's privacy section.
 
-use std::net::Ipv6Addr;
+use std::net::IpAddr;
 
-use super::column::{Column, Kind, Text, scalar};
+use super::column::{Column, Kind, Text};
 use crate::diagnostic::Result;
-use crate::scalar::number;
+use crate::scalar::{address, number};
 
 #[derive(Clone, Copy)]
 pub(crate) enum Mask {
@@ -62,16 +62,16 @@ impl Mask {
                 (0..hidden).for_each(|_| out.extend_from_slice(b"*."));
                 out.extend_from_slice(text.splitn(hidden + 1, '.').last().unwrap_or("").as_bytes());
             }
-            Self::Address(kept) => match scalar::parse_ip(text) {
-                Some([4, octets @ ..]) => {
-                    for &octet in &octets[..kept] {
+            Self::Address(kept) => match address::read(text).and_then(|address| address.to_ip()) {
+                Some(IpAddr::V4(v4)) => {
+                    for &octet in &v4.octets()[..kept] {
                         number::write_integer(octet.into(), out);
                         out.push(b'.');
                     }
                     out.extend_from_slice(if kept == 2 { b"*.*" } else { b"*" });
                 }
-                Some([_, octets @ ..]) => {
-                    scalar::write_groups(&Ipv6Addr::from(octets).segments()[..kept], out);
+                Some(IpAddr::V6(v6)) => {
+                    address::write_groups(&v6.segments()[..kept], out);
                     out.extend_from_slice(b":*");
                 }
                 None => keep(text, 0, 0, out),

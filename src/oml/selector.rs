@@ -9,9 +9,10 @@ use std::sync::{Arc, Mutex, PoisonError};
 use arrow_array::{ArrayRef, Int64Array, RecordBatch, UInt32Array, new_null_array};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 
-use super::column::{Address, Cells, Column, Kind, Part, arrow_fault};
-use super::syntax::tree::{Choice, Condition, Constant};
+use super::column::{Cells, Column, Constant, Kind, Part, arrow_fault};
+use super::syntax::tree::{Choice, Condition};
 use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result};
+use crate::types::Address;
 use crate::{
     Compiler, Engine, Expr, Limits, Matches, Missing, Mode, Program, Rule, RuleSet, Scratch, field,
     lit,
@@ -146,14 +147,15 @@ impl Inputs {
             Constant::Digit(number) | Constant::Time(number) => lit(*number),
             Constant::Float(number) => lit(*number),
             Constant::Bool(truth) => lit(*truth),
-            Constant::Ip(address) => lit(self.rank(address)),
+            Constant::Ip(address) => lit(self.rank(*address)),
         }
     }
 
     /// Odd for a constant, even for an address between two.
-    fn rank(&self, address: &Address) -> i64 {
-        let number = |[family, octets @ ..]: &Address| (*family, u128::from_be_bytes(*octets));
-        match self.addresses.binary_search_by_key(&number(address), number) {
+    fn rank(&self, address: Address) -> i64 {
+        let number =
+            |Address([family, octets @ ..]): &Address| (*family, u128::from_be_bytes(*octets));
+        match self.addresses.binary_search_by_key(&number(&address), number) {
             Ok(position) => 2 * position as i64 + 1,
             Err(position) => 2 * position as i64,
         }

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::{number, time};
 use crate::types::Datum;
 
 impl fmt::Display for Datum<'_> {
@@ -10,27 +11,20 @@ impl fmt::Display for Datum<'_> {
             Self::Missing => out.write_str("missing"),
             Self::Bool(truth) => write!(out, "{truth}"),
             Self::Int(number) => write!(out, "{number}"),
-            Self::Decimal(digits, scale @ ..=0) => {
-                write!(out, "{digits}{}", "0".repeat(scale.unsigned_abs().into()))
-            }
-            Self::Decimal(digits, scale) => {
-                let padded =
-                    format!("{:0width$}", digits.unsigned_abs(), width = scale as usize + 1);
-                let (whole, fraction) = padded.split_at(padded.len() - scale as usize);
-                write!(out, "{}{whole}.{fraction}", if digits < 0 { "-" } else { "" })
-            }
+            Self::Decimal(digits, scale) => out.write_str(&number::decimal_text(digits, scale)),
             Self::Float(number) => write!(out, "{number:?}"),
             Self::Str(text) => write!(out, "{text:?}"),
             Self::Address(address) => write!(out, "{address}"),
-            Self::Duration(nanos) => write!(
-                out,
-                "{}s",
-                Self::Decimal(nanos, 9).to_string().trim_end_matches('0').trim_end_matches('.')
-            ),
-            Self::Time(nanos) => match jiff::Timestamp::from_nanosecond(nanos) {
-                Ok(instant) => write!(out, "{instant}"),
-                Err(_) => write!(out, "{nanos}ns"),
-            },
+            Self::Duration(nanos) => write!(out, "{}s", number::shortest_decimal(nanos, 9)),
+            Self::Time(nanos) => {
+                let mut text = String::new();
+                time::write(nanos, b'T', &mut text);
+                write!(
+                    out,
+                    "{}Z",
+                    if text.contains('.') { text.trim_end_matches('0') } else { &text }
+                )
+            }
             Self::List(items) => out.debug_list().entries(items.iter().map(Shown)).finish(),
             Self::Struct(members) => out
                 .debug_map()

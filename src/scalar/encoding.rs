@@ -37,17 +37,10 @@ pub(crate) fn write_bytes(bytes: &[u8], out: &mut impl Sink) {
     }
 }
 
-/// Whether the values of `field` are UUIDs, of 16 bytes each.
-pub(crate) fn is_uuid(field: &arrow_schema::Field) -> bool {
-    field.extension_type_name() == Some("arrow.uuid")
-}
-
-/// 8-4-4-4-12 hexadecimal digits.
+/// 16 bytes as 8-4-4-4-12 hexadecimal digits.
 pub(crate) fn write_uuid(bytes: &[u8], out: &mut impl Sink) {
-    for (position, &byte) in bytes.iter().enumerate() {
-        out.put(if matches!(position, 4 | 6 | 8 | 10) { "-" } else { "" });
-        write_hex(&[byte], out);
-    }
+    let uuid = uuid::Uuid::from_slice(bytes).unwrap_or_default();
+    out.put(uuid.hyphenated().encode_lower(&mut [0; 36]));
 }
 
 /// Copies `text`, with `replace` called in place of each ASCII byte that is `special`.

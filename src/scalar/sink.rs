@@ -45,7 +45,7 @@ pub(crate) const WINDOW: usize = 48;
 
 /// Appends what `put` writes.
 #[inline(always)]
-pub(crate) fn append(out: &mut impl Sink, put: impl FnOnce(&mut Window) -> usize) {
+pub(super) fn append(out: &mut impl Sink, put: impl FnOnce(&mut Window) -> usize) {
     let mut window = [0; WINDOW];
     let length = put(&mut window);
     out.put_ascii(&window[..length]);

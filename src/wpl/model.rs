@@ -6,10 +6,11 @@ use hashbrown::HashMap;
 
 use super::read::separator::Separator;
 use super::types::Type;
-use super::value::{Address, Value};
+use super::value::Value;
 use crate::Source;
 use crate::diagnostic::Span;
 use crate::scalar::wildcard::glob;
+use crate::types::Address;
 
 pub struct Package {
     pub source: Source,

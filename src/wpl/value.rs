@@ -1,6 +1,6 @@
 //! The values that fields yield.
 
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use crate::types::Address;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Value<'a> {
@@ -47,30 +47,5 @@ impl Kind {
 
     pub fn bit(self) -> u8 {
         self as u8
-    }
-}
-
-/// An IP address, kept as the two parts of its stored form.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Address {
-    /// 4 or 6.
-    pub version: u8,
-    /// Big-endian; IPv4 fills the first four.
-    pub octets: [u8; 16],
-}
-
-impl Address {
-    /// Bytes in the stored form.
-    pub const WIDTH: usize = 17;
-
-    pub fn v4(octets: [u8; 4]) -> Self {
-        Self { version: 4, octets: u128::from(u32::from_le_bytes(octets)).to_le_bytes() }
-    }
-
-    pub fn to_std(self) -> IpAddr {
-        match (self.version, self.octets) {
-            (4, [a, b, c, d, ..]) => Ipv4Addr::new(a, b, c, d).into(),
-            (_, octets) => Ipv6Addr::from(octets).into(),
-        }
     }
 }

@@ -9,11 +9,11 @@ use arrow_array::{
 };
 use arrow_buffer::{ArrowNativeType, NullBuffer};
 use arrow_cast::display::{ArrayFormatter, FormatOptions};
-use arrow_schema::{DataType, Field, FieldRef, Fields};
+use arrow_schema::{DataType, Field, FieldRef, Fields, TimeUnit};
 
-use super::scalars::write_address;
 use crate::scalar::time::write_date;
-use crate::scalar::{boolean, encoding, json, number, time};
+use crate::scalar::{address, boolean, encoding, json, number, time};
+use crate::types::{Address, is_uuid, nanos_per};
 use crate::{Error, ErrorKind, Result};
 
 /// Appends the text of a row.
@@ -189,8 +189,11 @@ fn form<'a>(field: &Field, array: &'a dyn Array, nan: &'static str) -> Result<Fo
         DataType::Binary => bytes(array.as_binary::<i32>(), encoding::write_bytes),
         DataType::LargeBinary => bytes(array.as_binary::<i64>(), encoding::write_bytes),
         DataType::BinaryView => bytes(array.as_binary_view(), encoding::write_bytes),
-        DataType::FixedSizeBinary(17) => bytes(array.as_fixed_size_binary(), write_address),
-        DataType::FixedSizeBinary(16) if encoding::is_uuid(field) => {
+        &DataType::FixedSizeBinary(width) if width == Address::WIDTH as i32 => {
+            let addresses = array.as_fixed_size_binary().value_data().as_chunks().0;
+            Form::Formatted(Box::new(|row, out| address::write(Address(addresses[row]), out)))
+        }
+        DataType::FixedSizeBinary(16) if is_uuid(field) => {
             bytes(array.as_fixed_size_binary(), encoding::write_uuid)
         }
         DataType::FixedSizeBinary(_) => bytes(array.as_fixed_size_binary(), encoding::write_hex),
@@ -198,19 +201,16 @@ fn form<'a>(field: &Field, array: &'a dyn Array, nan: &'static str) -> Result<Fo
         DataType::Date64 => {
             ticks(array, |millis, out| write_date(millis.div_euclid(86_400_000), out))
         }
-        DataType::Timestamp(unit, zone) => {
-            let (per_second, zone) =
-                (time::ticks_per_second(*unit), zone.as_ref().map_or("", |_| "Z"));
-            ticks(array, move |ticks, out| {
-                time::write(ticks, per_second, b'T', out);
+        &DataType::Timestamp(unit, ref zone) => {
+            let zone = zone.as_ref().map_or("", |_| "Z");
+            nanos(array, unit, move |nanos, out| {
+                time::write(nanos, b'T', out);
                 out.push_str(zone);
             })
         }
-        &DataType::Duration(unit) => {
-            ticks(array, move |ticks, out| time::write_duration(ticks, unit, out))
-        }
+        &DataType::Duration(unit) => nanos(array, unit, time::write_duration),
         &(DataType::Time32(unit) | DataType::Time64(unit)) => {
-            ticks(array, move |ticks, out| time::write_time_of_day(ticks, unit, out))
+            nanos(array, unit, time::write_time_of_day)
         }
         DataType::Interval(_) => Form::Formatted(formatted(array)?),
         DataType::List(item) => {
@@ -246,7 +246,7 @@ fn form<'a>(field: &Field, array: &'a dyn Array, nan: &'static str) -> Result<Fo
             )
         }
         DataType::RunEndEncoded(_, values) => {
-            let field = if encoding::is_uuid(field) { field } else { values };
+            let field = if is_uuid(field) { field } else { values };
             downcast_run_array!(
                 array => Form::Choice(Box::new(|row| (0, array.get_physical_index(row))), vec![Encoder::of(field, array.values(), nan)?]),
                 other => unreachable!("{other} is run-end encoded")
@@ -309,6 +309,15 @@ fn decimals<T: ArrowPrimitiveType<Native: Display>>(array: &dyn Array, scale: i8
 fn ticks<'a>(array: &dyn Array, write: impl Fn(i64, &mut String) + 'a) -> Form<'a> {
     let values = time::ticks(array);
     Form::Formatted(Box::new(move |row, out| write(values[row], out)))
+}
+
+fn nanos<'a>(
+    array: &dyn Array,
+    unit: TimeUnit,
+    write: impl Fn(i128, &mut String) + 'a,
+) -> Form<'a> {
+    let tick = i128::from(nanos_per(unit));
+    ticks(array, move |ticks, out| write(i128::from(ticks) * tick, out))
 }
 
 fn bytes<'a>(

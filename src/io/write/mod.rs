@@ -3,7 +3,6 @@
 mod binary;
 mod csv;
 mod encode;
-mod scalars;
 mod spool;
 mod table;
 mod text_out;

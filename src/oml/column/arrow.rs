@@ -42,7 +42,7 @@ impl Column {
         let recast = |field, to: &DataType| {
             Ok::<_, Error>(Self::import(field, &cast(array, to)?, fixed, depth)?.parts)
         };
-        let is_uuid = encoding::is_uuid(field);
+        let is_uuid = crate::types::is_uuid(field);
         let parts = match array.data_type() {
             DataType::Null => Vec::new(),
             DataType::List(item) => list(

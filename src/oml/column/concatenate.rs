@@ -7,12 +7,11 @@ use arrow_array::{ArrayRef, StringViewArray};
 use arrow_buffer::{NullBuffer, ScalarBuffer};
 
 use super::render::Addresses;
-use super::scalar;
 use super::text::{MOST_BYTES, text_array};
 use super::{Cells, Column, Reader, Text};
 use crate::diagnostic::Result;
-use crate::scalar::number;
 use crate::scalar::sink::{WINDOW, Window};
+use crate::scalar::{address, number};
 
 const SHORT_LITERAL: usize = 16;
 /// The most bytes that a string view holds in itself.
@@ -119,7 +118,7 @@ pub(crate) fn concatenate(
                     continue;
                 }
                 Content::Addresses(addresses) => {
-                    at += scalar::put_ip(addresses.get(row), window);
+                    at += address::put(addresses.get(row), window);
                     continue;
                 }
                 Content::Views(views) => {

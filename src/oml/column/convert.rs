@@ -1,4 +1,4 @@
-//! Conversions between types, and columns of constants.
+//! Conversions between types.
 
 use std::sync::Arc;
 
@@ -8,26 +8,23 @@ use arrow_array::*;
 use arrow_buffer::{BooleanBuffer, Buffer, MutableBuffer, NullBuffer};
 
 use super::layout::Decimals;
-use super::{
-    Address, Cells, Column, Kind, Part, Rows, Segment, Text, arrow_fault, build_text, concatenate,
-    scalar,
-};
+use super::{Cells, Column, Kind, Part, Segment, Text, arrow_fault, build_text, concatenate};
 use crate::diagnostic::Result;
-use crate::oml::syntax::tree::Constant;
-use crate::scalar::{encoding, number, time};
+use crate::scalar::{address, number, time};
+use crate::types::{Address, is_uuid};
 
 /// An array of a scalar type other than chars, from its values and the rows that have one.
 fn array_of<T: Native>(values: Vec<T>, nulls: Option<NullBuffer>) -> ArrayRef {
     T::array(values, nulls.filter(|nulls| nulls.null_count() > 0))
 }
 
-trait Native: Copy {
+pub(super) trait Native: Copy {
     const ZERO: Self;
     fn array(values: Vec<Self>, nulls: Option<NullBuffer>) -> ArrayRef;
 }
 
 #[derive(Clone, Copy)]
-struct Micros(i64);
+pub(super) struct Micros(pub i64);
 
 impl Native for i64 {
     const ZERO: Self = 0;
@@ -61,18 +58,20 @@ impl Native for Micros {
 }
 
 impl Native for Address {
-    const ZERO: Self = [0; 17];
+    const ZERO: Self = Self([0; Self::WIDTH]);
     fn array(values: Vec<Self>, nulls: Option<NullBuffer>) -> ArrayRef {
         Arc::new(FixedSizeBinaryArray::new(
-            size_of::<Self>() as i32,
-            Buffer::from_vec(values.into_flattened()),
+            Self::WIDTH as i32,
+            Buffer::from_vec(
+                values.into_iter().map(|address| address.0).collect::<Vec<_>>().into_flattened(),
+            ),
             nulls,
         ))
     }
 }
 
 /// Calls `value` for each row that `nulls` leaves; where it gives `None` the result is missing too.
-fn build<T: Native>(
+pub(super) fn build<T: Native>(
     len: usize,
     nulls: Option<&NullBuffer>,
     mut value: impl FnMut(usize) -> Option<T>,
@@ -135,7 +134,7 @@ impl Part {
             Kind::Digit => build(len, nulls.as_ref(), |row| number::integer(text.get(row))),
             Kind::Float => build(len, nulls.as_ref(), |row| number::float(text.get(row))),
             Kind::Bool => build(len, nulls.as_ref(), |row| text.get(row).parse::<bool>().ok()),
-            Kind::Ip => build(len, nulls.as_ref(), |row| scalar::parse_ip(text.get(row))),
+            Kind::Ip => build(len, nulls.as_ref(), |row| address::read(text.get(row))),
             _ => build(len, nulls.as_ref(), |row| {
                 time::read(text.get(row))?.checked_micros().map(Micros)
             }),
@@ -149,7 +148,7 @@ impl Part {
         if let Some(truths) = array.as_boolean_opt() {
             return Ok(Arc::new(BooleanArray::new(truths.values() & &self.present(), nulls)));
         }
-        let address = (self.kind == Kind::Ip).then_some(size_of::<Address>());
+        let address = (self.kind == Kind::Ip).then_some(Address::WIDTH);
         let Some(width) = address.or(array.data_type().primitive_width()) else {
             let text = Text::of(self)?;
             return build_text(len, nulls, text.total_bytes(), |row, out| {
@@ -169,7 +168,7 @@ impl Part {
 impl Column {
     /// Applies a declared type. Also gives the number of values that did not convert and are now missing.
     pub fn converted(self, to: Kind) -> Result<(Self, u64)> {
-        let is_uuid = self.origin.as_ref().is_some_and(|(field, _)| encoding::is_uuid(field));
+        let is_uuid = self.origin.as_ref().is_some_and(|(field, _)| is_uuid(field));
         if !is_uuid && self.parts.iter().all(|part| part.is(to)) {
             return Ok((self, 0));
         }
@@ -197,45 +196,5 @@ impl Column {
             });
         }
         Ok(Self::from_parts(self.len, parts).compacted()?.parts.pop())
-    }
-
-    /// One row for each of `values`, with a fixed part for each type among them.
-    pub fn constants(values: &[Option<&Constant>]) -> Self {
-        let kinds = Kind::SCALARS
-            .into_iter()
-            .filter(|&kind| values.iter().flatten().any(|value| value.kind() == kind));
-        Self::from_parts(
-            values.len(),
-            kinds.map(|kind| Part::scalar(kind, true, pick(values, kind))).collect(),
-        )
-    }
-
-    /// `value` in each of `rows`.
-    pub fn repeated(value: &Constant, len: usize, rows: &Rows) -> Result<Self> {
-        Self::constants(&[Some(value)]).gather(&UInt32Array::new(vec![0; len].into(), rows.nulls()))
-    }
-}
-
-/// The constants of one type; the others are missing.
-fn pick(values: &[Option<&Constant>], kind: Kind) -> ArrayRef {
-    macro_rules! each {
-        ($variant:ident, $convert:expr) => {
-            |row: usize| {
-                if let Some(Constant::$variant(value)) = values[row] {
-                    Some($convert(value))
-                } else {
-                    None
-                }
-            }
-        };
-    }
-    let len = values.len();
-    match kind {
-        Kind::Digit => build(len, None, each!(Digit, i64::clone)),
-        Kind::Float => build(len, None, each!(Float, f64::clone)),
-        Kind::Bool => build(len, None, each!(Bool, bool::clone)),
-        Kind::Ip => build(len, None, each!(Ip, Address::clone)),
-        Kind::Time => build(len, None, each!(Time, |time: &i64| Micros(*time))),
-        _ => Arc::new((0..len).map(each!(Chars, String::as_str)).collect::<StringViewArray>()),
     }
 }

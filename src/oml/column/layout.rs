@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
-use arrow_array::types::{Date32Type, Decimal256Type};
+use arrow_array::types::Decimal256Type;
 use arrow_array::{Array, ArrayRef, Float64Array, TimestampMicrosecondArray};
 use arrow_buffer::{ScalarBuffer, i256};
 use arrow_cast::display::{ArrayFormatter, FormatOptions};
@@ -13,7 +13,7 @@ use arrow_schema::{DataType, TimeUnit};
 use super::{Data, Kind, Part, arrow_fault, build_text};
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::scalar::{encoding, number, time};
-use crate::types::{decimal_to_float, rescaled};
+use crate::types::{NANOS_PER_DAY, decimal_to_float, nanos_per, rescaled};
 
 /// Floats tell apart the integers up to this.
 pub(crate) const MAX_EXACT_FLOAT: u64 = 1 << 53;
@@ -110,13 +110,13 @@ impl Part {
         match self.kind {
             _ if *array.data_type() == wanted => Ok(array),
             Kind::Time => {
-                let times = Times::of(self)?;
+                let times = Times::new(&array);
                 if let Some(row) =
                     self.present().set_indices().find(|&row| times.micros(row).is_none())
                 {
                     let mut message =
                         "a time is too far off to be counted in microseconds: ".to_owned();
-                    time::write(times.ticks[row], times.per_second, b' ', &mut message);
+                    time::write(times.nanos(row), b' ', &mut message);
                     return Err(Error::new(ErrorKind::Limit, message));
                 }
                 Ok(Arc::new(TimestampMicrosecondArray::new(times.nearest_micros(), self.nulls())))
@@ -180,12 +180,15 @@ fn describe(array: &ArrayRef) -> Result<ArrayRef> {
     if matches!(array.data_type(), Binary | BinaryView | LargeBinary | FixedSizeBinary(_)) {
         let bytes = cast(array, &LargeBinary)?;
         written(&|row, out| encoding::write_bytes(bytes.as_binary::<i64>().value(row), out))
-    } else if let DataType::Duration(unit) = *array.data_type() {
-        let ticks = time::ticks(array);
-        written(&|row, out| time::write_duration(ticks[row], unit, out))
-    } else if let DataType::Time32(unit) | DataType::Time64(unit) = *array.data_type() {
-        let ticks = time::ticks(array);
-        written(&|row, out| time::write_time_of_day(ticks[row], unit, out))
+    } else if let DataType::Duration(_) | DataType::Time32(_) | DataType::Time64(_) =
+        array.data_type()
+    {
+        let is_duration = matches!(array.data_type(), DataType::Duration(_));
+        let (times, write) = (
+            Times::new(array),
+            if is_duration { time::write_duration } else { time::write_time_of_day },
+        );
+        written(&|row, out| write(times.nanos(row), out))
     } else {
         let formatter =
             ArrayFormatter::try_new(array, &FormatOptions::default()).map_err(arrow_fault)?;
@@ -193,58 +196,48 @@ fn describe(array: &ArrayRef) -> Result<ArrayRef> {
     }
 }
 
-/// The values of a time part, in their own unit. A zoned one is read as UTC.
+/// Dates, times or durations in their own unit. A zoned time is read as UTC.
 pub(crate) struct Times {
     ticks: ScalarBuffer<i64>,
-    per_second: i64,
+    nanos_per_tick: i64,
 }
 
 impl Times {
-    const MICROS_PER_SECOND: i64 = 1_000_000;
-
-    pub fn of(part: &Part) -> Result<Self> {
-        let array = part.plain()?;
-        if let Some(days) = array.as_primitive_opt::<Date32Type>() {
-            let ticks = days.values().iter().map(|&days| i64::from(days) * time::SECONDS_PER_DAY);
-            return Ok(Self { ticks: ticks.collect(), per_second: 1 });
-        }
-        // Date64 counts milliseconds.
-        let unit = if let DataType::Timestamp(unit, _) = *array.data_type() {
-            unit
-        } else {
-            TimeUnit::Millisecond
-        };
-        Ok(Self { ticks: time::ticks(&array), per_second: time::ticks_per_second(unit) })
+    pub(super) fn new(array: &ArrayRef) -> Self {
+        use DataType::{Date32, Duration, Time32, Time64, Timestamp};
+        let layout = array.data_type();
+        let nanos_per_tick =
+            if let Timestamp(unit, _) | Duration(unit) | Time32(unit) | Time64(unit) = *layout {
+                nanos_per(unit)
+            } else if *layout == Date32 {
+                NANOS_PER_DAY
+            } else {
+                nanos_per(TimeUnit::Millisecond)
+            };
+        Self { ticks: time::ticks(array), nanos_per_tick }
     }
 
+    #[inline]
     pub fn nanos(&self, row: usize) -> i128 {
-        i128::from(self.ticks[row]) * i128::from(1_000_000_000 / self.per_second)
+        i128::from(self.ticks[row]) * i128::from(self.nanos_per_tick)
     }
 
     /// With finer digits cut off; `None` if it does not fit.
     #[inline]
     pub fn micros(&self, row: usize) -> Option<i64> {
-        match self.per_second {
-            Self::MICROS_PER_SECOND => Some(self.ticks[row]),
-            ..Self::MICROS_PER_SECOND => {
-                self.ticks[row].checked_mul(Self::MICROS_PER_SECOND / self.per_second)
-            }
-            _ => Some(self.ticks[row].div_euclid(1000)),
+        match self.nanos_per_tick / 1000 {
+            0 => Some(self.ticks[row].div_euclid(1000)),
+            micros_per_tick => self.ticks[row].checked_mul(micros_per_tick),
         }
     }
 
     /// Every row's microseconds, or the nearest that fit.
     pub fn nearest_micros(self) -> ScalarBuffer<i64> {
-        if self.per_second == Self::MICROS_PER_SECOND {
+        if self.nanos_per_tick == 1000 {
             return self.ticks;
         }
         let nearest = |row| self.micros(row).unwrap_or(self.ticks[row].saturating_mul(i64::MAX));
         (0..self.ticks.len()).map(nearest).collect()
-    }
-
-    #[inline]
-    pub fn write(&self, row: usize, out: &mut Vec<u8>) {
-        time::write(self.ticks[row], self.per_second, b' ', out);
     }
 }
 

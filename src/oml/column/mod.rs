@@ -9,12 +9,12 @@
 
 mod arrow;
 mod concatenate;
+mod constant;
 mod convert;
 mod layout;
 mod merge;
 mod nested;
 mod render;
-pub(crate) mod scalar;
 mod text;
 
 use std::sync::Arc;
@@ -24,10 +24,11 @@ use arrow_buffer::{BooleanBuffer, NullBuffer, OffsetBuffer};
 use arrow_schema::{ArrowError, DataType, FieldRef, TimeUnit};
 
 use crate::diagnostic::{Error, ErrorKind, Result};
+use crate::types::Address;
 pub(crate) use concatenate::{Segment, concatenate};
+pub(crate) use constant::Constant;
 pub(crate) use layout::MAX_EXACT_FLOAT;
 pub(crate) use render::{Cells, Reader};
-pub(crate) use scalar::Address;
 pub(crate) use text::{Text, build_text};
 
 /// The types of OML.
@@ -72,7 +73,7 @@ impl Kind {
             Self::Digit => DataType::Int64,
             Self::Float => DataType::Float64,
             Self::Bool => DataType::Boolean,
-            Self::Ip => DataType::FixedSizeBinary(size_of::<Address>() as i32),
+            Self::Ip => DataType::FixedSizeBinary(Address::WIDTH as i32),
             Self::Time => DataType::Timestamp(TimeUnit::Microsecond, None),
             Self::Array | Self::Obj => DataType::Null,
         }

@@ -8,9 +8,10 @@ use arrow_buffer::{BooleanBuffer, Buffer, NullBuffer, OffsetBuffer, ScalarBuffer
 
 use super::layout::{Decimals, Times};
 use super::text::MOST_BYTES;
-use super::{Address, Column, Data, Kind, Part, Text, scalar};
+use super::{Column, Data, Kind, Part, Text};
 use crate::diagnostic::Result;
-use crate::scalar::{boolean, json, number};
+use crate::scalar::{address, boolean, json, number, time};
+use crate::types::Address;
 
 /// The values of one part. Those of missing rows are arbitrary.
 pub(crate) enum Cells {
@@ -31,8 +32,8 @@ pub(crate) struct Addresses(Buffer);
 
 impl Addresses {
     #[inline]
-    pub fn get(&self, row: usize) -> &Address {
-        &self.0.as_slice().as_chunks().0[row]
+    pub fn get(&self, row: usize) -> Address {
+        Address(self.0.as_slice().as_chunks().0[row])
     }
 }
 
@@ -83,7 +84,7 @@ impl Cells {
             (_, Kind::Ip) => {
                 Self::Ip(Addresses(part.canonical()?.as_fixed_size_binary().values().clone()))
             }
-            (_, Kind::Time) => Self::Time(Times::of(part)?),
+            (_, Kind::Time) => Self::Time(Times::new(&part.plain()?)),
             (_, Kind::Chars | Kind::Array | Kind::Obj) => Self::Chars(Text::of(part)?),
         })
     }
@@ -111,8 +112,8 @@ impl Cells {
             Self::Bool(values) => {
                 out.extend_from_slice(boolean::word(values.value(row)).as_bytes())
             }
-            Self::Ip(values) => scalar::write_ip(values.get(row), out),
-            Self::Time(values) => values.write(row, out),
+            Self::Ip(values) => address::write(values.get(row), out),
+            Self::Time(values) => time::write(values.nanos(row), b' ', out),
             Self::Decimal(values) => out.extend_from_slice(values.text(row).as_bytes()),
             Self::Array(..) | Self::Obj(_) => self.write_nested(row, false, out),
         }

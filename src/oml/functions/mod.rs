@@ -146,7 +146,7 @@ impl Function {
             }),
             (Self::SkipEmpty, _) => part.without_empty(),
             (Self::Ip4ToInt, Kind::Ip) if let Cells::Ip(addresses) = Cells::of(part)? => Ok(part
-                .digits(|row| match *addresses.get(row) {
+                .digits(|row| match addresses.get(row).0 {
                     [4, a, b, c, d, ..] => Some(u32::from_be_bytes([a, b, c, d]).into()),
                     _ => None,
                 })),

@@ -15,9 +15,10 @@ use super::probe::{NO_ROW, Ranges, Slots};
 use super::query::{Query, plain_tests, render_test};
 use super::tables::{Database, Table, sql_fault};
 use crate::diagnostic::Result;
-use crate::oml::column::{Address, Cells, Column, Kind, Reader, Text, scalar};
+use crate::oml::column::{Cells, Column, Kind, Reader, Text};
 use crate::oml::syntax::tree::{Acquire, Comparison, Select, Test, Verb};
-use crate::scalar::time;
+use crate::scalar::{address, time};
+use crate::types::Address;
 
 pub(super) struct Index {
     /// Which comparison's value is the key.
@@ -151,7 +152,7 @@ impl Index {
                 known.by_text.find(len, |key| hasher.hash_one(keys.get(key)), matches)
             }
             (Keys::Texts(known), Cells::Ip(keys)) => {
-                let matches = |key, row: usize| *keys.get(key) == known.addresses[row];
+                let matches = |key, row: usize| keys.get(key) == known.addresses[row];
                 known.by_address.find(len, |key| hash_address(keys.get(key), hasher), matches)
             }
             (Keys::Ranges(ranges), Cells::Digit(keys)) => ranges.find(keys),
@@ -180,8 +181,8 @@ fn nanos(text: &str) -> i128 {
 }
 
 #[inline]
-fn hash_address([_, octets @ ..]: &Address, hasher: &DefaultHashBuilder) -> u64 {
-    hasher.hash_one(u128::from_le_bytes(*octets))
+fn hash_address(Address([_, octets @ ..]): Address, hasher: &DefaultHashBuilder) -> u64 {
+    hasher.hash_one(u128::from_le_bytes(octets))
 }
 
 /// The key columns and then the fetched ones, of the rows that have keys and pass `filters`, in table order.
@@ -235,15 +236,14 @@ impl TextKeys {
         let keyed: Vec<_> =
             (0..len).map(|row| (row as u32, hasher.hash_one(texts.get(row)))).collect();
         let by_text = Slots::new(&keyed, |one, other| texts.get(one) == texts.get(other));
-        let (mut addresses, mut keyed) = (vec![Address::default(); len], Vec::new());
+        let (mut addresses, mut keyed) = (vec![Address([0; Address::WIDTH]); len], Vec::new());
         let mut window = [0; crate::scalar::sink::WINDOW];
-        for (row, address) in
-            (0..len).filter_map(|row| Some((row, scalar::parse_ip(texts.get(row))?)))
+        for (row, address) in (0..len).filter_map(|row| Some((row, address::read(texts.get(row))?)))
         {
-            let length = scalar::put_ip(&address, &mut window);
+            let length = address::put(address, &mut window);
             if window[..length] == *texts.get(row).as_bytes() {
                 addresses[row] = address;
-                keyed.push((row as u32, hash_address(&address, hasher)));
+                keyed.push((row as u32, hash_address(address, hasher)));
             }
         }
         let by_address = Slots::new(&keyed, |one, other| addresses[one] == addresses[other]);

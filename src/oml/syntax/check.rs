@@ -6,12 +6,11 @@ use super::template::Template;
 use super::tree::*;
 use crate::diagnostic::{Diagnostic, ErrorKind, Source, Span};
 use crate::oml::clock::Reading;
-use crate::oml::column::{Kind, scalar};
+use crate::oml::column::{Constant, Kind};
 use crate::oml::functions::{Component, Function, Signature, TimeUnit};
 use crate::oml::names::Key;
 use crate::oml::privacy::Mask;
 use crate::scalar::number;
-use crate::scalar::time::{self, Moment};
 
 const MOST_ERRORS: usize = 50;
 
@@ -134,31 +133,28 @@ impl<'source> Checker<'source> {
         let mut known: Vec<_> = Kind::SCALARS.iter().map(|kind| (kind.name(), *kind)).collect();
         known.push(("symbol", Kind::Chars));
         let word = Word::new(name, whole.span.start..whole.span.start + name.len());
-        let constant = match self.look_up("constant type", &word, &known) {
-            Some(Kind::Digit) => number::integer(&text).map(Constant::Digit),
-            Some(Kind::Float) => number::float(&text).map(Constant::Float),
-            Some(Kind::Bool) => text.parse().ok().map(Constant::Bool),
-            Some(Kind::Ip) => scalar::parse_ip(&text).map(Constant::Ip),
-            Some(Kind::Time) => {
-                time::read(&text).and_then(Moment::checked_micros).map(Constant::Time)
-            }
-            _ => return Constant::Chars(text),
-        };
-        constant.unwrap_or_else(|| {
+        let kind = self.look_up("constant type", &word, &known).unwrap_or(Kind::Chars);
+        Constant::read(kind, &text).unwrap_or_else(|| {
             self.refuse(format!("`{text}` is not a valid {name}"), &whole.span);
             Constant::Chars(text)
         })
     }
 
     pub fn format(&mut self, template: Word, arguments: Vec<Fetch>) -> Expression {
-        let parsed =
-            Template::parse(template.text, &arguments).unwrap_or_else(|(message, span)| {
+        let is_fetched = |name: &str| {
+            arguments
+                .iter()
+                .any(|fetch| fetch.key.iter().chain(&fetch.options).any(|key| key.bare() == name))
+        };
+        let parsed = Template::parse(template.text, arguments.len(), is_fetched).unwrap_or_else(
+            |(message, span)| {
                 self.refuse(
                     message,
                     &(template.span.start + span.start..template.span.start + span.end),
                 );
                 Template::default()
-            });
+            },
+        );
         Expression::Format(parsed, arguments)
     }
 

@@ -1,6 +1,5 @@
 //! The first argument of `fmt`.
 
-use super::tree::Fetch;
 use crate::diagnostic::Span;
 
 const WIDEST_PADDING: usize = 4096;
@@ -37,11 +36,15 @@ pub(crate) enum Align {
 }
 
 impl Template {
-    /// A fault comes with its span in `text`.
-    pub fn parse(text: &str, arguments: &[Fetch]) -> Result<Self, (String, Span)> {
+    /// `is_fetched` tells the fields that the `arguments` can fetch. A fault comes with its span in `text`.
+    pub fn parse(
+        text: &str,
+        arguments: usize,
+        is_fetched: impl Fn(&str) -> bool,
+    ) -> Result<Self, (String, Span)> {
         let mut pieces = Vec::new();
         let mut literal = String::new();
-        let mut positions = 0..arguments.len();
+        let mut positions = 0..arguments;
         let mut at = 0;
         while let Some(next) = text[at..].chars().next() {
             let rest = &text[at..];
@@ -60,12 +63,9 @@ impl Template {
             let (whole, span) = (&rest[..=close], at..at + close + 1);
             let (name, layout) = rest[1..close].split_once(':').unwrap_or((&rest[1..close], ""));
             let name = name.trim_start_matches('/');
-            let fetches = |fetch: &Fetch| {
-                fetch.key.iter().chain(&fetch.options).any(|key| key.bare() == name)
-            };
             let placeholder = match name {
                 "" => positions.next().map(Placeholder::Position),
-                _ => arguments.iter().any(fetches).then(|| Placeholder::Field(name.to_owned())),
+                _ => is_fetched(name).then(|| Placeholder::Field(name.to_owned())),
             };
             let placeholder = placeholder
                 .ok_or_else(|| (format!("no argument fills `{whole}`"), span.clone()))?;

@@ -3,7 +3,7 @@
 use super::template::Template;
 use crate::diagnostic::Span;
 use crate::oml::clock::Reading;
-use crate::oml::column::{Address, Kind};
+use crate::oml::column::{Constant, Kind};
 use crate::oml::functions::Function;
 use crate::oml::names::{Key, Pattern};
 use crate::oml::privacy::Mask;
@@ -130,30 +130,6 @@ impl Fetch {
     /// Every name written between its brackets.
     pub fn names(&self) -> impl Iterator<Item = &Key> {
         self.key.iter().chain(&self.patterns).chain(&self.options)
-    }
-}
-
-#[derive(Clone, PartialEq)]
-pub(crate) enum Constant {
-    Chars(String),
-    Digit(i64),
-    Float(f64),
-    Bool(bool),
-    Ip(Address),
-    /// Microseconds since 1970 on the wall clock.
-    Time(i64),
-}
-
-impl Constant {
-    pub fn kind(&self) -> Kind {
-        match self {
-            Self::Chars(_) => Kind::Chars,
-            Self::Digit(_) => Kind::Digit,
-            Self::Float(_) => Kind::Float,
-            Self::Bool(_) => Kind::Bool,
-            Self::Ip(_) => Kind::Ip,
-            Self::Time(_) => Kind::Time,
-        }
     }
 }
 

@@ -4,11 +4,10 @@ mod calendar;
 mod parts;
 mod write;
 
+use crate::types::NANOS_PER_DAY;
 pub(crate) use calendar::{SECONDS_PER_DAY, clock, date, days};
 pub(crate) use parts::{Offset, Scan};
-pub(crate) use write::{
-    ticks, ticks_per_second, write, write_date, write_duration, write_time_of_day,
-};
+pub(crate) use write::{ticks, write, write_date, write_duration, write_time_of_day};
 
 /// Which comes first in a date such as `01/02/2024`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,8 +46,7 @@ pub(crate) struct Moment {
 impl Moment {
     /// Days since 1970, if it is a date alone and they fit.
     pub fn days(self) -> Option<i32> {
-        let seconds = Some(self).filter(|_| !self.has_time)?.ticks(NANOS_PER_SECOND)?;
-        (seconds / SECONDS_PER_DAY).try_into().ok()
+        Some(self).filter(|_| !self.has_time)?.ticks(NANOS_PER_DAY)?.try_into().ok()
     }
 
     /// Since 1970 in UTC, with finer digits cut off. `None` beyond the years ±292,000.
@@ -140,7 +138,7 @@ fn month_name_first(scan: &mut Scan) -> Option<i64> {
 
 /// Reads all that follows a date, which is so many `days` after 1970.
 fn finish(days: i64, mut scan: Scan) -> Option<Moment> {
-    let midnight = i128::from(days) * i128::from(SECONDS_PER_DAY * NANOS_PER_SECOND);
+    let midnight = i128::from(days) * i128::from(NANOS_PER_DAY);
     if scan.0.is_empty() {
         return Some(Moment { nanos: midnight, has_time: false, has_offset: false });
     }
@@ -206,9 +204,9 @@ mod tests {
         for ticks in any.into_iter().chain([i64::MIN, -1, 0, i64::MAX]) {
             for per_second in [1, 1000, 1_000_000, NANOS_PER_SECOND] {
                 let mut text = String::new();
-                write(ticks, per_second, random.choice(*b"T ").unwrap(), &mut text);
-                text.push_str(if random.bool() { "Z" } else { "" });
                 let nanos = i128::from(ticks) * i128::from(NANOS_PER_SECOND / per_second);
+                write(nanos, random.choice(*b"T ").unwrap(), &mut text);
+                text.push_str(if random.bool() { "Z" } else { "" });
                 assert_eq!(read(&text).map(|moment| moment.nanos), Some(nanos), "{text}");
                 assert_eq!(spelled(&text, DateOrder::DayFirst), read(&text), "{text}");
                 if let Ok(instant) = jiff::Timestamp::from_nanosecond(nanos) {
@@ -230,7 +228,7 @@ mod tests {
             (1, "1970-01-01 00:00:00.000000001"),
         ] {
             let mut text = String::new();
-            write(nanos, NANOS_PER_SECOND, b' ', &mut text);
+            write(nanos, b' ', &mut text);
             assert_eq!(text, expected);
         }
     }

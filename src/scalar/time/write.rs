@@ -2,12 +2,12 @@
 
 use arrow_array::Array;
 use arrow_buffer::ScalarBuffer;
-use arrow_schema::TimeUnit;
 
 use super::NANOS_PER_SECOND;
-use super::calendar::{SECONDS_PER_DAY, date};
+use super::calendar::date;
 use crate::scalar::number::{eight_digits, shortest_decimal};
 use crate::scalar::sink::Sink;
+use crate::types::NANOS_PER_DAY;
 
 /// `2031-03-09`. A year beyond 0000 to 9999 has a sign.
 #[inline]
@@ -20,32 +20,28 @@ pub(crate) fn write_date(days: i64, out: &mut impl Sink) {
     out.put_ascii(&[d[0], d[1], d[2], d[3], b'-', d[4], d[5], b'-', d[6], d[7]]);
 }
 
-/// The date, `separator` and `14:05:59`, at so many `ticks` after 1970. The fraction has 0, 3, 6 or
-/// 9 digits: as few as lose nothing.
-#[inline(always)]
-pub(crate) fn write(ticks: i64, per_second: i64, separator: u8, out: &mut impl Sink) {
-    let nanos = ticks.rem_euclid(per_second) * (NANOS_PER_SECOND / per_second);
-    write_seconds(ticks.div_euclid(per_second), nanos as u32, separator, out);
-}
-
-fn write_seconds(seconds: i64, nanos: u32, separator: u8, out: &mut impl Sink) {
-    write_date(seconds.div_euclid(SECONDS_PER_DAY), out);
-    out.put_ascii(&[separator]);
-    write_clock(seconds.rem_euclid(SECONDS_PER_DAY) as u32, nanos, out);
-}
-
-/// `14:05:59` and a fraction, up to `24:00:00`. What is no time of day is written as a duration.
-pub(crate) fn write_time_of_day(ticks: i64, unit: TimeUnit, out: &mut impl Sink) {
-    let per_second = ticks_per_second(unit);
-    if !(0..=SECONDS_PER_DAY * per_second).contains(&ticks) {
-        return write_duration(ticks, unit, out);
-    }
-    let nanos = ticks % per_second * (NANOS_PER_SECOND / per_second);
-    write_clock((ticks / per_second) as u32, nanos as u32, out);
-}
-
+/// The date, `separator` and the time of day, at so many `nanos` after 1970.
 #[inline]
-fn write_clock(second: u32, nanos: u32, out: &mut impl Sink) {
+pub(crate) fn write(nanos: i128, separator: u8, out: &mut impl Sink) {
+    let (days, rest) = match i64::try_from(nanos) {
+        Ok(nanos) => (nanos.div_euclid(NANOS_PER_DAY), nanos.rem_euclid(NANOS_PER_DAY).into()),
+        Err(_) => {
+            (nanos.div_euclid(NANOS_PER_DAY.into()) as i64, nanos.rem_euclid(NANOS_PER_DAY.into()))
+        }
+    };
+    write_date(days, out);
+    out.put_ascii(&[separator]);
+    write_time_of_day(rest, out);
+}
+
+/// `14:05:59`, up to `24:00:00`; what is no time of day is written as a duration. The fraction has
+/// 0, 3, 6 or 9 digits: as few as lose nothing.
+#[inline]
+pub(crate) fn write_time_of_day(nanos: i128, out: &mut impl Sink) {
+    let Ok(nanos @ 0..=NANOS_PER_DAY) = i64::try_from(nanos) else {
+        return write_duration(nanos, out);
+    };
+    let (second, nanos) = ((nanos / NANOS_PER_SECOND) as u32, (nanos % NANOS_PER_SECOND) as u32);
     let c = eight_digits(second / 3600 * 10_000 + second / 60 % 60 * 100 + second % 60);
     let c = c.to_le_bytes();
     out.put_ascii(&[c[2], c[3], b':', c[4], c[5], b':', c[6], c[7]]);
@@ -62,21 +58,10 @@ fn write_clock(second: u32, nanos: u32, out: &mut impl Sink) {
 }
 
 /// Seconds only, as in `PT90.5S` and `-PT1S`; `P0D` for none.
-pub(crate) fn write_duration(ticks: i64, unit: TimeUnit, out: &mut impl Sink) {
-    let seconds = shortest_decimal(ticks.unsigned_abs(), ticks_per_second(unit).ilog10() as i8);
-    match ticks {
-        0 => out.put("P0D"),
-        _ => out.put(&format!("{}PT{seconds}S", if ticks < 0 { "-" } else { "" })),
-    }
-}
-
-pub(crate) fn ticks_per_second(unit: TimeUnit) -> i64 {
-    match unit {
-        TimeUnit::Second => 1,
-        TimeUnit::Millisecond => 1000,
-        TimeUnit::Microsecond => 1_000_000,
-        TimeUnit::Nanosecond => NANOS_PER_SECOND,
-    }
+pub(crate) fn write_duration(nanos: i128, out: &mut impl Sink) {
+    let (sign, seconds) =
+        (if nanos < 0 { "-" } else { "" }, shortest_decimal(nanos.unsigned_abs(), 9));
+    out.put(&if nanos == 0 { "P0D".to_owned() } else { format!("{sign}PT{seconds}S") });
 }
 
 /// The numbers that an array of dates, times or durations holds, whatever their width.

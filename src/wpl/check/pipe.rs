@@ -3,11 +3,11 @@
 use super::{Checked, Checker};
 use crate::ErrorKind;
 use crate::scalar::regex::Pattern;
+use crate::types::Address;
 use crate::wpl::model::{Action, Function, Pipe, Test};
 use crate::wpl::read::{address, number, whole};
 use crate::wpl::syntax::ast::{self, Argument, Call, Text};
 use crate::wpl::syntax::lexer::FUNCTIONS;
-use crate::wpl::value::Address;
 
 impl Checker<'_> {
     pub(super) fn pipe(&mut self, pipe: &ast::Pipe) -> Checked<Pipe> {

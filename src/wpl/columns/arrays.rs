@@ -13,9 +13,10 @@ use arrow_schema::{Field, Schema, SchemaRef, UnionFields};
 
 use super::column::{Column, Lane};
 use super::{Columns, Layout};
+use crate::types::Address;
 use crate::wpl::model::Rule;
 use crate::wpl::shape::Shape;
-use crate::wpl::value::{Address, Kind};
+use crate::wpl::value::Kind;
 
 /// Each rule's name, as a view into one buffer.
 pub(super) struct RuleNames {

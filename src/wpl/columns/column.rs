@@ -5,7 +5,8 @@ use std::ops::Range;
 use arrow_buffer::{ArrowNativeType, Buffer};
 
 use super::Texts;
-use crate::wpl::value::{Address, Kind, Value};
+use crate::types::Address;
+use crate::wpl::value::{Kind, Value};
 
 /// The rows to have once `row` is reached. Buffers are zeroed only a little ahead of their use, so
 /// that they are still in the cache then.
@@ -47,10 +48,7 @@ impl Cells<'_> {
         match cell {
             Cell::Word(_, word) => self.words[index] = word,
             Cell::View(view) => self.views[index] = view,
-            Cell::Address(address) => {
-                let [version, octets @ ..] = &mut self.addresses[index];
-                (*version, *octets) = (address.version, address.octets);
-            }
+            Cell::Address(address) => self.addresses[index] = address.0,
         }
     }
 }
@@ -143,9 +141,7 @@ impl Column {
             Cell::Word(_, word) => *self.words.values.get_mut(row)? = word,
             Cell::View(view) => *self.views.values.get_mut(row)? = view,
             Cell::Address(address) => {
-                let [version, octets @ ..] =
-                    self.addresses.values.as_chunks_mut::<{ Address::WIDTH }>().0.get_mut(row)?;
-                (*version, *octets) = (address.version, address.octets);
+                *self.addresses.values.as_chunks_mut().0.get_mut(row)? = address.0;
             }
         }
         *kind = cell.kind().bit();
@@ -180,11 +176,7 @@ impl Column {
         let bit = *self.kinds.values.get(row)?;
         Some(match Kind::ALL.get(bit.trailing_zeros() as usize)? {
             Kind::Text => Cell::View(self.views.values[row]),
-            Kind::Address => {
-                let [version, octets @ ..] =
-                    self.addresses.values.as_chunks::<{ Address::WIDTH }>().0[row];
-                Cell::Address(Address { version, octets })
-            }
+            Kind::Address => Cell::Address(Address(self.addresses.values.as_chunks().0[row])),
             Kind::List => return None,
             &kind => Cell::Word(kind, self.words.values[row]),
         })

@@ -151,7 +151,7 @@ proptest! {
 
     #[test]
     fn quick_addresses_are_the_shared_ones(text in "([012]?[0-9]{1,2}\\.){3}[0-9]{1,4}[ .:]?") {
-        let quick = |window: &_| words::ipv4(window).map(|(octets, length)| (crate::wpl::value::Address::v4(octets), length));
+        let quick = |window: &_| words::ipv4(window).map(|(octets, length)| (std::net::IpAddr::from(octets).into(), length));
         agreed(&text, quick, read::address::address);
     }
 

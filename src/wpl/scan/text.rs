@@ -3,11 +3,12 @@
 use super::plan::Step;
 use super::simd::{self, Block};
 use super::times::Hours;
+use crate::types::Address;
 use crate::wpl::columns::{Cell, Origin, view};
 use crate::wpl::model::Field;
 use crate::wpl::read::separator::Separator;
 use crate::wpl::read::{self, Read, is_blank};
-use crate::wpl::value::{Address, Kind, Value};
+use crate::wpl::value::{Kind, Value};
 
 /// Bytes after a line that can be loaded, so that wide loads need no special end. A reader moves at
 /// most two windows past the end before it notices.

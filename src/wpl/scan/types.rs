@@ -1,12 +1,14 @@
 //! How each type is read once its place in the line is known.
 
+use std::net::IpAddr;
+
 use super::simd::Splat;
 use super::text::{Found, Text};
 use super::{times, words};
 use crate::wpl::model::Field;
 use crate::wpl::read::{self, address, http, is_blank, number, time};
 use crate::wpl::types::Type;
-use crate::wpl::value::{Address, Kind};
+use crate::wpl::value::Kind;
 
 /// A value and the position after it, which may be past the end if the reader looked there.
 type Reading = Option<(Found, usize)>;
@@ -65,7 +67,7 @@ quick! {
     Float: float(after(at, words::float(text.window(at)))),
         else float(text.general(at, end, number::float));
     Hex: text.general(at, end, number::hex).map(|(bits, stop)| (Found::Word(Kind::Unsigned, bits), stop));
-    Ip: after(at, words::ipv4(text.window(at))).map(|(octets, stop)| (Found::Address(Address::v4(octets)), stop)),
+    Ip: after(at, words::ipv4(text.window(at))).map(|(octets, stop)| (Found::Address(IpAddr::from(octets).into()), stop)),
         else text.general(at, end, address::address).map(|(address, stop)| (Found::Address(address), stop));
     Method: words::method(text.word(at)).map(|length| (Found::Text(at, at + length), at + length));
     Request: request(text, at, end).map(|stop| (Found::Text(at, stop), stop));
