@@ -1,7 +1,5 @@
 //! From models' text to everything that can be prepared without seeing the input.
 
-use arrow_schema::Schema;
-
 use super::clock::Clock;
 use super::column::Column;
 use super::projection::Names;
@@ -10,11 +8,10 @@ use super::sql::{Lookup, Tables};
 use super::syntax;
 use super::syntax::tree::*;
 use super::text_fields::TextFields;
-use super::transform::{Input, Transform};
 use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result, Source};
 use crate::settings::{Engine, Limits};
 
-/// Models and settings for a [`Transform`].
+/// Models and settings for a [`Transform`](super::Transform).
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct TransformBuilder {
@@ -69,11 +66,6 @@ impl TransformBuilder {
     pub fn limits(mut self, limits: Limits) -> Self {
         self.limits = limits.within_stack();
         self
-    }
-
-    /// Compiles the models for batches of `schema`. The first transforms every record.
-    pub fn compile(&self, schema: &Schema) -> Result<Transform> {
-        Transform::bind(self.prepare()?, Input::closed(schema))
     }
 
     /// The source fields that can affect the `wanted` output fields, or the count of failed conversions.

@@ -21,7 +21,6 @@
 mod clock;
 mod column;
 mod compile;
-mod doubts;
 mod format;
 mod functions;
 mod names;
@@ -35,6 +34,7 @@ mod sql;
 mod syntax;
 mod text_fields;
 mod transform;
+mod warnings;
 
 pub use clock::Clock;
 pub use compile::TransformBuilder;

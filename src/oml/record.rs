@@ -8,9 +8,11 @@ use hashbrown::{HashMap, HashSet};
 
 use super::column::{Column, Kind, Rows};
 use super::names::{Key, Pattern};
-use super::source::Positions;
 use super::syntax::tree::{Fetch, Verb};
 use crate::diagnostic::Result;
+
+/// From the name of a source field to its place among them.
+pub(super) type Positions = Arc<HashMap<Arc<str>, usize>>;
 
 /// A column of the source or of the output.
 #[derive(Clone)]

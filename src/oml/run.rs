@@ -8,7 +8,6 @@ use jiff::tz::TimeZone;
 
 use super::column::{Column, Kind, Rows, Text};
 use super::compile::{CompiledModel, Prepared};
-use super::doubts;
 use super::format;
 use super::functions::Function;
 use super::names::Key;
@@ -16,12 +15,27 @@ use super::record::{Field, Record};
 use super::selector::Selector;
 use super::syntax::template::{Placeholder, Template};
 use super::syntax::tree::*;
-use super::transform::Failures;
+use super::warnings;
 use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result, Source};
 use crate::settings::Limits;
 
 /// Members, at all levels, of an object that a model builds.
-const MOST_MEMBERS: usize = 1 << 16;
+const MAX_MEMBERS: usize = 1 << 16;
+
+/// How many values of each target or member did not convert.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Failures(pub Vec<(Arc<str>, u64)>);
+
+impl Failures {
+    pub fn add(&mut self, name: &Arc<str>, count: u64) {
+        if count > 0 {
+            match self.0.iter_mut().find(|(known, _)| known == name) {
+                Some((_, total)) => *total += count,
+                None => self.0.push((name.clone(), count)),
+            }
+        }
+    }
+}
 
 pub(super) struct Run<'a> {
     pub record: Record,
@@ -217,7 +231,7 @@ impl Run<'_> {
         });
         let sources: Vec<_> = sources.collect::<Result<_>>()?;
         if let Some((text, warnings)) = &mut self.review {
-            warnings.extend(doubts::dead_arms(choice, &sources, text));
+            warnings.extend(warnings::dead_arms(choice, &sources, text));
         }
         let chosen = selector.choose(sources, self.len)?;
         let mut column = constants.gather(&chosen)?;
@@ -251,8 +265,8 @@ impl Run<'_> {
             (depth, _) if depth > nesting => {
                 refuse(format!("this nests a value deeper than the nesting limit of {nesting}"))
             }
-            (_, size) if size > MOST_MEMBERS => {
-                refuse(format!("this makes a value of more than {MOST_MEMBERS} members"))
+            (_, size) if size > MAX_MEMBERS => {
+                refuse(format!("this makes a value of more than {MAX_MEMBERS} members"))
             }
             _ => Ok(column),
         }

@@ -8,14 +8,11 @@ use arrow_schema::{DataType, Schema, SchemaRef};
 use hashbrown::HashMap;
 
 use super::column::Column;
-use super::record::Field;
+use super::record::{Field, Positions};
 use crate::diagnostic::{Error, ErrorKind, Result};
 
 /// The columns that say where a parsed record came from. After a parser, they are not source fields.
 pub(crate) const ORIGIN: [&str; 2] = ["_line", "_rule"];
-
-/// From the name of a source field to its place among them.
-pub(super) type Positions = Arc<HashMap<Arc<str>, usize>>;
 
 /// The source fields of the schema that models were compiled for.
 pub(super) struct Expected {

@@ -12,10 +12,10 @@ use jiff::tz::TimeZone;
 
 use super::column::{Kind, Part, Rows, Text, arrow_fault};
 use super::compile::{CompiledModel, Models, TransformBuilder};
-use super::record::{Field, Record};
-use super::run::Run;
-use super::source::{Expected, ORIGIN, Positions};
-use super::{doubts, privacy};
+use super::record::{Field, Positions, Record};
+use super::run::{Failures, Run};
+use super::source::{Expected, ORIGIN};
+use super::{privacy, warnings};
 use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result};
 
 /// What is known of the input before it is read.
@@ -71,21 +71,6 @@ pub struct Transformed {
     failures: Failures,
 }
 
-/// How many values of each target or member did not convert.
-#[derive(Clone, Debug, Default)]
-pub(super) struct Failures(Vec<(Arc<str>, u64)>);
-
-impl Failures {
-    pub fn add(&mut self, name: &Arc<str>, count: u64) {
-        if count > 0 {
-            match self.0.iter_mut().find(|(known, _)| known == name) {
-                Some((_, total)) => *total += count,
-                None => self.0.push((name.clone(), count)),
-            }
-        }
-    }
-}
-
 impl Transformed {
     /// A row for each row of the input, in order.
     pub fn batch(&self) -> &RecordBatch {
@@ -100,6 +85,13 @@ impl Transformed {
     /// Each target or member with values that did not convert to its declared type, and how many.
     pub fn failed_conversions(&self) -> impl Iterator<Item = (&str, u64)> {
         self.failures.0.iter().map(|(name, count)| (&**name, *count))
+    }
+}
+
+impl TransformBuilder {
+    /// Compiles the models for batches of `schema`. The first transforms every record.
+    pub fn compile(&self, schema: &Schema) -> Result<Transform> {
+        Transform::bind(self.prepare()?, Input::closed(schema))
     }
 }
 
@@ -145,7 +137,8 @@ impl Transform {
                 Some(&mut dead_arms),
             )?;
             if let Some(model) = model {
-                let warnings = transform.doubts(&transform.models.models[model], &idle, dead_arms);
+                let warnings =
+                    transform.model_warnings(&transform.models.models[model], &idle, dead_arms);
                 transform.models.warnings.extend(warnings);
             }
             transform.routes[route].idle = idle;
@@ -155,7 +148,7 @@ impl Transform {
     }
 
     /// The warnings for a model that gives `output`, as far as the input's schema settles them.
-    fn doubts(
+    fn model_warnings(
         &self,
         model: &CompiledModel,
         output: &[Field],
@@ -168,13 +161,17 @@ impl Transform {
         let is_closed = !self.input.is_open && !columns.is_empty();
         let mut warnings = Vec::new();
         if is_closed {
-            warnings.extend(doubts::absent_fields(model, &columns));
+            warnings.extend(warnings::absent_fields(model, &columns));
             if model.lookups().all(|lookup| lookup.has_fixed_types()) {
                 warnings.extend(dead_arms);
             }
         }
         if self.models.masks {
-            warnings.extend(doubts::idle_masks(&model.tree, output, is_closed.then_some(skipped)));
+            warnings.extend(warnings::idle_masks(
+                &model.tree,
+                output,
+                is_closed.then_some(skipped),
+            ));
         }
         warnings
     }

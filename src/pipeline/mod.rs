@@ -22,7 +22,7 @@ use ordered::Stopped;
 use rules::{RuleStage, Watch};
 
 /// A larger batch is cut up, so that its columns stay in cache from stage to stage.
-const MOST_ROWS: usize = 8192;
+const MAX_ROWS: usize = 8192;
 
 /// A parser, models and rules, each optional, that run over a stream in bounded memory.
 ///
@@ -180,7 +180,7 @@ impl Pipeline {
             return Err(Error::new(ErrorKind::Usage, "a pipeline with a parser takes lines").into());
         }
         let pieces = batches.into_iter().flat_map(|batch| match batch {
-            Ok(batch) => pieces(&batch, MOST_ROWS).map(Ok).collect(),
+            Ok(batch) => pieces(&batch, MAX_ROWS).map(Ok).collect(),
             Err(error) => vec![Err(error)],
         });
         let numbered = pieces.scan(0, |rows, piece: Result<RecordBatch>| {
@@ -260,7 +260,7 @@ impl Pipeline {
                     (transformed.into_batch(), failures)
                 }
             };
-        pieces(&batch, self.rules.as_ref().map_or(usize::MAX, RuleStage::most_rows)).try_for_each(
+        pieces(&batch, self.rules.as_ref().map_or(usize::MAX, RuleStage::max_rows)).try_for_each(
             |piece| {
                 let (rejects, failed_conversions) =
                     (std::mem::take(&mut rejects), std::mem::take(&mut failed_conversions));
@@ -320,11 +320,11 @@ impl Pipeline {
 }
 
 /// At least one piece, even of no rows.
-fn pieces(batch: &RecordBatch, most_rows: usize) -> impl Iterator<Item = RecordBatch> {
+fn pieces(batch: &RecordBatch, max_rows: usize) -> impl Iterator<Item = RecordBatch> {
     let rows = batch.num_rows();
-    (0..rows.max(1)).step_by(most_rows).map(move |start| match rows <= most_rows {
+    (0..rows.max(1)).step_by(max_rows).map(move |start| match rows <= max_rows {
         true => batch.clone(),
-        false => batch.slice(start, most_rows.min(rows - start)),
+        false => batch.slice(start, max_rows.min(rows - start)),
     })
 }
 

@@ -7,7 +7,7 @@ use std::thread;
 use crate::{Error, ErrorKind};
 
 /// Items read ahead of the consumer, for each thread.
-const ITEMS_A_THREAD: usize = 2;
+const ITEMS_PER_THREAD: usize = 2;
 /// Results of one item that can wait for the consumer.
 const RESULTS_AN_ITEM: usize = 4;
 
@@ -43,7 +43,7 @@ pub(super) fn run<T: Send + 'static, S: Default, R: Send + 'static, E: From<Erro
     }
     let unstarted = |cause| Error::new(ErrorKind::Io, format!("cannot start a thread: {cause}"));
     let (job_sender, jobs) = channel::<Option<Job<T, R>>>();
-    let (order_sender, order) = sync_channel::<Receiver<Option<R>>>(threads * ITEMS_A_THREAD);
+    let (order_sender, order) = sync_channel::<Receiver<Option<R>>>(threads * ITEMS_PER_THREAD);
     let dismissal = Dismissal(job_sender.clone(), threads);
     let read = move || {
         for item in items {
@@ -109,7 +109,7 @@ mod tests {
             let mut results = Vec::new();
             let repeat = |item, _: &mut (), emit: Emit| (0..item % 9).try_for_each(|_| emit(item));
             run(items, threads, repeat, |item| {
-                assert!(read.load(Ordering::Relaxed) <= item + threads * ITEMS_A_THREAD + 2);
+                assert!(read.load(Ordering::Relaxed) <= item + threads * ITEMS_PER_THREAD + 2);
                 results.push(item);
                 Ok::<_, Error>(())
             })

@@ -16,10 +16,10 @@ use crate::{
 };
 
 /// Rows times outputs in one result, which bounds its memory however many rules match.
-const MOST_PAIRS: usize = 1 << 23;
+const MAX_PAIRS: usize = 1 << 23;
 
 /// One batch can need a program for each mix of types among its rows.
-const MOST_PROGRAMS: usize = 256;
+const MAX_PROGRAMS: usize = 256;
 
 /// What is known of the records before any input.
 pub(super) struct Columns<'a> {
@@ -79,7 +79,7 @@ impl RuleStage {
             .compile(rules, &with_names(&schema, awaited.iter().chain(&columns.skipped)))?;
         let loose = || ProgramCache::new(compiler.clone().with_discovered_types(), rules.clone());
         let others = (!columns.is_fixed).then(loose).transpose()?;
-        let others = others.map(|cache| cache.keeping(MOST_PROGRAMS));
+        let others = others.map(|cache| cache.keeping(MAX_PROGRAMS));
         let with_type = |name: String| {
             let known = schema.column_with_name(&name).map(|(_, field)| field.data_type());
             let known = known.filter(|known| !groups::has_union(known));
@@ -103,13 +103,13 @@ impl RuleStage {
         &self.program
     }
 
-    pub fn most_rows(&self) -> usize {
+    pub fn max_rows(&self) -> usize {
         let listed = if self.program.mode() == Mode::First {
             1
         } else {
             self.program.outputs().len().max(1)
         };
-        (MOST_PAIRS / listed).max(1).next_multiple_of(64)
+        (MAX_PAIRS / listed).max(1).next_multiple_of(64)
     }
 
     pub fn evaluate(

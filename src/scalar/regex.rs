@@ -14,8 +14,8 @@ const SMALL_CACHE_BYTES: usize = 128 << 10;
 
 /// Parsing comes before the size of the automaton is known, and can take far more memory than the
 /// pattern, so these are charged first.
-const BYTES_A_PATTERN_BYTE: usize = 8;
-const BYTES_A_UNICODE_CLASS: usize = 2048;
+const BYTES_PER_PATTERN_BYTE: usize = 8;
+const BYTES_PER_UNICODE_CLASS: usize = 2048;
 
 /// A regular expression in the `regex` crate's syntax.
 #[derive(Clone, Debug)]
@@ -110,5 +110,5 @@ impl RegexBudget {
 fn least_bytes(text: &str) -> usize {
     let is_class = |pair: &&[u8]| matches!(pair, [b'\\', b'w' | b'W' | b'p' | b'P']);
     let classes = text.as_bytes().windows(2).filter(is_class).count();
-    text.len() * BYTES_A_PATTERN_BYTE + classes * BYTES_A_UNICODE_CLASS
+    text.len() * BYTES_PER_PATTERN_BYTE + classes * BYTES_PER_UNICODE_CLASS
 }

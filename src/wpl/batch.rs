@@ -14,12 +14,12 @@ use super::reject::{Reason, Reject};
 use super::scan::{self, Keys, Plan, Scanner, Search, Sweep, Verdict, Written};
 
 /// With one more line, the offsets of string views stay within 31 bits.
-const MOST_INPUT_BYTES: usize = 1 << 26;
-const MOST_REJECTS: usize = 8192;
+const MAX_INPUT_BYTES: usize = 1 << 26;
+const MAX_REJECTS: usize = 8192;
 /// Input read before the scanner's arena is emptied.
 const ARENA_TURN: usize = 1 << 16;
 /// An arena that a long line made larger than this is given back.
-const MOST_KEPT_ARENA: usize = 1 << 24;
+const MAX_KEPT_ARENA: usize = 1 << 24;
 
 /// Memory that [`Parser::parse`] reuses from call to call. Keep one for each thread.
 ///
@@ -47,23 +47,29 @@ pub struct Parsed {
     pub rejects: Vec<Reject>,
 }
 
+impl Parser {
+    /// Parses whole lines; the last needs no line feed. `first_line` is the `_line` of the first.
+    ///
+    /// Batches are small enough to stay in cache, and smaller where the lines bring many different keys. Which
+    /// batch a line falls in never changes its values. Text columns point into `lines`, which a
+    /// `Vec<u8>` becomes without a copy.
+    #[must_use = "lines are parsed only as the batches are taken"]
+    pub fn parse<'a>(
+        &'a self,
+        lines: impl Into<Buffer>,
+        first_line: u64,
+        scratch: &'a mut Scratch,
+    ) -> impl Iterator<Item = Parsed> + Send + 'a {
+        Batches { parser: self, scratch, input: lines.into(), next_line: first_line }
+    }
+}
+
 /// The iterator that [`Parser::parse`] returns.
-pub(super) struct Batches<'a> {
+struct Batches<'a> {
     parser: &'a Parser,
     scratch: &'a mut Scratch,
     input: Buffer,
     next_line: u64,
-}
-
-impl<'a> Batches<'a> {
-    pub(super) fn new(
-        parser: &'a Parser,
-        scratch: &'a mut Scratch,
-        input: Buffer,
-        next_line: u64,
-    ) -> Self {
-        Self { parser, scratch, input, next_line }
-    }
 }
 
 impl Iterator for Batches<'_> {
@@ -109,7 +115,7 @@ impl Iterator for Batches<'_> {
         (self.input, self.next_line) = (input.slice(at), line);
         for arena in [scanner_arena, line_arena]
             .into_iter()
-            .filter(|arena| arena.allocated_bytes() > MOST_KEPT_ARENA)
+            .filter(|arena| arena.allocated_bytes() > MAX_KEPT_ARENA)
         {
             *arena = Bump::new();
         }
@@ -145,7 +151,7 @@ impl<'r> Run<'r> {
     {
         let turn_end = self.at + ARENA_TURN;
         let mut sweep = Sweep::new();
-        while self.at < turn_end && !scanner.is_worn() {
+        while self.at < turn_end && !scanner.needs_reset() {
             match self.parser.plan.as_ref().filter(|plan| plan.sweeps()) {
                 Some(plan) => self.sweep(plan, &mut sweep, scanner)?,
                 None => self.line(scanner)?,
@@ -228,7 +234,7 @@ impl<'r> Run<'r> {
     #[inline]
     fn unless_full(&self, columns: &Columns) -> ControlFlow<()> {
         let is_large =
-            self.at >= self.input.len().min(MOST_INPUT_BYTES) || self.rejects.len() >= MOST_REJECTS;
+            self.at >= self.input.len().min(MAX_INPUT_BYTES) || self.rejects.len() >= MAX_REJECTS;
         if is_large || columns.is_full(self.rows.len()) {
             ControlFlow::Break(())
         } else {

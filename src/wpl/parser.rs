@@ -3,11 +3,9 @@
 use std::fmt;
 use std::sync::Arc;
 
-use arrow_buffer::Buffer;
 use arrow_schema::SchemaRef;
 use hashbrown::{HashMap, HashSet};
 
-use super::batch::{Batches, Parsed, Scratch};
 use super::columns::Layout;
 use super::explain::{self, Explanation};
 use super::model::{HostStep, Package};
@@ -125,21 +123,6 @@ impl Parser {
     /// The rules in file order, named as in `_rule`.
     pub fn rules(&self) -> impl ExactSizeIterator<Item = &str> {
         self.package.rules.iter().map(|rule| rule.name.as_str())
-    }
-
-    /// Parses whole lines; the last needs no line feed. `first_line` is the `_line` of the first.
-    ///
-    /// Batches are small enough to stay in cache, and smaller where the lines bring many different keys. Which
-    /// batch a line falls in never changes its values. Text columns point into `lines`, which a
-    /// `Vec<u8>` becomes without a copy.
-    #[must_use = "lines are parsed only as the batches are taken"]
-    pub fn parse<'a>(
-        &'a self,
-        lines: impl Into<Buffer>,
-        first_line: u64,
-        scratch: &'a mut Scratch,
-    ) -> impl Iterator<Item = Parsed> + Send + 'a {
-        Batches::new(self, scratch, lines.into(), first_line)
     }
 
     /// Tells why a line, with or without its line end, is rejected. `None` if it is accepted.

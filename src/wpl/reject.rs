@@ -4,8 +4,10 @@ use std::fmt;
 
 use arrow_buffer::Buffer;
 
-use super::columns::MOST_NAMES;
-use super::interpret::MOST_VALUES;
+/// Values in the record of one line.
+pub(super) const MAX_VALUES: usize = 1 << 22;
+/// Distinct names in the record of one line.
+pub(super) const MAX_NAMES: usize = 1 << 14;
 
 /// Why a line was rejected.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -33,7 +35,7 @@ impl fmt::Display for Reason {
             Self::TooLong => out.write_str("over the line size limit"),
             Self::TooMuchWork => out.write_str("over the limit on work for a line of its length"),
             Self::TooManyValues => {
-                write!(out, "over the limit of {MOST_VALUES} values or {MOST_NAMES} names")
+                write!(out, "over the limit of {MAX_VALUES} values or {MAX_NAMES} names")
             }
             Self::StepPanicked => out.write_str("a preprocess step panicked"),
         }

@@ -7,7 +7,7 @@ use arrow_array::{ArrayRef, StringViewArray};
 use arrow_buffer::{NullBuffer, ScalarBuffer};
 
 use super::render::Addresses;
-use super::text::{MOST_BYTES, text_array};
+use super::text::{MAX_BYTES, text_array};
 use super::{Cells, Column, Reader, Text};
 use crate::diagnostic::Result;
 use crate::scalar::sink::{WINDOW, Window};
@@ -96,7 +96,7 @@ pub(crate) fn concatenate(
     for (row, end) in ends[1..].iter_mut().enumerate() {
         let is_skipped =
             |nulls: &Option<NullBuffer>| nulls.as_ref().is_some_and(|nulls| nulls.is_null(row));
-        let most = at.saturating_add(limit).min(MOST_BYTES);
+        let most = at.saturating_add(limit).min(MAX_BYTES);
         for segment in if is_skipped(&nulls) { &[] } else { segments } {
             if is_skipped(&segment.nulls) {
                 continue;
@@ -144,7 +144,7 @@ pub(crate) fn concatenate(
             at += long.len();
         }
         *end = at as i32;
-        if at > MOST_BYTES {
+        if at > MAX_BYTES {
             break;
         }
     }

@@ -11,11 +11,11 @@ use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::oml::names;
 
 /// Elements in the arrays of one column of one batch.
-const MOST_ITEMS: usize = 1 << 26;
+const MAX_ITEMS: usize = 1 << 26;
 
 pub(super) fn item_offset(items: usize) -> Result<i32> {
-    if items > MOST_ITEMS {
-        let message = format!("the arrays of one batch pass the limit of {MOST_ITEMS} elements");
+    if items > MAX_ITEMS {
+        let message = format!("the arrays of one batch pass the limit of {MAX_ITEMS} elements");
         return Err(Error::new(ErrorKind::Limit, message));
     }
     Ok(items as i32)

@@ -7,7 +7,7 @@ use arrow_array::types::{Float64Type, Int64Type};
 use arrow_buffer::{BooleanBuffer, Buffer, NullBuffer, OffsetBuffer, ScalarBuffer};
 
 use super::layout::{Decimals, Times};
-use super::text::MOST_BYTES;
+use super::text::MAX_BYTES;
 use super::{Column, Data, Kind, Part, Text};
 use crate::diagnostic::Result;
 use crate::scalar::{address, boolean, json, number, time};
@@ -149,7 +149,7 @@ impl Cells {
         let comma: &[u8] = if as_json { b"," } else { b", " };
         let write = |cells: Option<&Self>, row, out: &mut Vec<u8>| match cells {
             // The column is refused anyway; this only stops it from growing.
-            _ if out.len() > MOST_BYTES => {}
+            _ if out.len() > MAX_BYTES => {}
             Some(cells) if as_json => cells.write_json(row, out),
             Some(cells) => cells.write_text(row, out),
             None => out.extend_from_slice(b"null"),

@@ -10,7 +10,7 @@ use super::{Part, arrow_fault};
 use crate::diagnostic::{Error, ErrorKind, Result};
 
 /// What 32-bit offsets can address.
-pub(super) const MOST_BYTES: usize = i32::MAX as usize;
+pub(super) const MAX_BYTES: usize = i32::MAX as usize;
 
 /// The values of a chars part. Those of missing rows are arbitrary.
 pub(crate) enum Text {
@@ -73,11 +73,11 @@ pub(crate) fn build_text(
     capacity: usize,
     mut write: impl FnMut(usize, &mut Vec<u8>) -> bool,
 ) -> Result<ArrayRef> {
-    let mut bytes = Vec::with_capacity(capacity.min(MOST_BYTES) + 64);
+    let mut bytes = Vec::with_capacity(capacity.min(MAX_BYTES) + 64);
     let mut ends = vec![0; len + 1];
     let present = BooleanBuffer::collect_bool(len, |row| {
         let start = bytes.len();
-        let is_present = start <= MOST_BYTES
+        let is_present = start <= MAX_BYTES
             && nulls.as_ref().is_none_or(|nulls| nulls.is_valid(row))
             && write(row, &mut bytes);
         if !is_present {
@@ -94,7 +94,7 @@ pub(super) fn text_array(
     bytes: Vec<u8>,
     nulls: Option<NullBuffer>,
 ) -> Result<ArrayRef> {
-    if bytes.len() > MOST_BYTES {
+    if bytes.len() > MAX_BYTES {
         return Err(Error::new(
             ErrorKind::Limit,
             "one field's text passes the limit of 2 GiB a batch",

@@ -1,27 +1,67 @@
 //! Loading a CSV file as a table.
 
+use std::io::{Cursor, Read};
+use std::path::Path;
+
 use arrow_array::RecordBatch;
 use arrow_array::cast::AsArray;
 use arrow_schema::Schema;
 use rusqlite::Connection;
 use rusqlite::types::ValueRef;
 
-use super::tables::{TIMES, quote, sql_fault};
+use super::tables::{TIMES, Tables, is_name_character, quote, sql_fault};
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::io::{InputFormat, Reader, ReaderBuilder, Warning};
 use crate::oml::column::{Kind, MAX_EXACT_FLOAT};
 use crate::scalar::{number, time};
 
+impl Tables {
+    /// Loads CSV with a header row as the table `name`, and gives the [`Reader`]'s warnings.
+    ///
+    /// A column holds digits if all its non-empty cells are integers, floats if all are numbers, and else
+    /// chars; a leading zero (`007`), or an integer that the type would round, makes it chars. An empty cell
+    /// is NULL. Chars that are all times compare as times, however each is spelled.
+    pub fn load_csv(&mut self, name: &str, mut csv: impl Read) -> Result<Vec<Warning>> {
+        let (place, mut bytes) = (format!("the table `{name}`"), Vec::new());
+        csv.read_to_end(&mut bytes)
+            .map_err(|cause| Error::io(format_args!("cannot read {place}"), &cause))?;
+        self.load(name, reading(Reader::builder()).read(place, Cursor::new(bytes))?)
+    }
+
+    /// Like [`Self::load_csv`], from a file. `settings` give its encoding, delimiter and limits.
+    pub fn load_csv_file(
+        &mut self,
+        name: &str,
+        path: impl AsRef<Path>,
+        settings: ReaderBuilder,
+    ) -> Result<Vec<Warning>> {
+        self.load(name, reading(settings).open(path)?)
+    }
+
+    fn load(&mut self, name: &str, reader: Reader) -> Result<Vec<Warning>> {
+        let mut database = self.lock();
+        if name.is_empty() || !name.chars().all(is_name_character) {
+            let message = format!("`{name}` cannot name a table: use letters, digits, `_` and `.`");
+            return Err(Error::new(ErrorKind::Usage, message));
+        }
+        if database.names().iter().any(|known| known.eq_ignore_ascii_case(name)) {
+            return Err(Error::new(
+                ErrorKind::Name,
+                format!("there already is a table named `{name}`"),
+            ));
+        }
+        let warnings = load(&database.connection, name, reader)?;
+        database.loaded.push(name.to_owned());
+        Ok(warnings)
+    }
+}
+
 /// `settings`, for the reader that [`load`] takes.
-pub(super) fn reading(settings: ReaderBuilder) -> ReaderBuilder {
+fn reading(settings: ReaderBuilder) -> ReaderBuilder {
     settings.format(InputFormat::Csv).text_columns(|_| true)
 }
 
-pub(super) fn load(
-    connection: &Connection,
-    name: &str,
-    mut reader: Reader,
-) -> Result<Vec<Warning>> {
+fn load(connection: &Connection, name: &str, mut reader: Reader) -> Result<Vec<Warning>> {
     let action = format!("cannot load the table `{name}`");
     let schema = reader.schema();
     if schema.fields().is_empty() {

@@ -1,6 +1,6 @@
 //! From a `select` statement to SQL. Values never enter the text: the n-th comparison binds `?n`.
 
-use super::tables::{Database, Table, quote, reason, sql_fault};
+use super::tables::{Database, Table, is_name_character, quote, reason, sql_fault};
 use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result, Source, Span};
 use crate::oml::column::Kind;
 use crate::oml::syntax::tree::{Acquire, Comparison, Filter, Select, Test};
@@ -13,10 +13,6 @@ pub(super) struct Query {
     pub table: Option<Table>,
     /// The fetched columns, as SQL.
     pub columns: String,
-}
-
-pub(super) fn is_name_character(character: char) -> bool {
-    character.is_ascii_alphanumeric() || matches!(character, '_' | '.')
 }
 
 /// `columns from table`, with nothing but names.

@@ -1,14 +1,12 @@
 //! The tables that lookups read.
 
 use std::fmt;
-use std::io::{Cursor, Read};
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use rusqlite::{Connection, OpenFlags};
 
 use crate::diagnostic::{Error, ErrorKind, Result};
-use crate::io::{Reader, ReaderBuilder, Warning};
 use crate::oml::column::Kind;
 use crate::scalar::time;
 
@@ -24,7 +22,7 @@ pub struct Tables(Arc<Mutex<Database>>);
 pub(super) struct Database {
     pub connection: Connection,
     /// The names of the tables loaded from CSV. They are temporary tables, so a file is never written.
-    loaded: Vec<String>,
+    pub loaded: Vec<String>,
 }
 
 /// What a table or view offers a lookup.
@@ -39,6 +37,10 @@ pub(super) struct Table {
     times: Vec<String>,
     /// The `ORDER BY` clause that gives table order; empty for a view.
     pub order: String,
+}
+
+pub(super) fn is_name_character(character: char) -> bool {
+    character.is_ascii_alphanumeric() || matches!(character, '_' | '.')
 }
 
 pub(super) fn quote(name: &str) -> String {
@@ -90,45 +92,6 @@ impl Tables {
         })?;
         connection.set_prepared_statement_cache_capacity(256);
         Ok(Self(Arc::new(Mutex::new(Database { connection, loaded: Vec::new() }))))
-    }
-
-    /// Loads CSV with a header row as the table `name`, and gives the [`Reader`]'s warnings.
-    ///
-    /// A column holds digits if all its non-empty cells are integers, floats if all are numbers, and else
-    /// chars; a leading zero (`007`), or an integer that the type would round, makes it chars. An empty cell
-    /// is NULL. Chars that are all times compare as times, however each is spelled.
-    pub fn load_csv(&mut self, name: &str, mut csv: impl Read) -> Result<Vec<Warning>> {
-        let (place, mut bytes) = (format!("the table `{name}`"), Vec::new());
-        csv.read_to_end(&mut bytes)
-            .map_err(|cause| Error::io(format_args!("cannot read {place}"), &cause))?;
-        self.load(name, super::csv::reading(Reader::builder()).read(place, Cursor::new(bytes))?)
-    }
-
-    /// Like [`Self::load_csv`], from a file. `settings` give its encoding, delimiter and limits.
-    pub fn load_csv_file(
-        &mut self,
-        name: &str,
-        path: impl AsRef<Path>,
-        settings: ReaderBuilder,
-    ) -> Result<Vec<Warning>> {
-        self.load(name, super::csv::reading(settings).open(path)?)
-    }
-
-    fn load(&mut self, name: &str, reader: Reader) -> Result<Vec<Warning>> {
-        let mut database = self.lock();
-        if name.is_empty() || !name.chars().all(super::query::is_name_character) {
-            let message = format!("`{name}` cannot name a table: use letters, digits, `_` and `.`");
-            return Err(Error::new(ErrorKind::Usage, message));
-        }
-        if database.names().iter().any(|known| known.eq_ignore_ascii_case(name)) {
-            return Err(Error::new(
-                ErrorKind::Name,
-                format!("there already is a table named `{name}`"),
-            ));
-        }
-        let warnings = super::csv::load(&database.connection, name, reader)?;
-        database.loaded.push(name.to_owned());
-        Ok(warnings)
     }
 
     pub(super) fn lock(&self) -> MutexGuard<'_, Database> {

@@ -12,7 +12,7 @@ use crate::oml::names::Key;
 use crate::oml::privacy::Mask;
 use crate::scalar::number;
 
-const MOST_ERRORS: usize = 50;
+const MAX_ERRORS: usize = 50;
 
 pub(crate) struct Word<'text> {
     pub text: &'text str,
@@ -47,7 +47,7 @@ impl<'source> Checker<'source> {
     }
 
     fn report(&mut self, diagnostic: Diagnostic, span: &Span) {
-        if self.errors.len() < MOST_ERRORS {
+        if self.errors.len() < MAX_ERRORS {
             self.errors.push(diagnostic.at(self.source, span.clone()));
         }
     }

@@ -20,9 +20,9 @@ use crate::scalar::regex::RegexBudget;
 use crate::{Diagnostic, Error, ErrorKind, Limits, Result, Source};
 
 /// Reading recurses once a level, so no setting may ask for more than a small stack holds.
-const MOST_NESTING: usize = 128;
-const MOST_TAGS: usize = 256;
-const MOST_FAULTS: usize = 50;
+const MAX_NESTING: usize = 128;
+const MAX_TAGS: usize = 256;
+const MAX_FAULTS: usize = 50;
 const STEPS: [&str; 5] =
     ["decode/base64", "decode/hex", "unquote/unescape", "strip/bom", "json_like"];
 
@@ -32,7 +32,7 @@ pub fn package(
     host_steps: &HashMap<String, HostStep>,
 ) -> Result<Package> {
     source.check_size(limits.source_bytes)?;
-    let nesting = limits.nesting.min(MOST_NESTING);
+    let nesting = limits.nesting.min(MAX_NESTING);
     let tree = syntax::parse(&source, nesting)?;
     let mut checker = Checker {
         source: &source,
@@ -81,7 +81,7 @@ impl Checker<'_> {
     /// Notes a fault, so that checking goes on without the faulty part.
     fn keep<T>(&mut self, checked: Checked<T>) -> Option<T> {
         checked
-            .map_err(|fault| self.faults.extend((self.faults.len() < MOST_FAULTS).then_some(fault)))
+            .map_err(|fault| self.faults.extend((self.faults.len() < MAX_FAULTS).then_some(fault)))
             .ok()
     }
 
@@ -137,8 +137,8 @@ impl Checker<'_> {
             ("tag", pairs) => {
                 for (key, value) in pairs {
                     merged.tags.retain(|(known, _)| **known != key.text);
-                    if merged.tags.len() == MOST_TAGS {
-                        let message = format!("a rule may have at most {MOST_TAGS} tags");
+                    if merged.tags.len() == MAX_TAGS {
+                        let message = format!("a rule may have at most {MAX_TAGS} tags");
                         return Err(self.fault(ErrorKind::Limit, message, &key.span));
                     }
                     merged.tags.push((key.text.as_str().into(), value.as_str().into()));

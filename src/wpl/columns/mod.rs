@@ -10,6 +10,7 @@ use hashbrown::{HashMap, HashSet};
 
 use super::interpret::Record;
 use super::model::Package;
+use super::reject::MAX_NAMES;
 use super::shape::{self, Shape};
 use super::value::Value;
 pub use arrays::Rows;
@@ -17,18 +18,15 @@ pub use column::Cell;
 use column::Column;
 pub use texts::{Origin, Texts, view};
 
-/// Distinct names in the record of one line.
-pub const MOST_NAMES: usize = 1 << 14;
-
 /// Every column is as long as the batch, so keys that differ from line to line would take quadratic
 /// space. A batch therefore ends early rather than pass these.
-const MOST_ROWS: usize = 2048;
-const MOST_CELLS: usize = 1 << 21;
-const MOST_NEW_COLUMNS: usize = 256;
+const MAX_ROWS: usize = 2048;
+const MAX_CELLS: usize = 1 << 21;
+const MAX_NEW_COLUMNS: usize = 256;
 /// Discovered names are remembered from batch to batch until there are this many.
-const MOST_REMEMBERED: usize = 4096;
+const MAX_REMEMBERED: usize = 4096;
 /// With what one more line can add, this keeps 32-bit offsets in range.
-const MOST_BYTES_OR_ELEMENTS: usize = 1 << 26;
+const MAX_BYTES_OR_ELEMENTS: usize = 1 << 26;
 
 /// The index of a column. A field outside the projection has one past any column.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -82,8 +80,8 @@ fn column_name(name: &str) -> &str {
 
 /// Counted before the projection, so that a projection never changes which lines are accepted.
 pub fn has_too_many_names(record: &Record) -> bool {
-    record.entries().len() > MOST_NAMES
-        && record.values().map(|(name, _)| name).collect::<HashSet<_>>().len() > MOST_NAMES
+    record.entries().len() > MAX_NAMES
+        && record.values().map(|(name, _)| name).collect::<HashSet<_>>().len() > MAX_NAMES
 }
 
 /// Why a record was not stored. Nothing of it has been written.
@@ -131,7 +129,7 @@ impl Columns {
 
     /// Whether so many names have been discovered that new `Columns` should take over.
     pub fn is_cluttered(&self) -> bool {
-        self.all.len() - self.layout.declared.len() > MOST_REMEMBERED
+        self.all.len() - self.layout.declared.len() > MAX_REMEMBERED
     }
 
     /// Starts a batch whose lines are in `input`.
@@ -143,18 +141,18 @@ impl Columns {
     }
 
     fn limit_rows(&mut self) {
-        let is_growing_fast = self.all.len() - self.columns_at_start > MOST_NEW_COLUMNS;
+        let is_growing_fast = self.all.len() - self.columns_at_start > MAX_NEW_COLUMNS;
         self.row_limit = if is_growing_fast {
             1
         } else {
-            (MOST_CELLS / self.all.len().max(1)).clamp(1, MOST_ROWS)
+            (MAX_CELLS / self.all.len().max(1)).clamp(1, MAX_ROWS)
         };
     }
 
     #[inline]
     pub fn is_full(&self, rows: usize) -> bool {
         rows >= self.row_limit
-            || self.elements.max(self.texts.copied_bytes()) > MOST_BYTES_OR_ELEMENTS
+            || self.elements.max(self.texts.copied_bytes()) > MAX_BYTES_OR_ELEMENTS
     }
 
     /// The rows that may still follow `rows` of them.
@@ -175,7 +173,7 @@ impl Columns {
 
     /// Whether the columns have become too many to give each of them this row.
     pub fn is_crowded(&self, row: usize) -> bool {
-        self.all.len() * row > 2 * MOST_CELLS
+        self.all.len() * row > 2 * MAX_CELLS
     }
 
     /// The column of a name, made if it is new.

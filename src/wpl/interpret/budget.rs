@@ -5,16 +5,13 @@
 //! a line that runs out is rejected.
 
 use super::{Outcome, Stop};
-use crate::wpl::reject::Reason;
-
-/// Values in the record of one line.
-pub const MOST_VALUES: usize = 1 << 22;
+use crate::wpl::reject::{MAX_VALUES, Reason};
 
 /// Bytes that any field may read, however short the line.
 const BASE_WORK: usize = 1 << 20;
 /// How many times over a field may read the line: this, and more for each part of the rule.
 const BASE_PASSES: usize = 64;
-const PASSES_A_PART: usize = 4;
+const PASSES_PER_PART: usize = 4;
 /// A shorter search is not worth remembering.
 const LONG_SEARCH: usize = 128;
 
@@ -28,7 +25,7 @@ pub struct Allowance {
 impl Allowance {
     /// For one rule on a line of `length` bytes.
     pub fn for_line(length: usize) -> Self {
-        Self { values: MOST_VALUES, arena_bytes: length.saturating_mul(64).max(1 << 28) }
+        Self { values: MAX_VALUES, arena_bytes: length.saturating_mul(64).max(1 << 28) }
     }
 }
 
@@ -68,8 +65,9 @@ impl Budget {
 
     #[inline]
     pub fn start(&mut self, parts: usize, length: usize) {
-        self.full_work =
-            (BASE_PASSES + PASSES_A_PART * parts).saturating_mul(length).saturating_add(BASE_WORK);
+        self.full_work = (BASE_PASSES + PASSES_PER_PART * parts)
+            .saturating_mul(length)
+            .saturating_add(BASE_WORK);
         self.values = 0;
     }
 
@@ -79,7 +77,7 @@ impl Budget {
         self.search_count = 0;
     }
 
-    pub fn is_worn(&self) -> bool {
+    pub fn needs_reset(&self) -> bool {
         self.arena_bytes > self.allowance.arena_bytes / 16
     }
 

@@ -21,8 +21,8 @@ use super::reject::Reason;
 use super::types::{TokenType, Type};
 use super::value::Value;
 use crate::diagnostic::Span;
+pub use budget::Allowance;
 use budget::Budget;
-pub use budget::{Allowance, MOST_VALUES};
 pub use pairs::{inferred, is_key_byte};
 pub use record::{Entry, Mark, Record};
 pub use trail::{Miss, Trail};
@@ -84,8 +84,8 @@ impl<'a> Interpreter<'a> {
     }
 
     /// Whether it has used so much of its arena that a new one should take over.
-    pub fn is_worn(&self) -> bool {
-        self.budget.is_worn()
+    pub fn needs_reset(&self) -> bool {
+        self.budget.needs_reset()
     }
 
     /// Leaves the values of a match in the record.

@@ -2,10 +2,10 @@
 
 use bumpalo::collections::Vec as ArenaVec;
 
-use super::values::decimal;
 use super::{Interpreter, Outcome, Place};
 use crate::scalar::boolean;
 use crate::wpl::model::{Subfield, Subfields};
+use crate::wpl::read::number::decimal;
 use crate::wpl::read::separator::Separator;
 use crate::wpl::read::{Read, before, skip_blanks, split_while};
 use crate::wpl::types::{KeyedType, Type};

@@ -263,12 +263,5 @@ fn time_or_address(token: &str) -> Option<Value<'_>> {
 fn number_or_text(token: &str) -> Value<'_> {
     let hex =
         || number::strip_hex_prefix(token).and(whole(number::hex(token))).map(Value::Unsigned);
-    decimal(token).or_else(hex).unwrap_or(Value::Text(token))
-}
-
-/// An integer, else a float, that is all of `text`.
-pub(super) fn decimal(text: &str) -> Option<Value<'_>> {
-    whole(number::integer(text))
-        .map(Value::Integer)
-        .or_else(|| whole(number::float(text)).map(Value::Float))
+    number::decimal(token).or_else(hex).unwrap_or(Value::Text(token))
 }

@@ -1,7 +1,8 @@
 //! Integers and floats.
 
-use super::{Read, before, split_while};
+use super::{Read, before, split_while, whole};
 use crate::scalar::number;
+use crate::wpl::value::Value;
 
 pub fn digits(text: &str) -> (&str, &str) {
     split_while(text, |byte| byte.is_ascii_digit())
@@ -38,4 +39,9 @@ pub fn hex(text: &str) -> Read<'_, u64> {
     let (digits, rest) =
         split_while(strip_hex_prefix(text).unwrap_or(text), |byte| byte.is_ascii_hexdigit());
     Some((u64::from_str_radix(digits, 16).ok()?, rest))
+}
+
+/// An integer, else a float, that is all of `text`.
+pub fn decimal(text: &str) -> Option<Value<'_>> {
+    whole(integer(text)).map(Value::Integer).or_else(|| whole(float(text)).map(Value::Float))
 }

@@ -16,7 +16,7 @@ use crate::wpl::model::Field;
 use crate::wpl::types::Type;
 use crate::wpl::value::Value;
 
-const MOST_KEYS: usize = 1 << 15;
+const MAX_KEYS: usize = 1 << 15;
 /// Longer names are left to the interpreter, which counts the work of making them.
 const LONGEST_PATH: usize = 128;
 
@@ -121,7 +121,7 @@ impl Keys {
     }
 
     pub fn is_full(&self) -> bool {
-        self.keys.len() - self.fixed >= MOST_KEYS
+        self.keys.len() - self.fixed >= MAX_KEYS
     }
 
     pub fn root(keyed: &Keyed) -> KeyId {

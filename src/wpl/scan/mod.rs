@@ -21,10 +21,11 @@ mod words;
 
 use bumpalo::Bump;
 
-use super::columns::{ColumnId, Columns, Layout, MOST_NAMES, Origin};
+use super::columns::{ColumnId, Columns, Layout, Origin};
 use super::interpret::{self, Allowance, Interpreter, Mark, Outcome, Stop};
 use super::model::{Field, Group, GroupKind, Package, Rule};
 use super::read::skip_blanks;
+use super::reject::MAX_NAMES;
 pub use keys::Keys;
 use keys::Owner;
 use plan::{Planner, RulePlan, Step, Straight};
@@ -35,8 +36,8 @@ use text::{SLACK, Text};
 
 // Within these limits the interpreter cannot reach one of its own on what quick readers accept.
 const LONGEST_LINE: usize = 1 << 17;
-const MOST_KEYS_A_LINE: usize = 2048;
-const ALLOWANCE: Allowance = Allowance { values: MOST_NAMES / 2, arena_bytes: 1 << 24 };
+const MAX_KEYS_PER_LINE: usize = 2048;
+const ALLOWANCE: Allowance = Allowance { values: MAX_NAMES / 2, arena_bytes: 1 << 24 };
 
 pub struct Plan {
     rules: Vec<Option<RulePlan>>,
@@ -108,7 +109,7 @@ pub struct Written {
 }
 
 impl Written {
-    const ROOM: usize = (plan::MOST_PARTS + MOST_KEYS_A_LINE).next_power_of_two();
+    const ROOM: usize = (plan::MAX_PARTS + MAX_KEYS_PER_LINE).next_power_of_two();
 
     #[inline(always)]
     fn push(&mut self, id: ColumnId) {
@@ -164,8 +165,8 @@ impl<'a, 'c> Scanner<'a, 'c> {
 
     /// Whether it is time to empty the arena and make a new scanner.
     #[inline]
-    pub fn is_worn(&self) -> bool {
-        self.interpreter.is_worn()
+    pub fn needs_reset(&self) -> bool {
+        self.interpreter.needs_reset()
     }
 
     /// Tries rule `index` on `line`, which starts `bytes` and is `offset` bytes into the batch's input.
@@ -199,7 +200,7 @@ impl<'a, 'c> Scanner<'a, 'c> {
             self.columns.texts.release(self.text.origin);
             return Verdict::Undecided;
         }
-        (self.row, self.keys_left) = (row, MOST_KEYS_A_LINE);
+        (self.row, self.keys_left) = (row, MAX_KEYS_PER_LINE);
         self.written.count = 0;
         self.interpreter.start(rule, self.text.line);
         let verdict =

@@ -17,7 +17,7 @@ use crate::wpl::shape;
 use crate::wpl::types::{KeyedType, Type};
 
 /// With the scanner's other limits, this keeps a line under the limit on names.
-pub const MOST_PARTS: usize = 4096;
+pub const MAX_PARTS: usize = 4096;
 
 pub struct RulePlan {
     /// The steps for the fields of each group.
@@ -75,7 +75,7 @@ impl<'a> Planner<'a> {
 
     /// `None` for a rule whose pipes need the whole record.
     pub fn rule(&mut self, rule: &'a Rule) -> Option<RulePlan> {
-        self.wanted = wanted_names(rule).filter(|_| rule.parts <= MOST_PARTS)?;
+        self.wanted = wanted_names(rule).filter(|_| rule.parts <= MAX_PARTS)?;
         self.repeated =
             shape::of_rule(rule).filter(|name| name.may_repeat).map(|name| name.name).collect();
         let steps = |group: &'a Group| group.fields.iter().map(|field| self.field(field)).collect();

@@ -12,7 +12,7 @@ use crate::wpl::types::{KeyedType, ScalarType, Type};
 /// With fewer candidates than this, trying them is cheaper than searching the line.
 const FEWEST_SEARCHED: u32 = 6;
 /// More needle bytes than this get a compact automaton rather than a full table.
-const MOST_TABLE_STATES: usize = 8192;
+const MAX_TABLE_STATES: usize = 8192;
 
 /// Sets of rules are bits in words, the first rule lowest.
 pub struct Prefilter {
@@ -62,7 +62,7 @@ impl Prefilter {
             candidates.map(|(rules, without)| (rules & !without).count_ones()).sum::<u32>()
                 >= FEWEST_SEARCHED
         });
-        let is_small = texts.iter().map(|text| text.len()).sum::<usize>() <= MOST_TABLE_STATES;
+        let is_small = texts.iter().map(|text| text.len()).sum::<usize>() <= MAX_TABLE_STATES;
         let kind = if is_small { AhoCorasickKind::DFA } else { AhoCorasickKind::ContiguousNFA };
         let needles = is_searched
             .contains(&true)

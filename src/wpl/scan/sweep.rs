@@ -14,9 +14,9 @@ use crate::wpl::model::{Action, Field, Package, Rule};
 use crate::wpl::read::skip_blanks;
 use crate::wpl::value::{Kind, Value};
 
-const MOST_LINES: usize = 64;
+const MAX_LINES: usize = 64;
 /// The lines stay in the nearest cache while their fields are read.
-const MOST_BYTES: usize = 1 << 14;
+const MAX_BYTES: usize = 1 << 14;
 /// A rule with fewer of the lines than this reads them faster one by one.
 const FEWEST_LINES: usize = 3;
 
@@ -45,16 +45,16 @@ pub struct Pass<'a, 'c> {
 pub struct Sweep {
     pub lines: usize,
     /// The position of each line's line feed.
-    pub ends: [u32; MOST_LINES],
+    pub ends: [u32; MAX_LINES],
     /// The rule tried on each line, if any.
-    pub rules: [Option<u32>; MOST_LINES],
+    pub rules: [Option<u32>; MAX_LINES],
     /// A bit for each line that its rule did not match, and whose row must be taken back.
     pub failed: u64,
 }
 
 impl Sweep {
     pub fn new() -> Self {
-        Self { lines: 0, ends: [0; MOST_LINES], rules: [None; MOST_LINES], failed: 0 }
+        Self { lines: 0, ends: [0; MAX_LINES], rules: [None; MAX_LINES], failed: 0 }
     }
 
     /// Reads the first lines of `input`, which is `offset` bytes into the batch's, from `first_row` on.
@@ -66,13 +66,13 @@ impl Sweep {
         first_row: usize,
     ) {
         let (columns, hours) = (&mut *scanner.columns, scanner.text.hours);
-        let window = &input[..input.len().saturating_sub(SLACK).min(MOST_BYTES)];
-        let room = columns.room(first_row).min(MOST_LINES);
+        let window = &input[..input.len().saturating_sub(SLACK).min(MAX_BYTES)];
+        let room = columns.room(first_row).min(MAX_LINES);
         let (lines, line) = simd::split_lines(window, &mut self.ends[..room]);
         let text = Text { line, bytes: input, origin: Origin::in_input(offset), hours };
         (self.lines, self.failed) = (lines, 0);
 
-        let (mut lanes, mut at) = ([Lane::default(); MOST_LINES], 0);
+        let (mut lanes, mut at) = ([Lane::default(); MAX_LINES], 0);
         for (index, &feed) in self.ends[..lines].iter().enumerate() {
             let end = feed - u32::from(feed > at && text.byte(feed as usize - 1) == b'\r');
             let rule = plan.first_straight_rule[usize::from(text.byte(at as usize))];
@@ -222,7 +222,7 @@ pub fn to_group<T: Quick, const FRAME: Frame>(
 ) -> u64 {
     debug_assert!(FRAME != WHOLE && field.ty.kind() == Some(Kind::Text));
     let Action::Group(group) = &field.pipes[0].action else { return u64::MAX };
-    let (mut pieces, mut count) = ([Lane::default(); MOST_LINES], 0);
+    let (mut pieces, mut count) = ([Lane::default(); MAX_LINES], 0);
     let failed = each::<T, FRAME>(
         pass.text,
         step,
@@ -231,7 +231,7 @@ pub fn to_group<T: Quick, const FRAME: Frame>(
         #[inline(always)]
         |line, found| {
             if let Found::Text(start, end) = found {
-                pieces[count % MOST_LINES] = Lane { at: start as u32, end: end as u32, line };
+                pieces[count % MAX_LINES] = Lane { at: start as u32, end: end as u32, line };
                 count += 1;
             }
         },
