@@ -34,6 +34,7 @@ mod check;
 mod column;
 mod diagnostic;
 mod engine;
+mod exec;
 mod front;
 mod host;
 mod interpret;
@@ -65,13 +66,11 @@ pub use {arrow_array, arrow_buffer, arrow_schema, serde_json};
 pub use analysis::diff::{Change, Changes, Sample};
 pub use analysis::findings::{Finding, FindingKind};
 pub use analysis::why::Why;
-pub use check::Operators;
+pub use analysis::{Diff, Explainer, Stages};
 pub use diagnostic::{Diagnostic, Error, ErrorKind, Location, Result, Source, Violation};
-pub use engine::{Compiler, Matches, Output, Program, ProgramCache, Scratch, Stages};
-pub use engine::{Diff, Explainer};
-pub use engine::{Expr, IntoExpr, Rule, RuleSet, call, field, list, lit, rule};
-pub use engine::{FieldHandle, Record, Verdict};
-pub use engine::{Hits, Reloadable, Version};
+pub use engine::{Compiler, Hits, ProgramCache, Reloadable, Version};
+pub use exec::{FieldHandle, Matches, Output, Program, Record, Scratch, Verdict};
+pub use front::{Expr, IntoExpr, Operators, Rule, RuleSet, call, field, list, lit, rule};
 pub use host::{CallbackError, Extensions, Function, Operator, Type, Value};
 
 #[cfg(feature = "oml")]

@@ -1,8 +1,8 @@
 //! Checks one expression whose operands have been checked.
 
 use super::{Checker, Operand};
-
-use crate::front::ast::{Expr, ExprId, ExprKind, Literal, Tree};
+use crate::diagnostic::ErrorKind;
+use crate::front::ast::{Expr, ExprId, ExprKind, Literal, NameForm, Tree};
 use crate::ir::{NodeId, Op};
 use crate::ops::{Comparison, functions};
 use crate::types::{Datum, Ty};
@@ -30,6 +30,11 @@ impl<'c, 'a> Checker<'c, 'a> {
                         self.warn_of_hidden_field(rule, span);
                         Operand { is_rule: true, ..self.values[rule] }
                     }
+                    None if name.form == NameForm::Rule => self.error(self.diagnostic(
+                        ErrorKind::Syntax,
+                        format!("there is no rule `{}`", name.steps[0]),
+                        span,
+                    )),
                     None => {
                         self.warn_of_hyphen(name, span);
                         self.field(&name.steps, span)

@@ -6,7 +6,6 @@ use ipnet::IpNet;
 
 use super::fields::is_address_type;
 use super::{Checker, Operand};
-
 use crate::front::ast::{ExprId, ExprKind, Tree};
 use crate::ir::{NodeId, Op};
 use crate::ops::Comparison;

@@ -19,10 +19,16 @@ mod width;
 
 use bumpalo::Bump;
 use hashbrown::HashMap;
+use operand::Operand;
+#[cfg(feature = "oml")]
+pub(crate) use order::columns_typed_when_missing;
+pub(crate) use order::{columns_named, referent, rule_names, unused_rules};
 use typed_arena::Arena;
+pub(crate) use warnings::warnings_for_values;
 
 use crate::column::FieldId;
 use crate::diagnostic::{Diagnostic, ErrorKind, Span};
+use crate::front::Operators;
 use crate::front::ast::{ParsedRule, Tree};
 use crate::front::tags::Vocabulary;
 use crate::host::Extensions;
@@ -30,12 +36,6 @@ use crate::ir::{Builder, Graph, MOST_HOST_DEPTH, NodeId, Symbols};
 use crate::scalar::regex::RegexBudget;
 use crate::settings::{Limits, Missing};
 use crate::types::{Families, Kind, Ty};
-use operand::Operand;
-pub use operators::Operators;
-#[cfg(feature = "oml")]
-pub(crate) use order::columns_typed_when_missing;
-pub(crate) use order::{columns_named, referent, rule_names, unused_rules};
-pub(crate) use warnings::warnings_for_values;
 
 /// What becomes of a field that the schema lacks.
 #[derive(Clone, Copy, PartialEq, Eq)]

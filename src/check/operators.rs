@@ -1,84 +1,10 @@
-//! Which built-in operators rules may use.
-
-use std::str::FromStr;
+//! Refuses the built-in operators that the host has not allowed.
 
 use super::Checker;
-use crate::diagnostic::{Diagnostic, Error, ErrorKind};
+use crate::diagnostic::ErrorKind;
+use crate::front::Operators;
 use crate::front::ast::{Expr, ExprKind};
 use crate::ops::Comparison;
-
-const NAMES: [&str; 22] = [
-    "=",
-    "!=",
-    "<",
-    "<=",
-    ">",
-    ">=",
-    "+",
-    "-",
-    "*",
-    "/",
-    "%",
-    "in",
-    "not in",
-    "between",
-    "like",
-    "ilike",
-    "is null",
-    "contains",
-    "matches",
-    "starts_with",
-    "ends_with",
-    "at_least",
-];
-
-/// A set of built-in operators. `AND`, `OR`, `NOT`, functions and a host's operators are always allowed.
-///
-/// It parses from `standard`, `minimal` or a list such as `=,!=,in,not in`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Operators(u32);
-
-impl Operators {
-    /// Every operator.
-    pub const STANDARD: Self = Self(u32::MAX);
-    /// Only what is always allowed.
-    pub const MINIMAL: Self = Self(0);
-
-    fn bit(name: &str) -> Option<u32> {
-        NAMES.iter().position(|known| *known == name).map(|position| 1 << position)
-    }
-}
-
-impl Default for Operators {
-    fn default() -> Self {
-        Self::STANDARD
-    }
-}
-
-impl FromStr for Operators {
-    type Err = Error;
-
-    fn from_str(list: &str) -> Result<Self, Error> {
-        list.split(',').try_fold(Self::MINIMAL, |Self(allowed), written| {
-            let name =
-                written.split_whitespace().collect::<Vec<_>>().join(" ").to_ascii_lowercase();
-            let added = match name.as_str() {
-                "standard" => Some(Self::STANDARD.0),
-                "minimal" | "and" | "or" | "not" => Some(0),
-                "==" => Self::bit("="),
-                name => Self::bit(name),
-            };
-            let unknown = || {
-                let help =
-                    format!("write `standard`, `minimal` or a list of: {}", NAMES.join(", "));
-                Diagnostic::new(ErrorKind::Usage, format!("unknown operator `{written}`"))
-                    .with_help(help)
-                    .into()
-            };
-            added.map(|added| Self(allowed | added)).ok_or_else(unknown)
-        })
-    }
-}
 
 impl Checker<'_, '_> {
     pub(super) fn check_allowed(&mut self, expression: &Expr<'_>) {
@@ -98,9 +24,13 @@ impl Checker<'_, '_> {
             ExprKind::Call { function, .. } if function.eq_ignore_ascii_case("at_least") => {
                 "at_least"
             }
-            _ => return,
+            ExprKind::Literal(_) | ExprKind::Name(_) | ExprKind::List(_) | ExprKind::Tag { .. } => {
+                return;
+            }
+            ExprKind::Not(_) | ExprKind::And(_) | ExprKind::Or(_) => return,
+            ExprKind::Call { .. } | ExprKind::Custom { .. } => return,
         };
-        if Operators::bit(name).is_some_and(|bit| self.options.operators.0 & bit == 0) {
+        if self.options.operators.omits(name) {
             self.error(self.diagnostic(
                 ErrorKind::Syntax,
                 format!("operator `{name}` is not allowed here"),

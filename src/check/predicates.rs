@@ -10,8 +10,7 @@ use crate::ops::Comparison;
 use crate::ops::functions::FOLD_CASE;
 use crate::scalar::address;
 use crate::scalar::network::{Networks, parse_network};
-use crate::scalar::text::Affix;
-use crate::scalar::text::Case;
+use crate::scalar::text::{Affix, Case};
 use crate::types::{Datum, Families, Kind, Ty};
 
 impl<'c, 'a> Checker<'c, 'a> {

@@ -7,10 +7,11 @@ use std::sync::{Mutex, PoisonError};
 use arrow_schema::{DataType, Field, Fields, Schema};
 use hashbrown::HashSet;
 
-use super::object::Object;
-use super::{Compiler, Program, RuleSet, Verdict};
+use super::compiler::Compiler;
 use crate::diagnostic::{Error, ErrorKind, Result};
-use crate::host::Value;
+use crate::exec::{Program, Verdict};
+use crate::front::RuleSet;
+use crate::host::{Object, Value};
 use crate::types::Ty;
 
 /// How many programs are kept: as many as hold `KEPT_RULES` in all, within these bounds.
@@ -38,7 +39,7 @@ impl ProgramCache {
     pub fn new(compiler: Compiler, rules: RuleSet) -> Result<Self> {
         compiler.check(&rules, None)?;
         let columns = compiler.columns(&rules)?;
-        let rule_count = compiler.parse(&rules, |parsed| Ok(parsed.rules.len()))?;
+        let rule_count = compiler.0.parse(&rules, |parsed| Ok(parsed.rules.len()))?;
         let tag = |name| Field::new(name, DataType::new_list(DataType::Utf8, true), true);
         Ok(Self {
             every_tag: (rules.is_tag_rules() && compiler.declared().is_none())
@@ -106,7 +107,8 @@ impl ProgramCache {
         }
         object.check_is_record()?;
         let read = object.members().into_iter().flatten().filter(|(name, _)| self.reads(name));
-        let read = read.map(|(name, member)| Ok((name, member.to_value(self.compiler.nesting())?)));
+        let read =
+            read.map(|(name, member)| Ok((name, member.to_value(self.compiler.0.limits.nesting)?)));
         let mut read = read.collect::<Result<Vec<_>>>()?;
         match &self.every_tag {
             Some(every_tag) if are_plain_tags(&read) => self.program(every_tag),

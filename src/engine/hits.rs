@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::{Matches, Verdict};
+use crate::exec::{Matches, Verdict};
 
 /// A reading of one [`Version`](crate::Version)'s counters.
 ///

@@ -6,9 +6,11 @@ use arc_swap::ArcSwap;
 use arrow_array::RecordBatch;
 use arrow_schema::Schema;
 
+use super::compiler::Compiler;
 use super::hits::{Counters, Hits};
-use super::{Compiler, Matches, Program, Record, RuleSet, Scratch, Verdict};
 use crate::diagnostic::{Error, ErrorKind, Result};
+use crate::exec::{Matches, Program, Record, Scratch, Verdict};
+use crate::front::RuleSet;
 
 /// The rules in force, which any thread may replace while others evaluate.
 ///
@@ -83,7 +85,7 @@ impl Reloadable {
         let mut compiler = self.compiler.lock().unwrap_or_else(PoisonError::into_inner);
         let old = self.current();
         let program = compile(new_compiler.as_ref().unwrap_or(&compiler), &old.program)?;
-        if old.program.0.record_code.get().is_some() {
+        if old.program.0.has_run_records() {
             // Otherwise the first request would wait for the scalar code.
             program.record()?;
         }

@@ -104,14 +104,24 @@ impl Literal<'_> {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Name<'s> {
     pub(crate) steps: Vec<Cow<'s, str>>,
-    pub(crate) is_quoted: bool,
+    pub(crate) form: NameForm,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum NameForm {
+    /// A rule if one has this name, else a field.
+    Bare,
+    /// Always a field.
+    Quoted,
+    /// Always a rule, whose name could not be written bare.
+    Rule,
 }
 
 impl Name<'_> {
     /// The name, if it could be a rule's, a function's or an operator's.
     pub(crate) fn bare(&self) -> Option<&str> {
         match &self.steps[..] {
-            [word] if !self.is_quoted => Some(word),
+            [word] if self.form != NameForm::Quoted => Some(word),
             _ => None,
         }
     }

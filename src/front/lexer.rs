@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use logos::Logos;
 
-use super::ast::Name;
+use super::ast::{Name, NameForm};
 use super::run::{Atom, Keyword};
 use super::{Dialect, Fault};
 use crate::diagnostic::Span;
@@ -149,7 +149,7 @@ fn word_length(text: &str) -> usize {
 
 /// Reads words and back-quoted steps joined by dots. A doubled back quote stands for one.
 fn scan_name(text: &str) -> (usize, Result<Name<'_>, String>) {
-    let mut name = Name { steps: Vec::with_capacity(1), is_quoted: false };
+    let mut name = Name { steps: Vec::with_capacity(1), form: NameForm::Bare };
     let mut end = 0;
     loop {
         let rest = &text[end..];
@@ -158,7 +158,7 @@ fn scan_name(text: &str) -> (usize, Result<Name<'_>, String>) {
                 return (text.len(), Err("this name has no closing back quote".to_owned()));
             };
             name.steps.push(inside[..length].replace("``", "`").into());
-            name.is_quoted = true;
+            name.form = NameForm::Quoted;
             end += length + 2;
         } else if word_length(rest) == 0 {
             return (end, Err("a name must follow the dot".to_owned()));

@@ -1,5 +1,7 @@
 //! How operators are written and how tightly they bind.
 
+use super::ast::TextTest;
+
 /// Binding powers of the built-in operators.
 pub(crate) mod power {
     pub(crate) const OR: u32 = 10;
@@ -36,4 +38,17 @@ impl OperatorSyntax {
     pub(crate) fn is_word(&self) -> bool {
         self.spelling.starts_with(|first: char| first.is_ascii_alphabetic() || first == '_')
     }
+}
+
+/// What a host may change about the expression syntax.
+pub(crate) struct Dialect<'a> {
+    pub(crate) operators: &'a [OperatorSyntax],
+    pub(crate) nesting: usize,
+}
+
+/// The built-in operators that are words without being reserved.
+pub(crate) fn text_test_word(word: &str) -> Option<TextTest> {
+    [TextTest::Contains, TextTest::Matches, TextTest::StartsWith, TextTest::EndsWith]
+        .into_iter()
+        .find(|test| word.eq_ignore_ascii_case(test.word()))
 }

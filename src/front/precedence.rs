@@ -4,7 +4,7 @@ use std::iter::Peekable;
 use std::vec::IntoIter;
 
 use super::ast::{ExprId, ExprKind, Literal, Name, TextTest, Tree};
-use super::operator::{Fixity, power};
+use super::operator::{Fixity, power, text_test_word};
 use super::run::{Atom, Item, ItemKind, Keyword};
 use super::{Dialect, Fault};
 use crate::diagnostic::Span;
@@ -13,16 +13,15 @@ use crate::ops::{Arithmetic, Comparison};
 /// What a stack of 2 MiB holds in a debug build.
 const MOST_DEPTH: usize = 516;
 
-/// The tree of `items`, which end at byte `end` of `text`.
+/// Adds to `tree` the expression of `items`, which end at byte `end` of `text`.
 pub(super) fn shape<'s>(
+    tree: &mut Tree<'s>,
     items: Vec<Item<'s>>,
     end: usize,
     text: &'s str,
     dialect: &Dialect<'_>,
-) -> Result<Tree<'s>, Fault> {
-    let mut shaper = Shaper { tree: Tree::default(), text, dialect, depth: 0 };
-    shaper.whole(Run::new(items, end))?;
-    Ok(shaper.tree)
+) -> Result<ExprId, Fault> {
+    Shaper { tree, text, dialect, depth: 0 }.whole(Run::new(items, end))
 }
 
 struct Run<'s> {
@@ -72,7 +71,7 @@ enum Follower {
 }
 
 struct Shaper<'s, 'd> {
-    tree: Tree<'s>,
+    tree: &'d mut Tree<'s>,
     text: &'s str,
     dialect: &'d Dialect<'d>,
     depth: usize,
@@ -134,6 +133,12 @@ impl<'s> Shaper<'s, '_> {
     fn follower(&self, run: &mut Run<'s>) -> Option<(Follower, u32)> {
         let compare = |comparison| Some((Follower::Compare(comparison), power::TEST));
         let test = |follower| Some((follower, power::TEST));
+        // A host's operator wins, also where it has the spelling of a built-in one.
+        if !self.dialect.operators.is_empty()
+            && let Some(at) = self.custom(&self.text[run.place()], false)
+        {
+            return Some((Follower::Custom(at), self.dialect.operators[at].power));
+        }
         let spelling = match run.atom()? {
             Atom::Keyword(Keyword::Or) => return Some((Follower::Logic(Keyword::Or), power::OR)),
             Atom::Keyword(Keyword::And) => {
@@ -161,12 +166,7 @@ impl<'s> Shaper<'s, '_> {
             "*" => Some((Follower::Arithmetic(Arithmetic::Multiply), power::PRODUCT)),
             "/" => Some((Follower::Arithmetic(Arithmetic::Divide), power::PRODUCT)),
             "%" => Some((Follower::Arithmetic(Arithmetic::Remainder), power::PRODUCT)),
-            _ => match super::text_test_word(spelling) {
-                Some(word) => test(Follower::Text(word)),
-                None => self
-                    .custom(spelling, false)
-                    .map(|at| (Follower::Custom(at), self.dialect.operators[at].power)),
-            },
+            _ => test(Follower::Text(text_test_word(spelling)?)),
         }
     }
 
@@ -256,12 +256,12 @@ impl<'s> Shaper<'s, '_> {
             ItemKind::Atom(Atom::Keyword(Keyword::Not)) => {
                 ExprKind::Not(self.expression(run, power::NOT)?)
             }
-            ItemKind::Atom(Atom::Symbol("-")) => self.negation(run, span.start)?,
-            ItemKind::Atom(Atom::Symbol(symbol))
-                if let Some(operator) = self.custom(symbol, true) =>
+            ItemKind::Atom(Atom::Symbol(_) | Atom::Keyword(_))
+                if let Some(operator) = self.custom(&self.text[span.clone()], true) =>
             {
                 self.prefixed(run, operator)?
             }
+            ItemKind::Atom(Atom::Symbol("-")) => self.negation(run, span.start)?,
             ItemKind::Atom(atom) => ExprKind::Literal(self.literal(atom, false, span.clone())?),
         };
         Ok(self.tree.push(kind, span.start..run.taken_to))

@@ -2,7 +2,7 @@
 
 use lalrpop_util::ParseError;
 
-use super::ast::{ParsedRule, Tree};
+use super::ast::{ExprId, ParsedRule, Tree};
 use super::lexer::{Lexer, Token};
 use super::run::Priority;
 use super::{Dialect, Fault, precedence};
@@ -58,22 +58,19 @@ pub(crate) fn parse_named<'s>(
     rules
 }
 
-/// Parses the expression at `span`.
-pub(crate) fn parse_expression<'s>(
-    source: &'s Source,
+/// Adds to `tree` the expression at `span`.
+pub(super) fn parse_expression<'s>(
+    tree: &mut Tree<'s>,
+    text: &'s str,
     span: Span,
     dialect: &Dialect<'_>,
-) -> Result<Tree<'s>, Diagnostic> {
-    let text = source.text();
-    let parse = || {
-        let tokens = balanced(Lexer::new(text, span.clone(), dialect, false), dialect.nesting)?;
-        let end = tokens.last().map_or(span.start, |last| last.2);
-        let items = grammar::ExpressionParser::new()
-            .parse(tokens)
-            .map_err(|error| explain(error, text, end))?;
-        precedence::shape(items, end, text, dialect)
-    };
-    parse().map_err(|fault| fault.at(source))
+) -> Result<ExprId, Fault> {
+    let tokens = balanced(Lexer::new(text, span.clone(), dialect, false), dialect.nesting)?;
+    let end = tokens.last().map_or(span.start, |last| last.2);
+    let items = grammar::ExpressionParser::new()
+        .parse(tokens)
+        .map_err(|error| explain(error, text, end))?;
+    precedence::shape(tree, items, end, text, dialect)
 }
 
 /// What the author meant as the name, even where it is not a valid one.
@@ -111,7 +108,9 @@ fn parse_rule<'s>(
         return Err(Fault::expected("a name", text, header.name));
     }
     let priority = header.priority.map(|priority| read_priority(priority, text)).transpose()?;
-    Ok((priority, precedence::shape(items, end, text, dialect)?))
+    let mut tree = Tree::default();
+    precedence::shape(&mut tree, items, end, text, dialect)?;
+    Ok((priority, tree))
 }
 
 fn read_priority(Priority { keyword, number }: Priority, text: &str) -> Result<u32, Fault> {

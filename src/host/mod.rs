@@ -3,18 +3,21 @@
 mod block;
 pub(crate) mod formats;
 mod function;
+mod object;
 mod operator;
 mod value;
 
 use std::sync::Arc;
 
+pub use function::{CallbackError, Function};
+pub(crate) use object::Object;
+pub use operator::Operator;
+pub use value::{Type, Value};
+
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::front::operator::{OperatorSyntax, SYMBOLS};
 use crate::front::run::Keyword;
-use crate::front::text_test_word;
-pub use function::{CallbackError, Function};
-pub use operator::Operator;
-pub use value::{Type, Value};
+use crate::front::{Operators, text_test_word};
 
 /// The names that a host cannot take. Any later built-in gives way to a host's function.
 const RESERVED_FUNCTIONS: [&str; 10] =
@@ -56,12 +59,20 @@ pub struct Extensions {
     /// In the order of `operators`.
     pub(crate) operator_functions: Vec<Function>,
     types: Vec<CustomType>,
+    /// The built-in operators whose spellings are taken.
+    built_in: Operators,
 }
 
 impl Extensions {
     /// Nothing registered.
     pub fn new() -> Self {
         Self::default()
+    }
+
+    /// Nothing registered, for a [`Compiler`](crate::Compiler) that allows only these `operators`. The
+    /// spellings of the others, such as `=` or `contains`, are free for the host's own.
+    pub fn beside(operators: Operators) -> Self {
+        Self { built_in: operators, ..Self::default() }
     }
 
     /// Lets rules call `function` by `name`, in any letter case.
@@ -82,14 +93,16 @@ impl Extensions {
 
     /// Lets rules write `operator` for `function`, which takes its operands.
     ///
-    /// A spelling that is built in or taken is an [`ErrorKind::Conflict`].
+    /// A spelling that is built in or taken is an [`ErrorKind::Conflict`], but see [`Self::beside`].
     pub fn operator(&mut self, operator: Operator, function: Function) -> Result<&mut Self> {
         let syntax = operator.into_syntax(function.parameters().len())?;
         let spelling = syntax.spelling.as_str();
         let is_built_in = SYMBOLS.contains(&spelling)
             || is_reserved(spelling)
             || text_test_word(spelling).is_some();
-        if is_built_in || self.operators.iter().any(|taken| taken.spelling == spelling) {
+        if (is_built_in && !self.built_in.omits(spelling))
+            || self.operators.iter().any(|taken| taken.spelling == spelling)
+        {
             return Err(conflict("operator", spelling));
         }
         self.check_signature(spelling, &function)?;

@@ -12,12 +12,6 @@ mod verify;
 
 use std::collections::BTreeMap;
 
-use crate::column::{FieldId, FieldRef};
-use crate::diagnostic::Diagnostic;
-use crate::host::Function;
-use crate::scalar::network::Networks;
-use crate::scalar::regex::Pattern;
-use crate::types::{Datum, Kind, Ty};
 pub(crate) use builder::Builder;
 pub(crate) use clauses::{ClauseBudget, clauses_of};
 pub(crate) use depth::{MOST_HOST_DEPTH, anchors};
@@ -27,6 +21,13 @@ pub(crate) use sets::{
     Range, TextSet, complement, domain, float_key, float_of_key, ranges_where, union,
 };
 pub(crate) use verify::verify;
+
+use crate::column::{FieldId, FieldRef};
+use crate::diagnostic::Diagnostic;
+use crate::host::Function;
+use crate::scalar::network::Networks;
+use crate::scalar::regex::Pattern;
+use crate::types::{Datum, Kind, Ty};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct NodeId(u32);

@@ -5,13 +5,12 @@ use bumpalo::Bump;
 use cranelift_codegen::ir::types::I64;
 use cranelift_module::FuncId;
 
-use super::cell::{Cell, RecordCells};
 use super::helpers::{Access, Context, STOPPED, Slot};
 use super::host_calls::HostCalls;
 use super::lanes::ROWS_A_TURN;
 use super::scalar::{self, Constants, Functions, Inputs, Part};
 use super::{Code, CodeBuilder, Listing, combine, lanes};
-use crate::column::{BoundField, FieldId, Primitive, Values};
+use crate::column::{BoundField, Cell, FieldId, Primitive, RecordCells, Values};
 use crate::diagnostic::Result;
 use crate::ir::{Graph, Symbols};
 use crate::kernels::{BYTES_AHEAD, Block, prefetch};

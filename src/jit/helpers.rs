@@ -9,9 +9,8 @@ use std::cmp::Ordering;
 use bumpalo::Bump;
 use memchr::memmem::Finder;
 
-use super::cell::Cell;
 use super::host_calls::{HostCalls, Site};
-use crate::column::{BoundField, Values};
+use crate::column::{BoundField, Cell, Values};
 use crate::ir::{Op, Range, Symbols};
 use crate::kernels::TextTable;
 use crate::scalar::wildcard::LikePattern;

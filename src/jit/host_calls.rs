@@ -8,9 +8,8 @@
 use bumpalo::Bump;
 use hashbrown::HashMap;
 
-use super::cell::Cell;
+use crate::column::Cell;
 use crate::diagnostic::{Error, Result};
-
 use crate::ir::{Callee, NodeId, Symbols};
 use crate::types::Datum;
 

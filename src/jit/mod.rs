@@ -1,7 +1,7 @@
 //! Plans to native code.
 
 mod abi;
-mod cell;
+
 mod combine;
 mod emit;
 mod entry;
@@ -11,7 +11,6 @@ mod lanes;
 mod memory;
 mod scalar;
 
-pub(crate) use cell::RecordCells;
 pub(crate) use entry::{
     BatchCode, Outcome, RecordCode, RecordOutput, Registers, RowRunner, RowScratch,
 };

@@ -14,7 +14,6 @@ mod text_block;
 mod text_key;
 mod text_table;
 
-use crate::column::{BoundField, FieldId};
 pub(crate) use bit_vector::BitVectorIndex;
 pub(crate) use code_tests::{CodeSet, CodeTest, Codes};
 pub(crate) use coder::{
@@ -22,12 +21,13 @@ pub(crate) use coder::{
 };
 pub(crate) use inverted::{Check, Clause, InvertedIndex, InvertedScratch};
 pub(crate) use rank::RankTable;
-pub(crate) use simd::InstructionSet;
-pub(crate) use simd::{BYTES_AHEAD, Simd, prefetch, prefetch_after};
+pub(crate) use simd::{BYTES_AHEAD, InstructionSet, Simd, prefetch, prefetch_after};
 pub(crate) use substrings::{SubstringScratch, Substrings};
 pub(crate) use text_block::{TextBuffer, TextSource};
 pub(crate) use text_key::Window;
 pub(crate) use text_table::TextTable;
+
+use crate::column::{BoundField, FieldId};
 
 /// The most rows in a block. Smaller blocks are chosen where registers are many.
 pub(crate) const MOST_BLOCK_ROWS: usize = 4096;

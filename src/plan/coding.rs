@@ -3,12 +3,10 @@
 use hashbrown::HashMap;
 
 use super::shape::{Members, Subject};
-use crate::column::FieldId;
-use crate::column::{Meaning, Primitive};
+use crate::column::{FieldId, Meaning, Primitive};
 use crate::ir::{Range, union};
-use crate::kernels::AddressCoder;
 use crate::kernels::{
-    CodeSet, CodeTest, Coder, NumberCoder, RankTable, TagCoder, TextCoder, TextTable,
+    AddressCoder, CodeSet, CodeTest, Coder, NumberCoder, RankTable, TagCoder, TextCoder, TextTable,
 };
 use crate::scalar::network::AddressKey;
 

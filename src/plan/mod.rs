@@ -18,13 +18,6 @@ mod tuning;
 mod units;
 
 use bumpalo::Bump;
-
-use crate::column::FieldId;
-use crate::ir::{Graph, NodeId, Symbols};
-use crate::kernels::{
-    BitVectorIndex, CodeTest, Coder, InvertedIndex, MOST_BLOCK_ROWS, Simd, Substrings,
-};
-use crate::settings::Mode;
 pub(crate) use coding::{code_texts, stored_ranges};
 pub(crate) use describe::describe;
 pub(crate) use lanes::{LaneLoop, LaneRoot};
@@ -32,6 +25,13 @@ pub(crate) use masks::{Gate, GateInput, GateKind, Mask, Register};
 pub(crate) use tuning::Strategy;
 pub use tuning::Tuning;
 pub(crate) use units::Units;
+
+use crate::column::FieldId;
+use crate::ir::{Graph, NodeId, Symbols};
+use crate::kernels::{
+    BitVectorIndex, CodeTest, Coder, InvertedIndex, MOST_BLOCK_ROWS, Simd, Substrings,
+};
+use crate::settings::Mode;
 
 pub(crate) struct Plan {
     pub(crate) steps: Vec<Step>,

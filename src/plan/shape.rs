@@ -6,10 +6,8 @@ use crate::ir::{Graph, NodeId, Op, Range, Symbols, complement, domain};
 use crate::kernels::{TextSource, Window};
 use crate::ops::functions::{FOLD_CASE, LOWER};
 use crate::scalar::network::Networks;
-use crate::scalar::text::Affix;
-use crate::scalar::text::Case;
-use crate::types::Datum;
-use crate::types::Kind;
+use crate::scalar::text::{Affix, Case};
+use crate::types::{Datum, Kind};
 
 /// What a coder reads.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

@@ -6,6 +6,7 @@ mod expand;
 pub(crate) mod parse;
 mod resolve;
 mod signature;
+pub(crate) mod validate;
 
 use std::sync::Arc;
 

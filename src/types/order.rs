@@ -56,8 +56,9 @@ fn order_scaled(a: i128, a_scale: i8, b: i128, b_scale: i8) -> Ordering {
 
 #[cfg(test)]
 mod tests {
+    use super::Datum::*;
     use super::Ordering::{Equal, Greater, Less};
-    use super::{Datum::*, order};
+    use super::order;
 
     #[test]
     fn numbers_compare_exactly() {

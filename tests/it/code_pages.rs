@@ -73,6 +73,24 @@ fn the_filter_would_catch_such_a_page() {
 }
 
 #[test]
+fn auto_interprets_records_if_executable_memory_is_refused_later() {
+    isolated::run(|| {
+        let schema = batch([("n", array(Int64Array::from(vec![1])))]).schema();
+        let compile = |engine| {
+            Compiler::new()
+                .engine(engine)
+                .compile(&RuleSet::named("rule big: n > 5"), &schema)
+                .unwrap()
+        };
+        let [auto, jit] = [Engine::Auto, Engine::Jit].map(compile);
+        forbid(libc::PROT_EXEC, libc::SECCOMP_RET_ERRNO | libc::EACCES as u32);
+
+        assert!(auto.evaluate_json(&json!({"n": 7})).unwrap().names().eq(["big"]));
+        assert_eq!(jit.record().unwrap_err().kind(), ErrorKind::Unsupported);
+    });
+}
+
+#[test]
 fn without_executable_memory_auto_interprets_and_jit_fails() {
     isolated::run(|| {
         forbid(libc::PROT_EXEC, libc::SECCOMP_RET_ERRNO | libc::EACCES as u32);

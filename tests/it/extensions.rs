@@ -66,6 +66,29 @@ fn operators_bind_by_their_power_and_side() {
 }
 
 #[test]
+fn a_host_may_respell_the_operators_that_it_leaves_out() {
+    let same_parity = || of_ints(2, |n| i64::from(n[0] % 2 == n[1] % 2));
+    let mut extensions = Extensions::beside(Operators::MINIMAL);
+    for spelling in ["=", "contains", "in", "-"] {
+        extensions.operator(Operator::infix(spelling, 40), same_parity()).unwrap();
+    }
+    let refused = extensions.operator(Operator::infix("and", 40), same_parity()).unwrap_err();
+    assert_eq!(refused.kind(), ErrorKind::Conflict);
+    let compiler = Compiler::new().operators(Operators::MINIMAL).extensions(extensions);
+    let batch = batch([("n", array(Int64Array::from(vec![3, 4])))]);
+    let rules =
+        RuleSet::named("rule a: n = 1  rule b: n CONTAINS -2  rule c: n IN 5  rule d: n - 4");
+    assert_eq!(listed(&compiler, &rules, &batch), ["a c", "b d"]);
+    assert!(compiler.check(&RuleSet::named("rule a: n == 1"), None).is_err());
+
+    let mut equality = Extensions::beside("=".parse().unwrap());
+    assert_eq!(
+        equality.operator(Operator::infix("==", 40), same_parity()).unwrap_err().kind(),
+        ErrorKind::Conflict
+    );
+}
+
+#[test]
 fn duplicates_conflict_and_bad_registrations_are_refused() {
     let mut extensions = Extensions::new();
     let pair = || of_ints(2, |n| n[0]);

@@ -68,6 +68,37 @@ fn built_rules_mean_what_their_text_would_and_values_stay_values() {
 }
 
 #[test]
+fn the_builder_refers_to_a_rule_of_any_name() {
+    let user = || RuleSet::new().with(Rule::new("a", rule("true").and(!rule("is-small"))));
+    let rules = user().with(Rule::new("true", lit(false))).with(Rule::new("is-small", lit(false)));
+    assert_eq!(listed(&Compiler::new(), &rules, &orders()), [""; 4]);
+    let rules = user().with(Rule::new("true", lit(true))).with(Rule::new("is-small", lit(false)));
+    assert_eq!(listed(&Compiler::new(), &rules, &orders()), ["a true"; 4]);
+    assert!(
+        Compiler::new().check(&user(), None).unwrap_err().to_string().contains("no rule `true`")
+    );
+}
+
+#[test]
+fn a_built_expression_is_shown_as_text_with_its_faults_in_place() {
+    let built = (field("a") + -lit(1.5))
+        .between(0, 9)
+        .or(Expr::from("b OR c").and(lit(2).like("x")))
+        .or(!field("d").is_null());
+    let text = "`a` + -1.5 BETWEEN 0, 9 OR (b OR c\n) AND 2 LIKE \"x\" OR NOT `d` IS NULL";
+    assert_eq!(built.to_string(), text);
+    let error =
+        Compiler::new().check(&RuleSet::new().with(Rule::new("r", built)), None).unwrap_err();
+    assert_eq!(&text[error.diagnostics()[0].location().unwrap().bytes], "2 LIKE \"x\"");
+
+    let deep = (0..200).fold(lit(1), |inner, _| list([inner]));
+    let error = Compiler::new()
+        .check(&RuleSet::new().with(Rule::new("r", deep.is_null())), None)
+        .unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Limit);
+}
+
+#[test]
 fn a_batch_that_does_not_fit_is_refused_by_column() {
     let program = Compiler::new()
         .compile(&RuleSet::named("rule a: amount > 1 AND late IS NULL"), &orders().schema())

@@ -1,143 +1,219 @@
-//! Counts the rows whose verdict differs between two rule sets.
-//!
-//! One program gives all matches of both: the old outputs in the order they are tried, then the new
-//! ones, then in score mode the conditions of [`score::comparisons`].
+//! Two rule sets as one program, so that the tests they share run once.
 
 mod change;
-pub(crate) mod score;
+mod score;
+mod tally;
 
-use std::cmp::Ordering;
-
-use hashbrown::HashMap;
-
-use crate::settings::Mode;
+use arrow_array::RecordBatch;
+use arrow_array::cast::AsArray;
+use arrow_array::types::UInt32Type;
+use arrow_schema::Schema;
+use bumpalo::Bump;
 pub use change::{Change, Changes, Sample};
+use self_cell::MutBorrow;
+use tally::Tally;
 
-/// Rows that change in still other ways are only counted.
-const MOST_CHANGES: usize = 10_000;
+use super::shown::json_of;
+use crate::check::{AbsentField, Lowering};
+use crate::column::{Binding, FieldId};
+use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result, Violation};
+use crate::exec::{Checked, Matches, Output, OwnedGraph, Program, Scratch, Settings};
+use crate::front::RuleSet;
+use crate::interpret::Interpreter;
+use crate::ir::Symbols;
+use crate::settings::Mode;
+use crate::types::Ty;
 
-/// One of the two rule sets.
-struct Side {
-    mode: Mode,
-    /// For each output in the order tried, its name's position in [`Tally::names`].
-    names: Vec<u32>,
+/// Rows times outputs in one evaluation, which bounds memory however many rules match.
+const MOST_PAIRS: usize = 1 << 24;
+const MOST_SAMPLE_FIELDS: usize = 50;
+
+/// Compares the verdicts of an old and a new rule set, batch by batch. Rules are paired by name.
+///
+/// ```
+/// use rulejit::arrow_array::record_batch;
+/// use rulejit::{Compiler, RuleSet, Scratch};
+///
+/// let batch = record_batch!(("age", Int64, [34, 19, 15]))?;
+/// let [old, new] = ["rule adult: age >= 18", "rule adult: age >= 21"].map(RuleSet::named);
+/// let mut diff = Compiler::new().diff(&old, &new, &batch.schema())?;
+/// diff.add(&batch, &mut Scratch::new())?;
+/// assert_eq!(diff.changes().changed_rows(), 1);
+/// assert_eq!(diff.changes().list()[0].from, ["adult"]);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub struct Diff {
+    program: Program,
+    matches: Matches,
+    tally: Tally,
+    samples: usize,
+    sampler: Sampler,
 }
 
-/// How one row's verdict differs.
-#[derive(Clone, Default, PartialEq, Eq, Hash)]
-struct Difference {
-    /// The names that only the old verdict lists, and only the new.
-    only: [Vec<u32>; 2],
-    /// The new score against the old; `None` if just one is NaN.
-    score: Option<Ordering>,
+/// Reads sample rows.
+struct Sampler {
+    binding: Binding,
+    /// In score mode: what works out their scores, and how many outputs each side has.
+    scoring: Option<(Interpreter, [usize; 2])>,
 }
 
-pub(crate) struct Tally {
-    names: Vec<String>,
-    sides: [Side; 2],
-    positions: HashMap<Difference, usize>,
-    /// Of the row in hand.
-    verdicts: [Vec<u32>; 2],
-    difference: Difference,
-    pub(crate) changes: Changes,
-}
-
-impl Tally {
-    /// Each side is its mode, and its outputs' names in the order tried.
-    pub(crate) fn new(sides: [(Mode, Vec<&str>); 2]) -> Self {
-        let (mut names, mut positions) = (Vec::new(), HashMap::new());
-        let mut position = |name| {
-            *positions.entry(name).or_insert_with_key(|name: &&str| {
-                names.push(name.to_string());
-                names.len() as u32 - 1
-            })
-        };
-        let sides = sides
-            .map(|(mode, own)| Side { mode, names: own.into_iter().map(&mut position).collect() });
-        Self {
-            names,
-            changes: Changes::new(sides[0].mode),
-            sides,
-            positions: HashMap::new(),
-            verdicts: Default::default(),
-            difference: Difference::default(),
+impl Diff {
+    pub(crate) fn new(
+        settings: &Settings,
+        old: &RuleSet,
+        new: &RuleSet,
+        schema: &Schema,
+    ) -> Result<Self> {
+        if old.is_tag_rules() != new.is_tag_rules() {
+            let message =
+                "tag rules read their input as text, so they can be compared only with tag rules";
+            return Err(Error::new(ErrorKind::Usage, message));
         }
+        let sides = match [old, new]
+            .map(|rules| settings.checked(rules, schema, settings.absent_field()))
+        {
+            [Ok(old), Ok(new)] => [old, new],
+            [Err(old), Err(new)] => return Err(old.joined(new)),
+            [Err(error), _] | [_, Err(error)] => return Err(error),
+        };
+        let tally = Tally::new(sides.each_ref().map(|side| {
+            (
+                side.mode,
+                side.order.iter().map(|&output| side.outputs[output as usize].name()).collect(),
+            )
+        }));
+        let (is_scored, counts) =
+            (sides[0].mode == Mode::Score, sides.each_ref().map(|side| side.roots.len()));
+        let both = Self::both(settings, [old, new], sides)?;
+        let scoring = is_scored.then(|| (Interpreter::new(&both.source()), counts));
+        let sampler = Sampler { binding: Binding::default(), scoring };
+        Ok(Diff {
+            program: Program::new(settings, both)?,
+            matches: Matches::new(),
+            tally,
+            samples: 3,
+            sampler,
+        })
     }
 
-    /// Counts the next row, given the outputs that match it, ascending. Gives its change, if listed.
-    pub(crate) fn add(&mut self, matching: &[u32]) -> Option<&mut Change> {
-        self.changes.rows += 1;
-        let first_extra = self.sides[0].names.len() + self.sides[1].names.len();
-        let has_extra =
-            |extra: usize| matching.binary_search(&((first_extra + extra) as u32)).is_ok();
-        let (mut first, mut rest) = (0, matching);
-        for ((side, verdict), is_reached) in
-            self.sides.iter().zip(&mut self.verdicts).zip(score::IS_REACHED)
-        {
-            let own;
-            (own, rest) = rest.split_at(
-                rest.partition_point(|&output| (output as usize) < first + side.names.len()),
-            );
-            let name = |output: &u32| side.names[*output as usize - first];
-            verdict.clear();
-            match side.mode {
-                Mode::First => verdict.extend(own.first().map(name)),
-                Mode::Score if !has_extra(is_reached) => {}
-                Mode::All | Mode::Score => verdict.extend(own.iter().map(name)),
-                Mode::Inverse => {
-                    let all = (first..first + side.names.len()).map(|output| output as u32);
-                    verdict.extend(
-                        all.filter(|output| own.binary_search(output).is_err())
-                            .map(|output| name(&output)),
-                    );
+    /// Lowers both sets again, into one graph whose roots are laid out as [`Tally`] reads them.
+    fn both(settings: &Settings, sets: [&RuleSet; 2], sides: [Checked; 2]) -> Result<Checked> {
+        let mut symbols = Symbols::default();
+        let graph = OwnedGraph::try_new(MutBorrow::new(Bump::new()), |arena| {
+            let (mut lowering, mut roots) = (Lowering::new(arena.borrow_mut()), Vec::new());
+            for (rules, side) in sets.into_iter().zip(&sides) {
+                lowering = settings.parse(rules, |parsed| {
+                    let options =
+                        settings.options(rules, &parsed, &side.schema, AbsentField::Ignore);
+                    let (lowering, all) = lowering.add(parsed.rules, &options, &mut Vec::new());
+                    roots.extend(side.tried.iter().map(|&rule| all[rule]));
+                    Ok(lowering)
+                })?;
+            }
+            if sides[0].mode == Mode::Score {
+                let (outputs, scoring) =
+                    (roots.split_at(sides[0].roots.len()).into(), sides[0].scoring);
+                let extra = score::comparisons(
+                    &mut lowering.builder,
+                    outputs,
+                    scoring.aggregate,
+                    scoring.threshold,
+                );
+                roots.extend(extra);
+            }
+            let graph;
+            (graph, symbols) = lowering.finish(&roots);
+            Ok::<_, Error>(graph)
+        })?;
+        let roots = graph.borrow_dependent().roots.to_vec();
+        let nameless = Output { name: String::new(), priority: None, metadata: Default::default() };
+        let [old, new] = sides;
+        Ok(Checked {
+            outputs: vec![nameless; roots.len()],
+            order: (0..roots.len() as u32).collect(),
+            tried: (0..roots.len()).collect(),
+            warnings: [&old.warnings[..], &new.warnings].concat(),
+            mode: Mode::All,
+            roots,
+            graph,
+            symbols,
+            ..old
+        })
+    }
+
+    /// How many sample rows each change keeps. Default: 3.
+    #[must_use]
+    pub fn samples(self, samples: usize) -> Self {
+        Self { samples, ..self }
+    }
+
+    /// What compiling either set found that was not an error.
+    pub fn warnings(&self) -> &[Diagnostic] {
+        self.program.warnings()
+    }
+
+    /// Compares the next rows. Gives their values that broke the declared schema and were taken as
+    /// missing.
+    pub fn add(&mut self, batch: &RecordBatch, scratch: &mut Scratch) -> Result<Vec<Violation>> {
+        let (valid, violations) = self.program.validated(batch, scratch)?;
+        let (batch, program) = (valid.as_ref().unwrap_or(batch), &*self.program.0);
+        let piece_rows =
+            (MOST_PAIRS / program.checked.roots.len().max(1)).max(1).next_multiple_of(64);
+        for start in (0..batch.num_rows()).step_by(piece_rows) {
+            let piece = batch.slice(start, piece_rows.min(batch.num_rows() - start));
+            scratch.evaluate(program, &piece, &mut self.matches)?;
+            let lists = self.matches.lists();
+            let outputs = lists.values().as_primitive::<UInt32Type>().values();
+            for (row, ends) in (start..).zip(lists.offsets().windows(2)) {
+                let number = self.tally.changes.rows();
+                let change = self.tally.add(&outputs[ends[0] as usize..ends[1] as usize]);
+                if let Some(change) = change.filter(|change| change.samples.len() < self.samples) {
+                    change.samples.push(self.sampler.sample(
+                        &program.checked,
+                        batch,
+                        row,
+                        number,
+                    )?);
                 }
             }
-            verdict.sort_unstable();
-            first += side.names.len();
         }
-        let orderings = [
-            (score::IS_SAME, Ordering::Equal),
-            (score::IS_HIGHER, Ordering::Greater),
-            (score::IS_LOWER, Ordering::Less),
-        ];
-        self.difference.score = match self.sides[0].mode {
-            Mode::Score => {
-                orderings.into_iter().find(|&(extra, _)| has_extra(extra)).map(|found| found.1)
-            }
-            _ => Some(Ordering::Equal),
-        };
-        if self.verdicts[0] == self.verdicts[1] && self.difference.score == Some(Ordering::Equal) {
-            return None;
-        }
-        self.changes.changed_rows += 1;
-        for (side, only) in self.difference.only.iter_mut().enumerate() {
-            only.clear();
-            only.extend(
-                self.verdicts[side]
-                    .iter()
-                    .filter(|name| self.verdicts[1 - side].binary_search(name).is_err()),
-            );
-        }
-        let position = self.positions.get(&self.difference).copied().or_else(|| self.list())?;
-        let change = &mut self.changes.listed[position];
-        change.rows += 1;
-        Some(change)
+        Ok(violations)
     }
 
-    /// Makes an entry for the difference in hand, if there is room.
-    fn list(&mut self) -> Option<usize> {
-        let position = Some(self.changes.listed.len()).filter(|&count| count < MOST_CHANGES)?;
-        let names =
-            |only: &Vec<u32>| only.iter().map(|&name| self.names[name as usize].clone()).collect();
-        let [from, to] = self.difference.only.each_ref().map(names);
-        self.changes.listed.push(Change {
-            from,
-            to,
-            score: self.difference.score,
-            rows: 0,
-            samples: Vec::new(),
-        });
-        self.positions.insert(self.difference.clone(), position);
-        Some(position)
+    /// The changes in the rows so far.
+    pub fn changes(&self) -> &Changes {
+        &self.tally.changes
+    }
+}
+
+impl Sampler {
+    fn sample(
+        &mut self,
+        both: &Checked,
+        batch: &RecordBatch,
+        row: usize,
+        number: u64,
+    ) -> Result<Sample> {
+        let arena = Bump::new();
+        self.binding.fit(&both.symbols.fields, batch.schema_ref())?;
+        let fields = self.binding.bind(batch, &arena);
+        let read = |field: FieldId| fields[field.0 as usize].read(row, &arena);
+        let mut scores = None;
+        if let Some((interpreter, [old_count, new_count])) = &self.scoring {
+            let mut state = interpreter.row(both.source(), &both.symbols, row, &read, &arena)?;
+            let numbers = both.roots[..old_count + new_count].iter().map(|&root| state.score(root));
+            let numbers = numbers.collect::<Result<Vec<_>>>()?;
+            let sides: [&[f64]; 2] = numbers.split_at(*old_count).into();
+            scores = Some(sides.map(|numbers| both.scoring.of(numbers.iter().copied())));
+        }
+        let present = both.symbols.fields.iter().zip(0..).filter(|(field, _)| field.ty != Ty::Null);
+        let values = present.map(|(field, id)| (field.name.clone(), json_of(read(FieldId(id)))));
+        Ok(Sample { row: number, values: values.take(MOST_SAMPLE_FIELDS).collect(), scores })
+    }
+}
+
+impl std::fmt::Debug for Diff {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.debug_tuple("Diff").field(self.changes()).finish()
     }
 }

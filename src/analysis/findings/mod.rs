@@ -11,27 +11,52 @@ mod probe;
 mod search;
 mod set;
 
+use arrow_schema::Schema;
 use bumpalo::Bump;
+pub use finding::{Finding, FindingKind};
+use formula::{Formula, Literal};
+use guess::guessed_schema;
 use hashbrown::HashMap;
+use pairs::Candidate;
+use probe::Examples;
+use search::{GaveUp, Search};
 
-use super::Subject;
-use crate::check::{referent, rule_names};
-use crate::diagnostic::{Diagnostic, ErrorKind};
+use crate::analysis::subject::Subject;
+use crate::check::{AbsentField, referent, rule_names};
+use crate::diagnostic::{Diagnostic, ErrorKind, Result};
+use crate::exec::Settings;
+use crate::front::RuleSet;
 use crate::front::ast::{ExprId, ExprKind};
 use crate::optimize::{Wanted, optimize};
 use crate::schema::DeclaredSchema;
 use crate::settings::Mode;
 use crate::types::Kind;
-pub use finding::{Finding, FindingKind};
-use formula::{Formula, Literal};
-pub(crate) use guess::guessed_schema;
-use pairs::Candidate;
-use probe::Examples;
-use search::{GaveUp, Search};
+
+pub(crate) fn find(
+    settings: &Settings,
+    rules: &RuleSet,
+    schema: Option<&Schema>,
+) -> Result<Vec<Finding>> {
+    let mut checked = match schema {
+        Some(schema) => settings.checked(rules, schema, settings.absent_field())?,
+        None => settings.checked(rules, &Schema::empty(), AbsentField::Ignore)?,
+    };
+    settings.parse(rules, |parsed| {
+        if schema.is_none() && settings.declared.is_none() {
+            // A guess that does not fit is no fault of the rules.
+            let (lenient, guess) =
+                (Settings { is_loose: true, ..settings.clone() }, guessed_schema(parsed.rules));
+            checked = lenient.checked(rules, &guess, AbsentField::Ignore).unwrap_or(checked);
+        }
+        let declared =
+            settings.declared.as_ref().map(|declared| (declared, settings.is_input_loose));
+        Ok(find_in(&Subject::of(&checked, parsed.rules), declared, &checked.warnings))
+    })
+}
 
 /// The findings, in file order and one a rule at most. `declared` comes with whether input is loose,
 /// and `warnings` are those of checking the rules.
-pub(crate) fn find(
+fn find_in(
     subject: &Subject<'_>,
     declared: Option<(&DeclaredSchema, bool)>,
     warnings: &[Diagnostic],

@@ -2,8 +2,8 @@
 
 use hashbrown::HashSet;
 
-use crate::analysis::Subject;
 use crate::analysis::shown::shortened;
+use crate::analysis::subject::Subject;
 use crate::check::{referent, rule_names};
 use crate::front::ast::{Expr, ExprId, ExprKind, ParsedRule, Tree};
 use crate::ir::{NodeId, Op};

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use bumpalo::Bump;
 
-use crate::jit::cell::Cell;
+use crate::column::Cell;
 use crate::types::{Datum, Kind};
 
 #[derive(Default)]

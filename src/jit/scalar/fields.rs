@@ -8,9 +8,8 @@ use cranelift_codegen::ir::{InstBuilder, Type, Value};
 
 use super::Inputs;
 use super::function::Emitter;
-use crate::column::{FieldId, Layout, Meaning, Primitive};
+use crate::column::{Cell, FieldId, Layout, Meaning, Primitive};
 use crate::jit::abi::helper;
-use crate::jit::cell::Cell;
 use crate::jit::helpers::{Access, Context};
 use crate::ops::emit::{Emit, Scalar};
 use crate::types::Kind;

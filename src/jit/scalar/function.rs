@@ -13,11 +13,10 @@ use cranelift_module::Module;
 use hashbrown::HashMap;
 
 use super::{Part, ROOTS_A_PART, Shared};
-use crate::ir::Node;
-use crate::ir::{NodeId, Op};
+use crate::column::Cell;
+use crate::ir::{Node, NodeId, Op};
 use crate::jit::RecordOutput;
 use crate::jit::abi::{Helper, helper};
-use crate::jit::cell::Cell;
 use crate::jit::emit::{parameters, reinterpret, unaligned};
 use crate::jit::helpers::{Context, Operation, STOPPED, Slot};
 use crate::jit::host_calls::Site;

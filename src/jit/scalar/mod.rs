@@ -13,17 +13,17 @@ mod texts;
 
 use std::ops::Range;
 
+pub(super) use constants::Constants;
 use cranelift_codegen::ir::{Signature, types};
 use cranelift_jit::JITModule;
 use cranelift_module::{FuncId, Linkage, Module};
+use function::Emitter;
 use hashbrown::HashMap;
 
 use super::{CodeBuilder, RecordOutput};
 use crate::diagnostic::Result;
 use crate::ir::{Graph, NodeId, Op, Symbols};
 use crate::plan::Units;
-pub(super) use constants::Constants;
-use function::Emitter;
 
 /// Roots of a record that one function evaluates: a word of answers.
 pub(super) const ROOTS_A_PART: usize = 64;

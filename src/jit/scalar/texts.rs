@@ -1,20 +1,17 @@
 //! Tests of texts. All the set tests of one text share a single lookup.
 
-use cranelift_codegen::ir::InstBuilder;
-use cranelift_codegen::ir::Value;
 use cranelift_codegen::ir::types::{I8, I64};
+use cranelift_codegen::ir::{InstBuilder, Value};
 use hashbrown::HashMap;
 use memchr::memmem::Finder;
 
 use super::Constants;
 use super::function::{Emitter, Known};
-use crate::ir::TextSet;
-use crate::ir::{Graph, NodeId, Op, Range};
+use crate::ir::{Graph, NodeId, Op, Range, TextSet};
 use crate::jit::abi::{Helper, helper};
+use crate::kernels::CodeSet;
 use crate::ops::Comparison;
 use crate::ops::emit::{Emit, Scalar, int_condition};
-
-use crate::kernels::CodeSet;
 use crate::plan::{Units, code_texts};
 use crate::scalar::text::Affix;
 use crate::types::{Datum, Kind};

@@ -92,3 +92,27 @@ fn ordered_texts_are_judged_by_their_values_too() {
         ]
     );
 }
+
+#[test]
+fn keys_that_look_as_if_they_had_an_effect_are_warned_of_once() {
+    let list = |keys: &str| {
+        RuleSet::yaml(format!(
+            "- {{id: a, rule: 'true', {keys}}}\n- {{id: b, rule: 'true', {keys}}}"
+        ))
+    };
+    for (keys, remedy) in [
+        ("Priority: 1", "`priority`"),
+        ("priorty: 1", "`priority`"),
+        ("prio: 1", "`priority`"),
+        ("enabled: false", "take such rules out"),
+    ] {
+        let warnings = warnings(&list(keys));
+        assert!(warnings.len() == 1 && warnings[0].contains(remedy), "{keys}: {warnings:?}");
+    }
+    assert_eq!(
+        warnings(&list("enabled: true, severity: 1, minority: 2, parity: 3, priority: 1")),
+        [""; 0]
+    );
+    let by_key = Compiler::new().mode(rulejit::Mode::First).key("prio");
+    assert!(by_key.check(&list("prio: 1"), None).unwrap().is_empty());
+}

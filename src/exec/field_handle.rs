@@ -2,8 +2,8 @@
 
 use arrow_schema::{DataType, FieldRef, Fields};
 
-use super::Program;
-use super::program::Checked;
+use super::checked::Checked;
+use super::program::Program;
 use crate::column::{Lookup, look_up};
 use crate::diagnostic::{Diagnostic, ErrorKind, Result};
 use crate::schema::NodeId;

@@ -8,8 +8,8 @@ use arrow_buffer::{
 };
 use arrow_schema::{DataType, Field};
 
+use super::checked::Checked;
 use super::part::{Bitmaps, Part};
-use super::program::Checked;
 use crate::diagnostic::{Error, ErrorKind, Result, Violation};
 use crate::kernels::{NO_RULE, bits};
 use crate::plan::Plan;

@@ -1,6 +1,6 @@
 //! The result for one record.
 
-use super::Program;
+use super::program::Program;
 use crate::diagnostic::Violation;
 use crate::kernels::bits;
 use crate::settings::Mode;

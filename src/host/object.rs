@@ -4,10 +4,10 @@ use std::borrow::Cow;
 
 use serde_json::Value as Json;
 
+use super::value::Value;
 use crate::diagnostic::{Error, ErrorKind, Result};
-use crate::host::Value;
 
-pub(super) trait Object: Sized {
+pub(crate) trait Object: Sized {
     /// What a record must be, for an error to name.
     const RECORD: &str;
 

@@ -11,7 +11,7 @@ use crate::types::{Ty, nesting_of};
 
 /// What to compile rules for: the declared fields, each in the input's own layout if all that it
 /// can hold is of the declared type.
-pub(in crate::engine) fn schema_for(declared: &DeclaredSchema, input: &Schema) -> Schema {
+pub(crate) fn schema_for(declared: &DeclaredSchema, input: &Schema) -> Schema {
     Schema::new(members_for(declared, NodeId::ROW, input.fields()))
 }
 

@@ -14,12 +14,10 @@ use super::conform::struct_like;
 use super::judge::{Broken, Fault, Judge, Scrutiny};
 use super::place::{Offsets, Place, list_parts};
 use super::report::Report;
-use super::rules::Run;
+use super::rules::{Run, Screening};
 use super::{Validator, fields_of, internal};
 use crate::column::Column;
 use crate::diagnostic::Result;
-use crate::engine::Matches;
-use crate::kernels::bits;
 use crate::schema::{Kind, NodeId};
 use crate::types::Datum;
 
@@ -41,7 +39,7 @@ struct At<'a> {
     /// The positions that belong to the batch; a slice of a list keeps the elements of the whole.
     range: &'a Range<usize>,
     /// What the scope's rules found from the start of `range` on, if anything.
-    found: Option<&'a Matches>,
+    found: Option<&'a dyn Screening>,
 }
 
 /// What was wrong with an array.
@@ -78,7 +76,7 @@ impl Walk<'_> {
             return visit(self, At { place, range, found: None });
         };
         let run = checks.run(scope, self.runs[scope].take(), first, self.positions, range)?;
-        let found = Some(&run.matches).filter(|matches| matches.has_matches());
+        let found = run.found();
         let outcome = visit(self, At { place, range, found });
         self.runs[scope] = Some(run);
         outcome
@@ -131,7 +129,7 @@ impl Walk<'_> {
         if check.is_by_value {
             self.judge_each(id, current, at.range.clone(), at.place, &mut outcome.refused)?;
         } else if let Some((found, rule)) = at.found.zip(check.rule) {
-            let matching = found.rule(rule);
+            let matching = found.suspects(rule);
             let suspects =
                 matching.values().set_indices().map(|position| at.range.start + position);
             self.judge_each(id, current, suspects, at.place, &mut outcome.refused)?;
@@ -146,14 +144,15 @@ impl Walk<'_> {
         };
         let elements = ArenaVec::new_in(self.views);
         let fault = Fault { node: id, broken: Broken::Required, found: Datum::Missing, elements };
-        let validity = nulls.inner().slice(at.range.start, at.range.len());
-        let chunks = validity.bit_chunks();
-        for (first, word) in at.range.clone().step_by(64).zip(chunks.iter_padded()) {
-            for position in bits::ones(!word).map(|bit| first + bit) {
-                if position < at.range.end && at.place.is_present(position) {
+        // The nulls are the gaps between the runs of values.
+        let (validity, mut gap) = (nulls.inner().slice(at.range.start, at.range.len()), 0);
+        for (start, end) in validity.set_slices().chain([(validity.len(), 0)]) {
+            for position in (gap..start).map(|null| at.range.start + null) {
+                if at.place.is_present(position) {
                     self.report.add(&fault, at.place, position);
                 }
             }
+            gap = end;
         }
     }
 

@@ -4,10 +4,12 @@ use arrow_array::RecordBatch;
 use arrow_schema::Schema;
 use bumpalo::Bump;
 
-use crate::analysis::why::{Outline, Why};
+use super::trace::{Outline, Why};
+use crate::analysis::subject::Subject;
 use crate::column::{Binding, FieldId};
 use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result, Violation};
-use crate::engine::{Compiler, Program, RuleSet, Scratch, interpreted};
+use crate::exec::{Program, Scratch, Settings, interpreted};
+use crate::front::RuleSet;
 use crate::host::Value;
 use crate::interpret::Interpreter;
 use crate::settings::{Engine, Mode};
@@ -31,21 +33,22 @@ pub struct Explainer {
     interpreter: Interpreter,
 }
 
-impl Compiler {
-    /// Prepares to explain rows of `schema`.
-    pub fn why(&self, rules: &RuleSet, schema: &Schema) -> Result<Explainer> {
-        let program = self.clone().engine(Engine::Interpreter).compile(rules, schema)?;
+impl Explainer {
+    pub(crate) fn new(settings: &Settings, rules: &RuleSet, schema: &Schema) -> Result<Self> {
+        let program = Program::compile(
+            &Settings { engine: Engine::Interpreter, ..settings.clone() },
+            rules,
+            schema,
+        )?;
         let checked = &program.0.checked;
         let outline =
-            self.parse(rules, |parsed| Ok(Outline::of(&checked.subject(parsed.rules))))?;
+            settings.parse(rules, |parsed| Ok(Outline::of(&Subject::of(checked, parsed.rules))))?;
         // The interpreter remembers what is used twice.
         let roots = outline.nodes().repeat(2);
         let interpreter = Interpreter::new(&checked.source().with_roots(&roots));
         Ok(Explainer { program, outline, interpreter })
     }
-}
 
-impl Explainer {
     /// Shows only the rules with these names, and those that they refer to. By default it shows
     /// every output, in the order they are tried.
     pub fn only(mut self, names: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Self> {

@@ -4,8 +4,8 @@ use std::fmt;
 
 use bumpalo::Bump;
 
-use super::program::Checked;
 use crate::diagnostic::{ErrorKind, Result};
+use crate::exec::Checked;
 use crate::ir::{ClauseBudget, Graph, NodeId, Printer, Symbols, clauses_of};
 use crate::jit::{BatchCode, Listing};
 use crate::plan;
@@ -19,7 +19,7 @@ pub struct Stages {
 }
 
 impl Stages {
-    pub(super) fn of(checked: &Checked, engine: Engine) -> Result<Self> {
+    pub(crate) fn of(checked: &Checked, engine: Engine) -> Result<Self> {
         let (arena, symbols) = (Bump::new(), &checked.symbols);
         let names: Vec<&str> =
             checked.order.iter().map(|&output| checked.outputs[output as usize].name()).collect();

@@ -6,18 +6,16 @@ use super::Validator;
 use super::judge::{Judge, Scrutiny};
 use super::place::Place;
 use super::report::Report;
-use crate::column::{FieldRef, Lookup, look_up};
+use crate::column::{FieldRef, Lookup, RecordCells, look_up};
 use crate::diagnostic::{Result, Violation};
-use crate::engine::object::Object;
-use crate::host::Value;
-use crate::jit::RecordCells;
+use crate::host::{Object, Value};
 use crate::schema::{DeclaredSchema, Kind, NodeId};
 use crate::types::{self, Datum};
 
 /// What a struct's slot holds while its members are in their own.
 const PRESENT: Value<'static> = Value::Struct(Vec::new());
 
-pub(in crate::engine) struct Draft {
+pub(crate) struct Draft {
     schema: DeclaredSchema,
     /// One for each node.
     slots: RecordCells,
@@ -27,7 +25,7 @@ pub(in crate::engine) struct Draft {
 }
 
 impl Validator {
-    pub(in crate::engine) fn draft(&self, read: &[FieldRef]) -> Draft {
+    pub(crate) fn draft(&self, read: &[FieldRef]) -> Draft {
         let path = |field: &FieldRef| match look_up(self.compiled_for.fields(), &field.steps) {
             Lookup::Found(_, positions) => positions,
             _ => Vec::new(),
@@ -41,14 +39,14 @@ impl Validator {
     }
 
     /// The node that these members lead to.
-    pub(in crate::engine) fn node_at(&self, path: &[arrow_schema::FieldRef]) -> Option<NodeId> {
+    pub(crate) fn node_at(&self, path: &[arrow_schema::FieldRef]) -> Option<NodeId> {
         path.iter().try_fold(NodeId::ROW, |id, step| {
             Some(self.schema.children(id).find(|(_, node)| node.field.name() == step.name())?.0)
         })
     }
 
     /// Fills the rules' `cells` with what is valid in `draft`, and gives the warnings.
-    pub(in crate::engine) fn apply_to_record(
+    pub(crate) fn apply_to_record(
         &self,
         draft: &mut Draft,
         cells: &mut RecordCells,
@@ -70,12 +68,12 @@ impl Validator {
 }
 
 impl Draft {
-    pub(in crate::engine) fn clear(&mut self) {
+    pub(crate) fn clear(&mut self) {
         self.slots.clear();
     }
 
     /// Setting a member makes the structs around it present.
-    pub(in crate::engine) fn set(&mut self, id: NodeId, value: &Value<'_>) {
+    pub(crate) fn set(&mut self, id: NodeId, value: &Value<'_>) {
         fill(&mut self.slots, &self.schema, id, value);
         let mut outer = self.schema.node(id).parent;
         while outer != NodeId::ROW && *value != Value::Missing {
@@ -84,11 +82,7 @@ impl Draft {
         }
     }
 
-    pub(in crate::engine) fn set_object(
-        &mut self,
-        object: &impl Object,
-        nesting: usize,
-    ) -> Result<()> {
+    pub(crate) fn set_object(&mut self, object: &impl Object, nesting: usize) -> Result<()> {
         for (id, node) in self.schema.children(NodeId::ROW) {
             let value = object.member(node.field.name()).map(|member| member.to_value(nesting));
             fill(&mut self.slots, &self.schema, id, &value.transpose()?.unwrap_or_default());

@@ -4,19 +4,34 @@
 //! program, with a rule for each constrained value that matches where the value is at fault.
 
 use std::collections::HashMap;
+use std::collections::hash_map::Entry;
 use std::ops::Range;
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
-use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use arrow_array::{ArrayRef, BooleanArray, RecordBatch, RecordBatchOptions};
 use arrow_schema::{DataType, Field, Fields, Schema, SchemaRef};
 
 use super::internal;
 use crate::diagnostic::Result;
-use crate::engine::{Compiler, Matches, Program, Rule, RuleSet, Scratch, lit};
+use crate::front::{Expr, Rule, RuleSet, call, field, list, lit};
 use crate::host::{Extensions, Value};
 use crate::schema::{DeclaredSchema, Kind, Node, NodeId, Test};
 use crate::types::TYPE_NAME_KEY;
+
+/// A scope's program at work on one thread. What runs programs lies above this module, and lends it this.
+pub(crate) trait Screening: Send {
+    /// Whether any rule matches any row.
+    fn run(&mut self, batch: &RecordBatch) -> Result<bool>;
+
+    /// The rows that `rule` matched in the last run.
+    fn suspects(&self, rule: usize) -> BooleanArray;
+}
+
+/// A scope's program, as a way to set it to work.
+pub(crate) type Screen = Arc<dyn Fn() -> Box<dyn Screening> + Send + Sync>;
+
+pub(crate) type Compile<'c> = dyn Fn(&RuleSet, &Schema, Extensions) -> Result<Screen> + 'c;
 
 /// How each node is checked.
 pub(super) struct Checks {
@@ -37,7 +52,8 @@ pub(super) struct Check {
 }
 
 struct Scope {
-    program: Program,
+    screen: Screen,
+    schema: SchemaRef,
     /// For each rule, the members on the way from the scope's start to its column.
     paths: Vec<Vec<NodeId>>,
 }
@@ -46,15 +62,21 @@ struct Scope {
 pub(super) struct Run {
     schema: SchemaRef,
     columns: Vec<ArrayRef>,
-    scratch: Scratch,
-    pub(super) matches: Matches,
+    screening: Box<dyn Screening>,
+    has_suspects: bool,
+}
+
+impl Run {
+    pub(super) fn found(&self) -> Option<&dyn Screening> {
+        self.has_suspects.then_some(&*self.screening)
+    }
 }
 
 impl Checks {
     pub(super) fn compile(
         schema: &DeclaredSchema,
         fields: &Fields,
-        compiler: &Compiler,
+        compile: &Compile<'_>,
     ) -> Result<Self> {
         let mut nodes = vec![Check::default(); schema.node_count()];
         for id in (0..nodes.len()).rev().map(NodeId) {
@@ -66,7 +88,7 @@ impl Checks {
         let row = DataType::Struct(fields.clone());
         let (mut starts, mut scopes) = (vec![(NodeId::ROW, &row)], Vec::new());
         // Each use of a struct in a list is a scope of its own, but they are all alike.
-        let mut programs = HashMap::new();
+        let mut screens = HashMap::new();
         while let Some((start, data_type)) = starts.pop() {
             let mut writer = Writer::default();
             let mut pending = vec![(start, data_type, Vec::new())];
@@ -98,17 +120,21 @@ impl Checks {
             if writer.paths.is_empty() {
                 continue;
             }
-            let key = (writer.rules, Schema::new(writer.fields));
-            if !programs.contains_key(&key) {
-                let rules = key.1.fields().iter().zip(&key.0);
-                let rules: RuleSet =
-                    rules.map(|(field, rule)| Rule::new(field.name(), &**rule)).collect();
-                let program =
-                    compiler.for_constraints(writer.validators).compile(&rules, &key.1)?;
-                programs.insert(key.clone(), program);
-            }
+            let columns = Arc::new(Schema::new(writer.fields));
+            let texts: Vec<_> = writer.rules.iter().map(Expr::to_string).collect();
+            let screen = match screens.entry((texts, columns.clone())) {
+                Entry::Occupied(known) => known.into_mut(),
+                Entry::Vacant(new) => {
+                    let rules = columns
+                        .fields()
+                        .iter()
+                        .zip(writer.rules)
+                        .map(|(field, rule)| Rule::new(field.name(), rule));
+                    new.insert(compile(&rules.collect(), &columns, writer.validators)?)
+                }
+            };
             nodes[start.0].scope = Some(scopes.len());
-            scopes.push(Scope { program: programs[&key].clone(), paths: writer.paths });
+            scopes.push(Scope { screen: screen.clone(), schema: columns, paths: writer.paths });
         }
         Ok(Self { nodes, scopes })
     }
@@ -130,10 +156,14 @@ impl Checks {
         positions: &[usize],
         range: &Range<usize>,
     ) -> Result<Box<Run>> {
-        let Scope { program, paths } = &self.scopes[scope];
+        let Scope { screen, schema, paths } = &self.scopes[scope];
         let mut run = run.unwrap_or_else(|| {
-            let (schema, columns) = (program.schema().clone(), Vec::new());
-            Box::new(Run { schema, columns, scratch: Scratch::new(), matches: Matches::new() })
+            Box::new(Run {
+                schema: schema.clone(),
+                columns: Vec::new(),
+                screening: screen(),
+                has_suspects: false,
+            })
         });
         run.columns.extend(paths.iter().map(|path| {
             let mut steps = path.iter();
@@ -160,9 +190,8 @@ impl Checks {
             &RecordBatchOptions::new(),
         );
         let batch = batch.map_err(internal)?;
-        program
-            .evaluate_into(&batch, &mut run.scratch, &mut run.matches)
-            .map_err(|error| error.of_validator(validator_type))?;
+        run.has_suspects =
+            run.screening.run(&batch).map_err(|error| error.of_validator(validator_type))?;
         run.columns = batch.into_parts().1;
         run.columns.clear();
         Ok(run)
@@ -185,7 +214,7 @@ fn is_sayable(node: &Node, test: &Test) -> bool {
 /// The rules of one scope.
 #[derive(Default)]
 struct Writer {
-    rules: Vec<String>,
+    rules: Vec<Expr>,
     fields: Vec<Field>,
     paths: Vec<Vec<NodeId>>,
     validators: Extensions,
@@ -195,10 +224,10 @@ struct Writer {
 impl Writer {
     fn add(&mut self, node: &Node, data_type: &DataType, path: Vec<NodeId>) -> Result<()> {
         let name = format!("v{}", self.fields.len());
-        let column = format!("`{name}`");
-        let tests = node.demands.constraints.iter().map(|each| self.test(&column, &each.test));
-        let tests = tests.collect::<Result<Vec<_>>>()?;
-        self.rules.push(format!("{column} IS NOT NULL AND NOT ({})", tests.join(" AND ")));
+        let mut tests =
+            node.demands.constraints.iter().map(|each| self.test(field(&name), &each.test));
+        let holds = tests.try_fold(lit(true), |all, test| test.map(|test| all.and(test)))?;
+        self.rules.push((!field(&name).is_null()).and(!holds));
         // Without a type name, `IN` would read the choices for a column of addresses as networks.
         let metadata = HashMap::from([(TYPE_NAME_KEY.to_owned(), String::new())]);
         self.fields.push(Field::new(name, data_type.clone(), true).with_metadata(metadata));
@@ -206,21 +235,12 @@ impl Writer {
         Ok(())
     }
 
-    fn test(&mut self, column: &str, test: &Test) -> Result<String> {
+    fn test(&mut self, column: Expr, test: &Test) -> Result<Expr> {
         Ok(match test {
-            Test::Bound(comparison, bound) => {
-                format!("{column} {} {}", comparison.symbol(), literal(bound))
-            }
-            Test::Length(comparison, bound) => {
-                format!("len({column}) {} {bound}", comparison.symbol())
-            }
-            Test::Pattern(pattern) => format!("{column} matches {}", lit(pattern.as_str())),
-            Test::OneOf(choices) => {
-                format!(
-                    "{column} IN [{}]",
-                    choices.iter().map(literal).collect::<Vec<_>>().join(", ")
-                )
-            }
+            Test::Bound(comparison, bound) => column.compare(*comparison, literal(bound)),
+            Test::Length(comparison, bound) => call("len", [column]).compare(*comparison, *bound),
+            Test::Pattern(pattern) => column.matches(pattern.as_str()),
+            Test::OneOf(choices) => column.is_in(list(choices.iter().map(literal))),
             Test::Valid(custom) => {
                 let known = self.validator_types.iter().position(|known| *known == custom.name);
                 // Types may differ in letter case alone, and functions may not.
@@ -230,19 +250,18 @@ impl Writer {
                     self.validators.function(&function, custom.validator.clone())?;
                     self.validator_types.push(custom.name.clone());
                 }
-                format!("{function}({column})")
+                call(&function, [column])
             }
             Test::Unique => unreachable!("no rule can say this"),
         })
     }
 }
 
-fn literal(value: &Value<'_>) -> String {
+fn literal(value: &Value<'_>) -> Expr {
     match value {
         Value::Bool(truth) => lit(*truth),
         Value::Int(number) => lit(*number),
         Value::Float(number) => lit(*number),
         text => lit(text.as_str().unwrap_or_default()),
     }
-    .to_string()
 }

@@ -5,12 +5,14 @@ use std::sync::Mutex;
 use arrow_array::RecordBatch;
 use bumpalo::Bump;
 
+use super::executable::{Backend, Executable};
+use super::interpreted;
+use super::matches::Matches;
 use super::part::Part;
-use super::program::{Backend, Compiled};
 use super::steps::Workspace;
-use super::{Matches, interpreted, validate};
 use crate::column::Binding;
 use crate::diagnostic::{Error, ErrorKind, Result};
+use crate::schema::validate;
 
 /// Fewer rows are not worth waking a thread for.
 const LEAST_ROWS_A_PART: usize = 4096;
@@ -64,9 +66,9 @@ impl Scratch {
         Ok(Self { pool, ..Self::default() })
     }
 
-    pub(super) fn evaluate(
+    pub(crate) fn evaluate(
         &mut self,
-        program: &Compiled,
+        program: &Executable,
         batch: &RecordBatch,
         matches: &mut Matches,
     ) -> Result<()> {
@@ -112,7 +114,7 @@ impl Scratch {
 }
 
 impl Worker {
-    fn new(program: &Compiled) -> Self {
+    fn new(program: &Executable) -> Self {
         match &program.backend {
             Backend::Native(native) => {
                 Self { arena: Bump::new(), workspace: Workspace::new(&native.plan) }
@@ -123,7 +125,7 @@ impl Worker {
 
     fn run(
         &mut self,
-        program: &Compiled,
+        program: &Executable,
         binding: &Binding,
         batch: &RecordBatch,
         pass: u64,

@@ -2,12 +2,12 @@
 
 use serde_json::{Map, Value};
 
-use super::Expr;
+use super::ast::ParsedRule;
+use super::expr::{Expr, Steps};
+use super::operator::{Dialect, OperatorSyntax};
+use super::tags::Vocabulary;
+use super::{rule_list, rules, tags};
 use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result, Source, Span};
-use crate::front::ast::ParsedRule;
-use crate::front::tags::Vocabulary;
-use crate::front::{Dialect, rule_list, rules, tags};
-use crate::host::Extensions;
 use crate::settings::{Limits, Missing};
 
 /// One rule made in code.
@@ -19,19 +19,16 @@ pub struct Rule {
     metadata: Map<String, Value>,
     source: Source,
     span: Span,
+    steps: Steps,
 }
 
 impl Rule {
     /// A rule called `name`, which may be any text. `expression` is rule text or an [`Expr`].
     pub fn new(name: impl Into<String>, expression: impl Into<Expr>) -> Self {
-        let source = Source::new("<rule>", expression.into().into_text());
+        let (text, steps) = expression.into().into_parts();
+        let source = Source::new("<rule>", text);
         let span = 0..source.text().len();
-        Self::located(name, source, span)
-    }
-
-    /// A rule whose expression is `span` of `source`.
-    pub(crate) fn located(name: impl Into<String>, source: Source, span: Span) -> Self {
-        Self { name: name.into(), priority: None, metadata: Map::new(), source, span }
+        Self { name: name.into(), priority: None, metadata: Map::new(), source, span, steps }
     }
 
     /// Sets the priority. Where any rule has one, only those rules are outputs.
@@ -128,7 +125,7 @@ impl RuleSet {
         matches!(self.text, Some(Text::Tags(_)))
     }
 
-    pub(super) fn default_missing(&self) -> Missing {
+    pub(crate) fn default_missing(&self) -> Missing {
         if matches!(self.text, Some(Text::Named(_) | Text::Tags(_))) {
             Missing::False
         } else {
@@ -137,14 +134,14 @@ impl RuleSet {
     }
 
     /// Parses the rules and hands them to `finish`, with the syntax errors found.
-    pub(super) fn parse<T>(
+    pub(crate) fn parse<T>(
         &self,
-        extensions: &Extensions,
+        operators: &[OperatorSyntax],
         limits: &Limits,
         finish: impl FnOnce(Parsed<'_>) -> Result<T>,
     ) -> Result<T> {
         let mut errors = Vec::new();
-        let dialect = Dialect { operators: &extensions.operators, nesting: limits.nesting };
+        let dialect = Dialect { operators, nesting: limits.nesting };
         self.check_size(limits)?;
         let (mut parsed, entries) = match &self.text {
             Some(Text::Named(source)) => {
@@ -170,13 +167,15 @@ impl RuleSet {
                 priority: entry.priority,
                 metadata: entry.metadata,
                 source: entry.source,
+                steps: Steps::of_text(entry.span.clone()),
                 span: entry.span,
             })
             .collect();
         let mut metadata = vec![None; parsed.len()];
         for rule in listed.iter().chain(&self.added) {
-            let body = rules::parse_expression(&rule.source, rule.span.clone(), &dialect);
-            let body = body.map_err(|error| errors.push(error.in_rule(&rule.name))).ok();
+            let body = rule.steps.build(rule.source.text(), &dialect);
+            let body =
+                body.map_err(|fault| errors.push(fault.at(&rule.source).in_rule(&rule.name))).ok();
             parsed.push(ParsedRule {
                 name: rule.name.as_str().into(),
                 priority: rule.priority,
@@ -230,9 +229,49 @@ impl FromIterator<Rule> for RuleSet {
     }
 }
 
-pub(super) struct Parsed<'p> {
-    pub(super) rules: &'p [ParsedRule<'p>],
-    pub(super) metadata: &'p [Option<&'p Map<String, Value>>],
-    pub(super) vocabulary: Option<&'p Vocabulary>,
-    pub(super) errors: Vec<Diagnostic>,
+pub(crate) struct Parsed<'p> {
+    pub(crate) rules: &'p [ParsedRule<'p>],
+    pub(crate) metadata: &'p [Option<&'p Map<String, Value>>],
+    pub(crate) vocabulary: Option<&'p Vocabulary>,
+    pub(crate) errors: Vec<Diagnostic>,
+}
+
+impl Parsed<'_> {
+    /// A warning for each key of a rule list that looks as if it had an effect. The key that `orders` the rules has one.
+    pub(crate) fn key_warnings(&self, orders: Option<&str>) -> Vec<Diagnostic> {
+        let (mut warnings, mut judged) = (Vec::new(), hashbrown::HashSet::new());
+        for (rule, metadata) in self.rules.iter().zip(self.metadata) {
+            for (key, value) in metadata.iter().copied().flatten() {
+                let is_off =
+                    matches!(value, Value::Bool(false)) && key.eq_ignore_ascii_case("enabled");
+                if Some(key.as_str()) == orders || !judged.insert((key, is_off)) {
+                    continue;
+                }
+                let (message, help) = if is_off {
+                    (
+                        format!(
+                            "`{key}: false` is only metadata, so the rules that have it still run"
+                        ),
+                        "take such rules out of the list",
+                    )
+                } else if key != "priority" && is_nearly_priority(&key.trim().to_lowercase()) {
+                    (
+                        format!("the key `{key}` is only metadata, and gives no priority"),
+                        "did you mean `priority`?",
+                    )
+                } else {
+                    continue;
+                };
+                let warning =
+                    Diagnostic::new(ErrorKind::Name, message).with_help(help).into_warning();
+                warnings.push(warning.at(rule.source, rule.span.clone()).in_rule(&*rule.name));
+            }
+        }
+        warnings
+    }
+}
+
+fn is_nearly_priority(key: &str) -> bool {
+    key == "prio"
+        || (key.starts_with(['p', 'r', '_']) && strsim::osa_distance(key, "priority") <= 2)
 }

@@ -10,14 +10,14 @@ use crate::types::{Datum, Kind};
 /// even when the value is missing, so generated code need not branch before using them.
 #[derive(Clone, Copy, Debug)]
 #[repr(C)]
-pub(super) struct Cell {
-    pub(super) is_present: u64,
-    pub(super) first: u64,
-    pub(super) second: u64,
+pub(crate) struct Cell {
+    pub(crate) is_present: u64,
+    pub(crate) first: u64,
+    pub(crate) second: u64,
 }
 
 impl Cell {
-    pub(super) const MISSING: Self =
+    pub(crate) const MISSING: Self =
         Self { is_present: 0, first: align_of::<Datum<'_>>() as u64, second: 0 };
 
     fn present(first: u64, second: u64) -> Self {
@@ -30,7 +30,7 @@ impl Cell {
 
     /// The cell points into `value`'s memory and `arena`. A value that is no `kind` gives missing.
     #[inline]
-    pub(super) fn of(value: Datum<'_>, kind: Kind, arena: &Bump) -> Self {
+    pub(crate) fn of(value: Datum<'_>, kind: Kind, arena: &Bump) -> Self {
         let wide = |key: i128| Self::present(key as u64, (key >> 64) as u64);
         let cell = match value {
             Datum::Missing => None,
@@ -57,7 +57,7 @@ impl Cell {
     ///
     /// The cell was made by [`Cell::of`] with this `kind`, or by generated code for a node of this
     /// `kind`, and what it points to lives for `'r`.
-    pub(super) unsafe fn datum<'r>(self, kind: Kind) -> Datum<'r> {
+    pub(crate) unsafe fn datum<'r>(self, kind: Kind) -> Datum<'r> {
         let wide = i128::from(self.second as i64) << 64 | i128::from(self.first);
         // SAFETY: by the caller's promise, the words are a slice of the type that `kind` implies.
         unsafe {
@@ -95,8 +95,8 @@ impl Cell {
 
 /// The fields of one record. Each cell points only into its own arena.
 pub(crate) struct RecordCells {
-    pub(super) cells: Vec<Cell>,
-    pub(super) types: Vec<Kind>,
+    pub(crate) cells: Vec<Cell>,
+    pub(crate) types: Vec<Kind>,
     arenas: Vec<Bump>,
 }
 

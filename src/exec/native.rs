@@ -2,8 +2,8 @@
 
 use bumpalo::Bump;
 
+use super::checked::{Checked, Scoring};
 use super::part::Part;
-use super::program::{Checked, Scoring};
 use super::steps::{BlockMemory, IndexMemory, Rows, Workspace, read_mask};
 use crate::diagnostic::Result;
 use crate::jit::{BatchCode, Outcome, Registers, RowRunner};

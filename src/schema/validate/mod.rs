@@ -21,16 +21,16 @@ use std::sync::Arc;
 use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
 use arrow_schema::{ArrowError, Field, Fields, Schema, SchemaRef};
 use bumpalo::Bump;
+pub(crate) use layout::schema_for;
+use place::Place;
+pub(crate) use record::Draft;
+use report::Report;
+pub(crate) use rules::{Screen, Screening};
 
-use super::Compiler;
 use crate::diagnostic::{Error, ErrorKind, Result, Violation};
 use crate::schema::{DeclaredSchema, NodeId};
-pub(super) use layout::schema_for;
-use place::Place;
-pub(super) use record::Draft;
-use report::Report;
 
-pub(super) struct Validator {
+pub(crate) struct Validator {
     schema: DeclaredSchema,
     /// The types that the rules were compiled for.
     compiled_for: SchemaRef,
@@ -41,7 +41,7 @@ pub(super) struct Validator {
 
 /// Working memory for one [`Validator`].
 #[derive(Default)]
-pub(super) struct Workspace {
+pub(crate) struct Workspace {
     /// The last schema seen, and whether its batches need conforming.
     input: Option<(SchemaRef, bool)>,
     /// For each node, its position in its struct in such a batch, once conformed.
@@ -52,24 +52,25 @@ pub(super) struct Workspace {
 }
 
 impl Validator {
-    /// `compiler` has the settings for the constraints' own programs.
-    pub(super) fn new(
+    /// `compile` makes the constraints' own programs.
+    pub(crate) fn new(
         schema: &DeclaredSchema,
         compiled_for: &SchemaRef,
         is_loose: bool,
-        compiler: &Compiler,
+        nesting: usize,
+        compile: &rules::Compile<'_>,
     ) -> Result<Self> {
         Ok(Self {
-            checks: rules::Checks::compile(schema, compiled_for.fields(), compiler)?,
+            checks: rules::Checks::compile(schema, compiled_for.fields(), compile)?,
             schema: schema.clone(),
             compiled_for: compiled_for.clone(),
             is_loose,
-            nesting: compiler.nesting(),
+            nesting,
         })
     }
 
     /// The batch that rules should see, unless that is `batch` itself, and the warnings.
-    pub(super) fn apply(
+    pub(crate) fn apply(
         &self,
         batch: &RecordBatch,
         workspace: &mut Workspace,

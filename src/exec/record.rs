@@ -5,16 +5,19 @@ use std::borrow::Cow;
 use arrow_schema::FieldRef;
 use bumpalo::Bump;
 
+use super::checked::Checked;
+use super::executable::Backend;
 use super::field_handle::{FieldHandle, Target, path_to};
-use super::object::Object;
-use super::program::Backend;
-use super::validate::Draft;
-use super::{Program, Verdict, interpreted};
-use crate::column::{FieldId, Fitting, fit};
+use super::interpreted;
+use super::program::Program;
+use super::verdict::Verdict;
+use crate::column::{FieldId, Fitting, RecordCells, fit};
 use crate::diagnostic::{Error, ErrorKind, Result, Violation};
-use crate::host::Value;
-use crate::jit::{RecordCells, RecordCode, RecordOutput, RowScratch};
+use crate::host::{Object, Value};
+use crate::interpret::Interpreter;
+use crate::jit::RowScratch;
 use crate::kernels::bits;
+use crate::schema::validate::Draft;
 use crate::settings::Mode;
 use crate::types::{Datum, Kind, Ty};
 
@@ -22,9 +25,9 @@ impl Program {
     /// An empty record to fill and evaluate, again and again. The first one compiles scalar code.
     pub fn record(&self) -> Result<Record> {
         let checked = &self.0.checked;
-        let cells = match self.record_code()? {
-            Some(code) => code.cells(),
-            None => RecordCells::new(
+        let cells = match self.0.record_backend()? {
+            Backend::Native(code) => code.cells(),
+            Backend::Interpreter(_) => RecordCells::new(
                 checked.symbols.fields.iter().map(|field| field.ty.kind()).collect(),
             ),
         };
@@ -59,26 +62,6 @@ impl Program {
         record.evaluate()?;
         Ok(record.verdict)
     }
-
-    #[inline]
-    fn record_code(&self) -> Result<Option<&RecordCode>> {
-        let Backend::Native(_) = self.0.backend else { return Ok(None) };
-        let compile = || {
-            let (checked, arena) = (&self.0.checked, Bump::new());
-            let output = match checked.mode {
-                Mode::All | Mode::Inverse => RecordOutput::Bits,
-                Mode::First => RecordOutput::First,
-                Mode::Score => RecordOutput::Numbers,
-            };
-            RecordCode::compile(checked.optimized(&arena, |_, _| {}), &checked.symbols, output)
-        };
-        let code = self.0.record_code.get().unwrap_or_else(|| {
-            // Not under the cell's lock: folding calls the host, which may wait for a thread that waits here.
-            let code = compile();
-            self.0.record_code.get_or_init(|| code)
-        });
-        code.as_ref().map(Some).map_err(Clone::clone)
-    }
 }
 
 /// One record's fields, evaluated by generated scalar code. Once its buffers have grown, setting
@@ -108,7 +91,7 @@ pub struct Record {
 }
 
 impl Record {
-    pub(super) fn is_of(&self, program: &Program) -> bool {
+    pub(crate) fn is_of(&self, program: &Program) -> bool {
         self.verdict.program.0.id == program.0.id
     }
 
@@ -238,7 +221,7 @@ impl Record {
     }
 
     /// The fields as the rules see them, and what the declared schema made missing.
-    pub(super) fn validated(&mut self) -> Result<(&RecordCells, Vec<Violation>)> {
+    pub(crate) fn validated(&mut self) -> Result<(&RecordCells, Vec<Violation>)> {
         let violations = match (&mut self.draft, &self.verdict.program.0.validator) {
             (Some(draft), Some(validator)) => validator.apply_to_record(draft, &mut self.cells)?,
             _ => Vec::new(),
@@ -249,19 +232,19 @@ impl Record {
     /// Evaluates the rules on the fields as they are now.
     #[inline]
     pub fn evaluate(&mut self) -> Result<&Verdict> {
-        let Verdict { program, listed, score, violations } = &mut self.verdict;
-        if let (Some(draft), Some(validator)) = (&mut self.draft, &program.0.validator) {
-            *violations = validator.apply_to_record(draft, &mut self.cells)?;
+        if self.draft.is_some() {
+            self.verdict.violations = self.validated()?.1;
         }
+        let Verdict { program, listed, score, .. } = &mut self.verdict;
         let checked = &program.0.checked;
-        match (program.record_code()?, checked.mode) {
-            (Some(code), Mode::All | Mode::Inverse) => {
+        match (program.0.record_backend()?, checked.mode) {
+            (Backend::Native(code), Mode::All | Mode::Inverse) => {
                 listed
                     .iter_mut()
                     .zip(code.run(&checked.symbols, &self.cells, &mut self.scratch)?)
                     .for_each(|(listed, word)| *listed = *word);
             }
-            (Some(code), Mode::First) => {
+            (Backend::Native(code), Mode::First) => {
                 let winner = checked
                     .order
                     .get(code.run(&checked.symbols, &self.cells, &mut self.scratch)?[0] as usize);
@@ -271,7 +254,7 @@ impl Record {
                     });
                 });
             }
-            (Some(code), Mode::Score) => {
+            (Backend::Native(code), Mode::Score) => {
                 let numbers = code.run(&checked.symbols, &self.cells, &mut self.scratch)?;
                 let number = |&bits: &u64| Datum::Float(f64::from_bits(bits)).score();
                 *score = checked.scoring.of(numbers.iter().map(number));
@@ -284,7 +267,9 @@ impl Record {
                     }
                 });
             }
-            (None, _) => *score = interpret(program, &self.cells, listed)?,
+            (Backend::Interpreter(interpreter), _) => {
+                *score = interpret(interpreter, checked, &self.cells, listed)?
+            }
         }
         if checked.mode == Mode::Inverse {
             listed.iter_mut().for_each(|word| *word = !*word);
@@ -294,11 +279,12 @@ impl Record {
     }
 }
 
-fn interpret(program: &Program, cells: &RecordCells, listed: &mut [u64]) -> Result<f64> {
-    let (Backend::Interpreter(interpreter), checked) = (&program.0.backend, &program.0.checked)
-    else {
-        unreachable!("a program without record code is interpreted");
-    };
+fn interpret(
+    interpreter: &Interpreter,
+    checked: &Checked,
+    cells: &RecordCells,
+    listed: &mut [u64],
+) -> Result<f64> {
     let (arena, mut matching) = (Bump::new(), Vec::new());
     let read = |field: FieldId| cells.get(field.0 as usize);
     let score = interpreted::evaluate(

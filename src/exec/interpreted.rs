@@ -2,8 +2,8 @@
 
 use bumpalo::Bump;
 
+use super::checked::Checked;
 use super::part::Part;
-use super::program::Checked;
 use crate::column::{BoundField, FieldId};
 use crate::diagnostic::Result;
 use crate::interpret::{Interpreter, Row};
@@ -39,7 +39,7 @@ pub(super) fn run(
 }
 
 /// Gives the row's score, and leaves in `matching` the matches that its mode reports.
-pub(super) fn evaluate(
+pub(crate) fn evaluate(
     checked: &Checked,
     row: &mut Row<'_>,
     matching: &mut Vec<u32>,
