@@ -1,4 +1,7 @@
 //! The columns of the batch being built. Values are written in place, at their row.
+//!
+//! The shared column builder only appends, and copies text. Here a failed alternative takes its
+//! values back, fields are swept out of row order, and text points into the input.
 
 mod arrays;
 mod column;

@@ -5,6 +5,7 @@ mod commands;
 #[cfg(feature = "cli")]
 mod inputs;
 mod mixed_types;
+mod values;
 
 use proptest::prelude::*;
 use proptest::sample::select;

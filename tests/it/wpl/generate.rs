@@ -122,6 +122,11 @@ fn value(ty: &str, random: &mut Random) -> String {
         "http/status" => (90 + random.below(920)).to_string(),
         "http/agent" => "Mozilla/5.0 (X11) Kit/1".into(),
         "time" if random.one_in(3) => value(random.of("time_3339|time_2822"), random),
+        "time" if random.one_in(3) => format!(
+            "{}{year}-{month:02}-{day:02}{}",
+            random.of("|||-|+1"),
+            random.of("|T14:05|t14:05:59z| 14:05:59z|T14:05:59.25|T14:05+01| 14:05 -08:00")
+        ),
         "time" => format!(
             "{year}-{month:02}-{day:02} {}{}",
             clock(random),
