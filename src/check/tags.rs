@@ -4,7 +4,7 @@ use arrow_schema::{DataType, Fields};
 
 use super::{Checker, Operand};
 use crate::diagnostic::ErrorKind;
-use crate::front::tags::Word;
+use crate::front::ast::Word;
 use crate::ir::{Op, TextSet};
 use crate::ops::functions::LOWER;
 use crate::types::{Datum, Kind, Ty};

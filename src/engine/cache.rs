@@ -8,7 +8,7 @@ use arrow_schema::{DataType, Field, Fields, Schema};
 use hashbrown::HashSet;
 
 use super::compiler::Compiler;
-use crate::diagnostic::{Error, ErrorKind, Result};
+use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result};
 use crate::exec::{Program, Verdict};
 use crate::front::RuleSet;
 use crate::host::{Object, Value};
@@ -26,6 +26,7 @@ const KEPT_RULES: usize = 8192;
 pub struct ProgramCache {
     compiler: Compiler,
     rules: RuleSet,
+    warnings: Vec<Diagnostic>,
     columns: HashSet<String>,
     /// For tag rules without a declared schema: every tag as a list of texts.
     every_tag: Option<Schema>,
@@ -37,7 +38,7 @@ pub struct ProgramCache {
 impl ProgramCache {
     /// Refuses `rules` at once if they are wrong whatever the schema.
     pub fn new(compiler: Compiler, rules: RuleSet) -> Result<Self> {
-        compiler.check(&rules, None)?;
+        let warnings = compiler.check(&rules, None)?;
         let columns = compiler.columns(&rules)?;
         let rule_count = compiler.0.parse(&rules, |parsed| Ok(parsed.rules.len()))?;
         let tag = |name| Field::new(name, DataType::new_list(DataType::Utf8, true), true);
@@ -47,6 +48,7 @@ impl ProgramCache {
             columns: columns.into_iter().collect(),
             compiler,
             rules,
+            warnings,
             capacity: (KEPT_RULES / rule_count.max(1))
                 .clamp(*KEPT_PROGRAMS.start(), *KEPT_PROGRAMS.end()),
             programs: Mutex::default(),
@@ -56,6 +58,11 @@ impl ProgramCache {
     #[cfg(feature = "oml")]
     pub(crate) fn keeping(self, capacity: usize) -> Self {
         Self { capacity, ..self }
+    }
+
+    /// The warnings that hold whatever the schema. Each program has those for its own.
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.warnings
     }
 
     /// Whether a top-level column of this name matters to the rules. Others can be left out.

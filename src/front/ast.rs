@@ -2,7 +2,6 @@
 
 use std::borrow::Cow;
 
-use super::tags::Word;
 use crate::diagnostic::{Source, Span};
 use crate::ops::{Arithmetic, Comparison};
 use crate::scalar::number;
@@ -98,6 +97,13 @@ impl Literal<'_> {
         let float = text.parse().ok().filter(|float: &f64| float.is_finite());
         float.map(|float| Self::Float(float, number::decimal(text))).ok_or("a 64-bit float")
     }
+}
+
+/// A tag's name or value.
+#[derive(Clone, Debug)]
+pub(crate) struct Word<'s> {
+    pub(crate) text: &'s str,
+    pub(crate) span: Span,
 }
 
 /// A rule's name or a field's path.

@@ -137,7 +137,7 @@ fn float(value: f64) -> Expr {
     }
     // The language has no literal for the others, but its arithmetic gives them.
     let infinity = lit(if value < 0.0 { -1e308 } else { 1e308 }) * 10;
-    (if value.is_nan() { infinity * 0 } else { infinity }).binding(ATOM)
+    (if value.is_nan() { infinity.clone() - infinity } else { infinity }).binding(ATOM)
 }
 
 /// A constant.

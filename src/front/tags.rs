@@ -19,12 +19,6 @@ pub(crate) enum Token<'s> {
     Word(&'s str),
 }
 
-#[derive(Clone, Debug)]
-pub(crate) struct Word<'s> {
-    pub(crate) text: &'s str,
-    pub(crate) span: Span,
-}
-
 /// Each declared tag's values, all in lower case.
 pub(crate) type Vocabulary = HashMap<String, HashSet<String>>;
 

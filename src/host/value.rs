@@ -114,6 +114,9 @@ pub enum Value<'a> {
     Struct(Vec<(Cow<'a, str>, Value<'a>)>),
     /// Nanoseconds, for a record's duration or time of day.
     Duration(i128),
+    /// A float that was stored in 32 bits, so that literals beside it are rounded likewise. Functions are
+    /// given a Float instead.
+    Float32(f32),
 }
 
 impl<'a> Value<'a> {
@@ -131,6 +134,7 @@ impl<'a> Value<'a> {
     pub fn as_float(&self) -> Option<f64> {
         match self {
             Self::Float(number) => Some(*number),
+            Self::Float32(number) => Some((*number).into()),
             Self::Int(number) => Some(*number as f64),
             Self::UInt(number) => Some(*number as f64),
             Self::Decimal(digits, scale) => Datum::Decimal(*digits, *scale).to_float(),
@@ -182,6 +186,7 @@ impl<'a> Value<'a> {
             Self::Int(number) => Value::Int(*number),
             Self::UInt(number) => Value::UInt(*number),
             Self::Float(number) => Value::Float(*number),
+            Self::Float32(number) => Value::Float32(*number),
             Self::Decimal(digits, scale) => Value::Decimal(*digits, *scale),
             Self::Str(text) => text.to_string().into(),
             Self::Timestamp(micros) => Value::Timestamp(*micros),
@@ -204,6 +209,7 @@ impl<'a> Value<'a> {
             Self::Int(number) => Datum::Int((*number).into()),
             Self::UInt(number) => Datum::Int((*number).into()),
             Self::Float(number) => Datum::Float(*number),
+            Self::Float32(number) => Datum::Float((*number).into()),
             Self::Decimal(digits, scale) => Datum::Decimal(*digits, *scale),
             Self::Str(text) => Datum::Str(arena.alloc_str(text)),
             Self::Timestamp(micros) => Datum::Time(i128::from(*micros) * 1000),
@@ -228,6 +234,7 @@ impl<'a> Value<'a> {
             Self::Int(_) => Ty::Int,
             Self::UInt(_) => Ty::BigInt,
             Self::Float(_) => Ty::Float,
+            Self::Float32(_) => Ty::Float32,
             &Self::Decimal(_, scale) => Ty::Decimal { precision: MAX_DIGITS, scale },
             Self::Str(_) => Ty::Str,
             Self::Timestamp(_) => Ty::TIMESTAMP,

@@ -8,6 +8,7 @@ use cranelift_module::FuncId;
 use super::helpers::{Access, Context, STOPPED, Slot};
 use super::host_calls::HostCalls;
 use super::lanes::ROWS_A_TURN;
+use super::scalar::RecordOutput;
 use super::scalar::{self, Constants, Functions, Inputs, Part};
 use super::{Code, CodeBuilder, Listing, combine, lanes};
 use crate::column::{BoundField, Cell, FieldId, Primitive, RecordCells, Values};
@@ -388,17 +389,6 @@ impl<'a> RowRunner<'a> {
     pub(crate) fn resume(&mut self) -> Result<()> {
         self.context.host.resume(self.context.symbols)
     }
-}
-
-/// What a record's code writes.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) enum RecordOutput {
-    /// A bit a root.
-    Bits,
-    /// The position of the first root that holds, or `u64::MAX`.
-    First,
-    /// The bits of a float a root; 0 where it is missing.
-    Numbers,
 }
 
 /// Generated code for all the rules on one record.

@@ -183,8 +183,8 @@ impl CodeBuilder {
             let _ = writeln!(listing.cranelift, "; {name}\n{}", self.context.func.display());
             self.context.set_disasm(true);
         }
-        without_panic(|| module.define_function(function, &mut self.context))?.map_err(
-            |cause| match cause {
+        without_panic(|| module.define_function(function, &mut self.context).map_err(Box::new))?
+            .map_err(|cause| match *cause {
                 ModuleError::Compilation(cause) if !matches!(cause, CodegenError::Verifier(_)) => {
                     unsupported(cause)
                 }
@@ -195,8 +195,7 @@ impl CodeBuilder {
                     ),
                 ),
                 cause => internal(cause),
-            },
-        )?;
+            })?;
         if let (Some(listing), Some(compiled)) = (&mut self.listing, self.context.compiled_code()) {
             let _ = writeln!(
                 listing.assembly,
@@ -209,7 +208,7 @@ impl CodeBuilder {
 
     /// Links the functions and makes them executable.
     pub(crate) fn finish(mut self) -> Result<Code> {
-        without_panic(|| self.code.module().finalize_definitions())?.map_err(unsupported)?;
+        without_panic(|| self.code.module().finalize_definitions().map_err(unsupported))??;
         Ok(self.code)
     }
 }

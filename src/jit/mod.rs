@@ -11,7 +11,6 @@ mod lanes;
 mod memory;
 mod scalar;
 
-pub(crate) use entry::{
-    BatchCode, Outcome, RecordCode, RecordOutput, Registers, RowRunner, RowScratch,
-};
+pub(crate) use entry::{BatchCode, Outcome, RecordCode, Registers, RowRunner, RowScratch};
 pub(crate) use memory::{Code, CodeBuilder, Listing};
+pub(crate) use scalar::RecordOutput;

@@ -14,14 +14,16 @@ mod masks;
 mod prefilter;
 mod schedule;
 mod shape;
+mod stored;
 mod tuning;
 mod units;
 
 use bumpalo::Bump;
-pub(crate) use coding::{code_texts, stored_ranges};
+pub(crate) use coding::code_texts;
 pub(crate) use describe::describe;
 pub(crate) use lanes::{LaneLoop, LaneRoot};
 pub(crate) use masks::{Gate, GateInput, GateKind, Mask, Register};
+pub(crate) use stored::stored_ranges;
 pub(crate) use tuning::Strategy;
 pub use tuning::Tuning;
 pub(crate) use units::Units;

@@ -1,6 +1,6 @@
 //! Recognises the tests that read one column against constants.
 
-use super::coding::{number_keys, stored_ranges};
+use super::stored::{number_keys, stored_ranges};
 use crate::column::{FieldId, Layout, Meaning};
 use crate::ir::{Graph, NodeId, Op, Range, Symbols, complement, domain};
 use crate::kernels::{TextSource, Window};

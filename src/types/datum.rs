@@ -2,9 +2,10 @@
 
 use std::hash::{Hash, Hasher};
 
+use arrow_buffer::i256;
 use bumpalo::Bump;
 
-use super::{Address, Kind, decimal_to_float, rescaled};
+use super::{Address, Kind, MAX_DIGITS, decimal_to_float, rescaled};
 
 /// One value. `==` and `Hash` mean identity: NaN is itself, and `1` is not `1.0`.
 #[derive(Clone, Copy, Debug)]
@@ -131,6 +132,24 @@ impl<'a> Datum<'a> {
         match self {
             Self::Bool(true) => 1.0,
             _ => self.to_float().filter(|number| !number.is_nan() && *number != 0.0).unwrap_or(0.0),
+        }
+    }
+}
+
+/// A wide number as a value of `kind`; missing if that takes more than 38 digits. Only a BigDecimal
+/// may shed zeros after the point to fit.
+pub(crate) fn narrowed(mut digits: i256, mut scale: i32, kind: Kind) -> Datum<'static> {
+    const TEN: i256 = i256::from_i128(10);
+    loop {
+        let short =
+            digits.to_i128().filter(|&short| short.unsigned_abs() < 10_u128.pow(MAX_DIGITS.into()));
+        match (short, i8::try_from(scale)) {
+            (Some(whole), _) if kind == Kind::BigInt => return Datum::Int(whole),
+            (Some(digits), Ok(scale)) => return Datum::Decimal(digits, scale),
+            _ if kind != Kind::BigDecimal || scale <= 0 || digits % TEN != i256::ZERO => {
+                return Datum::Missing;
+            }
+            _ => (digits, scale) = (digits / TEN, scale - 1),
         }
     }
 }

@@ -2,32 +2,10 @@
 
 use std::io::Write;
 
-use arrow_buffer::i256;
-
-use super::{Datum, Kind};
-
 pub(crate) const MAX_DIGITS: u8 = 38;
 
 pub(crate) fn digit_count(digits: i128) -> u8 {
     digits.unsigned_abs().checked_ilog10().map_or(0, |log| log as u8 + 1)
-}
-
-/// A wide number as a value of `kind`; missing if that takes more than 38 digits. Only a BigDecimal
-/// may shed zeros after the point to fit.
-pub(crate) fn narrowed(mut digits: i256, mut scale: i32, kind: Kind) -> Datum<'static> {
-    const TEN: i256 = i256::from_i128(10);
-    loop {
-        let short =
-            digits.to_i128().filter(|&short| short.unsigned_abs() < 10_u128.pow(MAX_DIGITS.into()));
-        match (short, i8::try_from(scale)) {
-            (Some(whole), _) if kind == Kind::BigInt => return Datum::Int(whole),
-            (Some(digits), Ok(scale)) => return Datum::Decimal(digits, scale),
-            _ if kind != Kind::BigDecimal || scale <= 0 || digits % TEN != i256::ZERO => {
-                return Datum::Missing;
-            }
-            _ => (digits, scale) = (digits / TEN, scale - 1),
-        }
-    }
 }
 
 /// The digits of the same number with `wanted` of them after the point, if there are such.

@@ -10,8 +10,8 @@ mod ty;
 
 pub(crate) use address::Address;
 pub(crate) use arrow::{NANOS_PER_DAY, TYPE_NAME_KEY, is_uuid, nanos_per, nesting_of};
-pub(crate) use datum::Datum;
-pub(crate) use decimal::{MAX_DIGITS, decimal_to_float, digit_count, narrowed, rescaled};
+pub(crate) use datum::{Datum, narrowed};
+pub(crate) use decimal::{MAX_DIGITS, decimal_to_float, digit_count, rescaled};
 pub(crate) use kind::Kind;
 pub(crate) use order::order;
 pub(crate) use ty::{Families, Ty};

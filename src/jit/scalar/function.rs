@@ -12,10 +12,10 @@ use cranelift_jit::JITModule;
 use cranelift_module::Module;
 use hashbrown::HashMap;
 
+use super::RecordOutput;
 use super::{Part, ROOTS_A_PART, Shared};
 use crate::column::Cell;
 use crate::ir::{Node, NodeId, Op};
-use crate::jit::RecordOutput;
 use crate::jit::abi::{Helper, helper};
 use crate::jit::emit::{parameters, reinterpret, unaligned};
 use crate::jit::helpers::{Context, Operation, STOPPED, Slot};

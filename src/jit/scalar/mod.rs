@@ -20,7 +20,7 @@ use cranelift_module::{FuncId, Linkage, Module};
 use function::Emitter;
 use hashbrown::HashMap;
 
-use super::{CodeBuilder, RecordOutput};
+use super::CodeBuilder;
 use crate::diagnostic::Result;
 use crate::ir::{Graph, NodeId, Op, Symbols};
 use crate::plan::Units;
@@ -33,6 +33,17 @@ pub(super) const ROOTS_A_PART: usize = 64;
 pub(super) enum Inputs {
     Columns,
     Cells,
+}
+
+/// What a record's code writes.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum RecordOutput {
+    /// A bit a root.
+    Bits,
+    /// The position of the first root that holds, or `u64::MAX`.
+    First,
+    /// The bits of a float a root; 0 where it is missing.
+    Numbers,
 }
 
 /// What one function evaluates.
