@@ -5,8 +5,9 @@ use bumpalo::Bump;
 use bumpalo::collections::Vec as ArenaVec;
 
 use crate::scalar::text::text_of;
+use crate::scalar::time::Moment;
 use crate::scalar::{address, number, time};
-use crate::types::{Datum, Kind, NANOS_PER_DAY, Ty, nanos_per};
+use crate::types::{Datum, Kind, NANOS_PER_DAY, Ty, digit_count, nanos_per};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Fitting {
@@ -93,6 +94,92 @@ fn exact<'r>(value: Datum<'r>, ty: &Ty, arena: &Bump) -> Option<Datum<'r>> {
     }
     let (digits, scale) = number::decimal(&bumpalo::format!(in arena, "{:e}", float))?;
     Some(Datum::Decimal(digits, scale))
+}
+
+/// The number written as `text`, with no Float between unless `ty` is one.
+#[inline(always)]
+pub(crate) fn fit_number(text: &str, ty: &Ty) -> Option<Datum<'static>> {
+    if let Ty::Int = ty {
+        Some(Datum::Int(number::whole(text)?.into()))
+    } else if let Ty::Float = ty {
+        text.parse().ok().map(Datum::Float)
+    } else {
+        fit_rarer_number(text, ty)
+    }
+}
+
+fn fit_rarer_number(text: &str, ty: &Ty) -> Option<Datum<'static>> {
+    if let Ty::Float32 = ty {
+        return text.parse::<f32>().ok().map(|number| Datum::Float(number.into()));
+    }
+    let (digits, scale) =
+        number::wide(text).map(|whole| (whole, 0)).or_else(|| number::decimal(text))?;
+    let fitted = Datum::Decimal(digits, scale).convert(ty.kind());
+    (!fitted.is_missing() && holds(ty, fitted)).then_some(fitted)
+}
+
+/// A date or time that was read from text, as a column of `ty` can take it.
+#[inline(always)]
+pub(crate) fn fit_moment(moment: Moment, ty: &Ty) -> Option<Datum<'static>> {
+    let fits = if let Ty::Timestamp(unit, _) = ty {
+        ticks(moment.nanos, *unit).is_some()
+    } else {
+        matches!(ty, Ty::Date) && moment.days().is_some()
+    };
+    fits.then_some(Datum::Time(moment.nanos))
+}
+
+/// Whether a column of `ty` can store `value` as it is.
+pub(super) fn holds(ty: &Ty, value: Datum<'_>) -> bool {
+    match ty {
+        _ if value.is_missing() => true,
+        Ty::Null | Ty::Opaque(_) => false,
+        Ty::Bool | Ty::Int | Ty::Float32 | Ty::Float | Ty::Str | Ty::Address => {
+            value.kind() == ty.kind()
+        }
+        Ty::BigInt => matches!(value, Datum::Int(number) if u64::try_from(number).is_ok()),
+        Ty::Decimal { precision, .. } => {
+            matches!(value, Datum::Decimal(digits, _) if digit_count(digits) <= *precision)
+                && value.kind() == ty.kind()
+        }
+        Ty::BigDecimal => matches!(value, Datum::Decimal(..)),
+        Ty::Date => {
+            let day = i128::from(NANOS_PER_DAY);
+            matches!(value, Datum::Time(nanos) if nanos % day == 0 && i32::try_from(nanos / day).is_ok())
+        }
+        Ty::Timestamp(unit, _) => {
+            matches!(value, Datum::Time(nanos) if ticks(nanos, *unit).is_some())
+        }
+        Ty::Duration => matches!(value, Datum::Duration(nanos) if i64::try_from(nanos).is_ok()),
+        Ty::List(item) => {
+            matches!(value, Datum::List(items) if items.iter().all(|&each| holds(item, each)))
+        }
+        Ty::Struct(members) => {
+            let Datum::Struct(found) = value else { return false };
+            let mut pairs = members.iter().zip(found);
+            members.len() == found.len()
+                && pairs.all(|((name, ty), member)| name == member.0 && holds(ty, member.1))
+        }
+        Ty::Map(item) => {
+            matches!(value, Datum::Struct(found) if found.iter().all(|entry| holds(item, entry.1)))
+        }
+        Ty::Union(variants) => variants.iter().any(|variant| holds(variant, value)),
+    }
+}
+
+/// Whole `unit`s in `nanos`, floored, if they fit 64 bits.
+#[inline(always)]
+pub(super) fn ticks(nanos: i128, unit: TimeUnit) -> Option<i64> {
+    // The years 1678 to 2261 need no 128-bit division, and a constant divisor needs none at all.
+    let Ok(near) = i64::try_from(nanos) else {
+        return nanos.div_euclid(nanos_per(unit).into()).try_into().ok();
+    };
+    Some(match unit {
+        TimeUnit::Second => near.div_euclid(1_000_000_000),
+        TimeUnit::Millisecond => near.div_euclid(1_000_000),
+        TimeUnit::Microsecond => near.div_euclid(1000),
+        TimeUnit::Nanosecond => near,
+    })
 }
 
 fn instant(value: Datum<'_>) -> Option<i128> {

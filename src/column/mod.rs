@@ -1,15 +1,24 @@
 //! Arrow arrays as the engines see them, and values on their way into them.
 
+#![cfg_attr(
+    not(feature = "io"),
+    allow(dead_code, unused_imports, reason = "the readers use the rest")
+)]
+
 mod bind;
+mod builder;
 mod cell;
 mod fit;
+mod keys;
 mod layout;
 mod numbers;
 mod view;
 
 pub(crate) use bind::{Binding, BoundField, FieldId, FieldRef, Lookup, look_up};
+pub(crate) use builder::{Buffers, Builder, Members, internal};
 pub(crate) use cell::{Cell, RecordCells};
-pub(crate) use fit::{Fitting, fit};
+pub(crate) use fit::{Fitting, fit, fit_moment, fit_number};
+pub(crate) use keys::Keys;
 pub(crate) use layout::{Layout, Meaning, Primitive};
 pub(crate) use numbers::{Numbers, with_numbers};
 pub(crate) use view::{Column, Values};

@@ -2,28 +2,21 @@
 
 use std::sync::Arc;
 
-use arrow_array::{
-    ArrayRef, BooleanArray, Float64Array, Int64Array, StringArray, TimestampMicrosecondArray,
-};
+use arrow_array::ArrayRef;
+use arrow_schema::Field;
 use bumpalo::Bump;
 
 use super::Value;
-use crate::column::Column;
+use crate::column::{Builder, Column};
 use crate::types::{Datum, Ty};
 
-pub(super) fn array_of<'a>(ty: &Ty, data: impl Iterator<Item = Datum<'a>>) -> ArrayRef {
-    let micros = |value| if let Value::Timestamp(micros) = value { Some(micros) } else { None };
-    match ty {
-        Ty::Bool => {
-            Arc::new(data.map(|datum| Value::of(datum).as_bool()).collect::<BooleanArray>())
-        }
-        Ty::Int => Arc::new(data.map(|datum| Value::of(datum).as_int()).collect::<Int64Array>()),
-        Ty::Float => Arc::new(data.map(Datum::to_float).collect::<Float64Array>()),
-        Ty::Timestamp(..) => {
-            Arc::new(data.map(Value::of).map(micros).collect::<TimestampMicrosecondArray>())
-        }
-        _ => Arc::new(data.map(Datum::as_str).collect::<StringArray>()),
-    }
+pub(super) fn array_of<'a>(
+    ty: &Ty,
+    data: impl Iterator<Item = Datum<'a>>,
+) -> Result<ArrayRef, String> {
+    let field = Arc::new(Field::new("", ty.to_arrow(), true));
+    Builder::collect(&field, data.map(|datum| datum.convert(ty.kind())))
+        .map_err(|error| error.to_string())
 }
 
 pub(super) fn values_of<'a>(

@@ -150,7 +150,7 @@ impl Function {
             .iter()
             .enumerate()
             .map(|(at, ty)| block::array_of(ty, rows.iter().map(|row| row[at])))
-            .collect();
+            .collect::<Result<_, _>>()?;
         let answer = guarded(|| body(&arrays))?;
         if answer.len() != rows.len() {
             return Err(

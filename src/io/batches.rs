@@ -4,11 +4,12 @@ use std::collections::BTreeSet;
 use std::fmt;
 
 use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
-use arrow_schema::{ArrowError, SchemaRef};
+use arrow_schema::SchemaRef;
 use hashbrown::HashMap;
 
 use super::options::{Options, Role};
-use crate::{Diagnostic, Error, ErrorKind, Result};
+pub(super) use crate::column::internal;
+use crate::{Diagnostic, Result};
 
 pub(super) trait Batches: Send {
     fn schema(&self) -> SchemaRef;
@@ -74,9 +75,4 @@ pub(super) fn assemble(
 ) -> Result<RecordBatch> {
     let options = RecordBatchOptions::new().with_row_count(Some(rows));
     RecordBatch::try_new_with_options(schema.clone(), columns, &options).map_err(internal)
-}
-
-/// Arrow refused an array that this module built.
-pub(super) fn internal(cause: ArrowError) -> Error {
-    Error::new(ErrorKind::Internal, format!("cannot build a column: {cause}"))
 }

@@ -7,11 +7,12 @@ use arrow_cast::{CastOptions, cast_with_options};
 use arrow_schema::{DataType, FieldRef, Schema, SchemaRef, TimeUnit};
 use hashbrown::HashMap;
 
-use super::batches::{Notes, assemble, internal};
-use super::column::{Column, list_of, nullable};
+use super::batches::{Notes, assemble};
+use super::column::{list_of, nullable};
 use super::json::{Filler, Tape};
 use super::options::{Options, Role};
 use super::write::Encoder;
+use crate::column::Builder;
 use crate::{Diagnostic, Error, ErrorKind, Result};
 
 pub(super) struct Conformer {
@@ -91,7 +92,8 @@ impl Conformer {
     /// Goes by way of JSON, so that a stored value fits a type exactly when a written one does.
     fn convert(&self, array: &ArrayRef, field: &FieldRef, notes: &mut Notes) -> Result<ArrayRef> {
         let encoder = Encoder::new(array.as_ref(), "NaN")?;
-        let (mut column, mut tape, mut json) = (Column::new(field), Tape::default(), String::new());
+        let (mut column, mut tape, mut json) =
+            (Builder::new(field)?, Tape::default(), String::new());
         let mut filler = Filler { is_text: self.is_text, ..Filler::default() };
         for (index, row) in (0..array.len()).zip(self.rows_read..) {
             json.clear();
@@ -109,7 +111,7 @@ impl Conformer {
                 notes.misfit(row, fault, self.is_loose)?;
             }
         }
-        column.finish().map_err(internal)
+        column.finish()
     }
 }
 

@@ -2,8 +2,8 @@
 
 use arrow_schema::DataType;
 
-use super::column::WIDE_INTEGER;
 use crate::scalar::number::wide;
+use crate::types::MAX_DIGITS;
 
 /// Integers of this many digits fit a Float exactly, and so every integer type.
 pub(super) const SAFE_DIGITS: usize = 15;
@@ -40,7 +40,7 @@ impl Numbers {
         } else if !self.is_past_signed {
             DataType::Int64
         } else if self.is_past_unsigned || self.has_negative {
-            WIDE_INTEGER
+            DataType::Decimal128(MAX_DIGITS, 0)
         } else {
             DataType::UInt64
         }

@@ -10,6 +10,7 @@ use super::json::{Json, Records, Tape};
 use super::options::Options;
 use super::text::{Window, over_record_limit};
 use crate::front::yaml::{Entered, Fault, Meaning, Node, Place, Trees, Value, meaning};
+use crate::scalar::json::write_string;
 use crate::{Diagnostic, Error, ErrorKind, Result};
 
 /// The input's characters. The parser takes no errors from them, so one ends them and is sent aside.
@@ -280,8 +281,4 @@ fn write_value(node: &Node, is_text: bool, json: &mut String) {
             _ => write_string(text, json),
         },
     }
-}
-
-fn write_string(text: &str, json: &mut String) {
-    *json += &serde_json::Value::from(text).to_string();
 }

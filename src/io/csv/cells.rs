@@ -4,12 +4,14 @@ use arrow_schema::{DataType, FieldRef};
 use hashbrown::HashMap;
 
 use super::split::Row;
-use crate::io::column::{Column, Values};
+use crate::column::{Buffers, Builder, fit_moment, fit_number};
 use crate::io::json::{Filler, Misfit, Tape};
 use crate::io::text::quoted;
 use crate::io::{DateOrder, DecimalMark};
-use crate::scalar::number::{respell, whole, wide};
+use crate::scalar::boolean;
+use crate::scalar::number::respell;
 use crate::scalar::time::{Moment, spelled};
+use crate::types::{Datum, Ty};
 
 /// How a column's cells are written. What is open, the first cell that tells settles.
 #[derive(Clone)]
@@ -77,11 +79,6 @@ pub(super) fn is_not_available(cell: &str) -> bool {
     matches!(cell, "NA" | "N/A" | "NULL" | "\\N")
 }
 
-pub(super) fn read_bool(cell: &str) -> Option<bool> {
-    let is_true = cell.eq_ignore_ascii_case("true");
-    (is_true || cell.eq_ignore_ascii_case("false")).then_some(is_true)
-}
-
 #[derive(Default)]
 pub(super) struct CellFiller {
     pub nulls: Vec<String>,
@@ -102,7 +99,7 @@ impl CellFiller {
     #[inline(always)]
     pub fn push(
         &mut self,
-        column: &mut Column,
+        column: &mut Builder,
         origin: &mut Origin,
         row: Row<'_>,
     ) -> Result<(), Box<Doubt>> {
@@ -143,12 +140,12 @@ impl CellFiller {
 
     fn push_members(
         &mut self,
-        column: &mut Column,
+        column: &mut Builder,
         origins: &mut [Origin],
         row: Row<'_>,
     ) -> Result<(), Box<Doubt>> {
         let earlier = self.json.misfits.len();
-        if let Values::Struct(members) = &mut column.values {
+        if let Buffers::Struct(members) = &mut column.buffers {
             members
                 .columns
                 .iter_mut()
@@ -156,19 +153,19 @@ impl CellFiller {
                 .try_for_each(|(member, origin)| self.push(member, origin, row))?;
         }
         Misfit::within(&mut self.json.misfits[earlier..], column.field.name());
-        column.nulls.append_non_null();
+        column.end_row();
         Ok(())
     }
 
     #[inline(always)]
     fn push_cell(
         &mut self,
-        column: &mut Column,
+        column: &mut Builder,
         spelling: &mut Spelling,
         cell: &str,
     ) -> Result<(), Box<Doubt>> {
-        match self.push_scalar(&mut column.values, spelling, cell) {
-            Ok(()) => column.nulls.append_non_null(),
+        match self.push_scalar(column, spelling, cell) {
+            Ok(()) => {}
             Err(Refusal::Misfit) => self.push_json(column, cell),
             Err(Refusal::Doubt(about)) => {
                 return Err(Box::new(Doubt {
@@ -184,49 +181,45 @@ impl CellFiller {
     #[inline(always)]
     fn push_scalar(
         &mut self,
-        values: &mut Values,
+        column: &mut Builder,
         spelling: &mut Spelling,
         cell: &str,
     ) -> Result<(), Refusal> {
         let buffer = &mut self.buffer;
-        let added = match values {
-            Values::Text { offsets, text } => {
-                text.push_str(cell);
-                offsets.push(text.len() as i32);
+        // The common types have arms of their own, so that each is inlined down to a typed push.
+        let added = match &column.ty {
+            Ty::Str => {
+                column.push(Datum::Str(cell));
                 Some(())
             }
-            Values::Bool(values) => read_bool(cell).map(|value| values.append(value)),
-            Values::Int(values) => {
-                whole(spelling.number(cell, buffer)?).map(|value| values.push(value))
+            Ty::Bool => boolean::read(cell).map(|truth| column.push(Datum::Bool(truth))),
+            Ty::Int => {
+                fit_number(spelling.number(cell, buffer)?, &Ty::Int).map(|it| column.push(it))
             }
-            Values::Unsigned(values) => {
-                spelling.number(cell, buffer)?.parse().ok().map(|value| values.push(value))
+            Ty::Float => {
+                fit_number(spelling.number(cell, buffer)?, &Ty::Float).map(|it| column.push(it))
             }
-            Values::Wide(values) => {
-                wide(spelling.number(cell, buffer)?).map(|value| values.push(value))
+            ty @ (Ty::BigInt | Ty::Decimal { .. } | Ty::BigDecimal | Ty::Float32) => {
+                fit_number(spelling.number(cell, buffer)?, ty).map(|it| column.push(it))
             }
-            Values::Float(values) => {
-                spelling.number(cell, buffer)?.parse().ok().map(|value| values.push(value))
+            ty @ (Ty::Date | Ty::Timestamp(..)) => {
+                fit_moment(spelling.moment(cell)?, ty).map(|it| column.push(it))
             }
-            Values::Date(values) => spelling.moment(cell)?.days().map(|days| values.push(days)),
-            Values::Timestamp(values) => {
-                values.push(spelling.moment(cell)?.micros());
-                Some(())
-            }
-            _ => None,
+            Ty::Null | Ty::Address | Ty::Duration | Ty::Opaque(_) => None,
+            Ty::List(_) | Ty::Struct(_) | Ty::Map(_) | Ty::Union(_) => None,
         };
         added.ok_or(Refusal::Misfit)
     }
 
     /// A list or struct stands in its cell as JSON. Anything else that comes here is a misfit.
     #[cold]
-    fn push_json(&mut self, column: &mut Column, cell: &str) {
+    fn push_json(&mut self, column: &mut Builder, cell: &str) {
         if column.field.data_type().is_nested()
             && self.tape.parse(cell, self.nesting) == Ok(cell.len())
         {
             return self.json.push_member(column, self.tape.root(cell));
         }
-        let mut misfit = [Misfit::new(column, quoted(cell))];
+        let mut misfit = [Misfit::new(&column.ty, quoted(cell))];
         Misfit::within(&mut misfit, column.field.name());
         self.json.misfits.extend(misfit);
         column.push_null();

@@ -2,9 +2,10 @@
 
 use arrow_schema::{DataType, TimeUnit};
 
-use super::cells::{Spelling, Unsettled, is_not_available, read_bool};
+use super::cells::{Spelling, Unsettled, is_not_available};
 use crate::io::number_type::Numbers;
 use crate::io::{DateOrder, DecimalMark};
+use crate::scalar::boolean;
 use crate::scalar::number::respell;
 use crate::scalar::time::spelled;
 
@@ -87,7 +88,7 @@ impl Guess {
 
     fn add_other(&mut self, cell: &str, line: u64, buffer: &mut String) {
         let open = self.readings;
-        let mut fitting = if open & BOOL != 0 && read_bool(cell).is_some() { BOOL } else { 0 };
+        let mut fitting = if open & BOOL != 0 && boolean::read(cell).is_some() { BOOL } else { 0 };
         if open & POINT != 0 {
             let text = if self.groups_thousands {
                 respell(cell, DecimalMark::Point, buffer)

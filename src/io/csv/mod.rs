@@ -13,11 +13,12 @@ use self::cells::{CellFiller, Doubt, Origin, Spelling, Unsettled};
 use self::infer::Guess;
 use self::layout::Layout;
 use self::rows::Rows;
-use super::batches::{Batches, Notes, assemble, internal};
-use super::column::{Column, nullable};
+use super::batches::{Batches, Notes, assemble};
+use super::column::nullable;
 use super::input::Input;
 use super::options::{BATCH_TEXT_BYTES, Options, Role};
 use super::text::{Window, fault_at, quoted};
+use crate::column::Builder;
 use crate::{Diagnostic, Error, ErrorKind, Result};
 
 /// `usual` is the delimiter assumed where the file could be read either way.
@@ -56,8 +57,8 @@ pub(super) fn open(
         columns: schema
             .fields()
             .iter()
-            .map(|field| (Column::new(field), Origin::find(field, "", &header)))
-            .collect(),
+            .map(|field| Ok((Builder::new(field)?, Origin::find(field, "", &header))))
+            .collect::<Result<_>>()?,
         batch_rows: options.rows_per_batch(schema.fields()),
         is_loose: options.is_loose,
         filler: CellFiller {
@@ -193,7 +194,7 @@ struct CsvBatches {
     name: String,
     rows: Rows,
     schema: SchemaRef,
-    columns: Vec<(Column, Origin)>,
+    columns: Vec<(Builder, Origin)>,
     filler: CellFiller,
     batch_rows: usize,
     is_live: bool,
@@ -234,8 +235,8 @@ impl Batches for CsvBatches {
             return Ok(None);
         }
         let columns =
-            self.columns.iter_mut().map(|(column, _)| column.finish()).collect::<Result<_, _>>();
-        assemble(&self.schema, columns.map_err(internal)?, rows).map(Some)
+            self.columns.iter_mut().map(|(column, _)| column.finish()).collect::<Result<_>>()?;
+        assemble(&self.schema, columns, rows).map(Some)
     }
 }
 

@@ -2,10 +2,11 @@
 
 use std::fmt;
 
-use crate::io::column::{Column, Members, Values, type_name};
+use crate::column::{Buffers, Builder, Members, fit_moment, fit_number};
 use crate::io::text::quoted;
 use crate::scalar::json::{Json, Kind};
-use crate::scalar::{number, time};
+use crate::scalar::time;
+use crate::types::{Datum, Ty};
 
 /// A value that does not fit its column, which got null in its place.
 pub(in crate::io) struct Misfit {
@@ -16,13 +17,19 @@ pub(in crate::io) struct Misfit {
 }
 
 impl Misfit {
-    pub fn new(column: &Column, found: String) -> Self {
-        Self { path: Vec::new(), expected: type_name(column.field.data_type()), found }
+    pub fn new(wanted: &Ty, found: String) -> Self {
+        Self { path: Vec::new(), expected: wanted.to_string(), found }
     }
 
     /// Places `misfits` within the column called `name`.
     pub fn within(misfits: &mut [Self], name: &str) {
         misfits.iter_mut().for_each(|misfit| misfit.path.push(format!(".{name}")));
+    }
+
+    /// Places `misfits` at `position` in a list.
+    #[inline]
+    pub fn at(misfits: &mut [Self], position: usize) {
+        misfits.iter_mut().for_each(|misfit| misfit.path.push(format!("[{position}]")));
     }
 }
 
@@ -64,7 +71,7 @@ impl Filler {
                 // Tags ignore letter case, so `Colour` would silently hide `colour`.
                 if is_repeated && self.is_text {
                     let column = &members.columns[column];
-                    self.misfits.push(Misfit::new(column, "given twice".to_owned()));
+                    self.misfits.push(Misfit::new(&column.ty, "given twice".to_owned()));
                     let last = self.misfits.len() - 1;
                     Misfit::within(&mut self.misfits[last..], column.field.name());
                 }
@@ -80,7 +87,7 @@ impl Filler {
 
     /// Adds a row to `column`, whose name goes into the path of any misfit.
     #[inline]
-    pub fn push_member(&mut self, column: &mut Column, value: Json<'_>) {
+    pub fn push_member(&mut self, column: &mut Builder, value: Json<'_>) {
         let earlier = self.misfits.len();
         self.push(column, value);
         if self.misfits.len() > earlier {
@@ -88,125 +95,121 @@ impl Filler {
         }
     }
 
-    fn push(&mut self, column: &mut Column, value: Json<'_>) {
+    fn push(&mut self, column: &mut Builder, value: Json<'_>) {
         if value.kind() == Kind::Null {
             column.push_null();
-        } else if self.push_value(&mut column.values, value).is_some() {
-            column.nulls.append_non_null();
-        } else {
-            self.misfits.push(misfit(column, value));
+        } else if self.push_value(column, value).is_none() {
+            self.misfits.push(misfit(&column.ty, value));
             column.push_null();
         }
     }
 
     /// Adds nothing if `value` does not fit.
-    fn push_value(&mut self, values: &mut Values, value: Json<'_>) -> Option<()> {
-        match (values, value.kind()) {
-            (Values::Bool(values), Kind::Bool) => values.append(value.source() == "true"),
-            (Values::Int(values), Kind::Integer | Kind::Float) => {
-                values.push(number::whole(value.source())?)
+    fn push_value(&mut self, column: &mut Builder, value: Json<'_>) -> Option<()> {
+        // The common types have arms of their own, so that each is inlined down to a typed push.
+        match (&mut column.buffers, value.kind()) {
+            (Buffers::Bool(_), Kind::Bool) => column.push(Datum::Bool(value.source() == "true")),
+            (Buffers::Int(_), Kind::Integer | Kind::Float) => {
+                column.push(fit_number(value.source(), &Ty::Int)?)
             }
-            (Values::Unsigned(values), Kind::Integer) => values.push(value.source().parse().ok()?),
-            (Values::Wide(values), Kind::Integer) => values.push(number::wide(value.source())?),
-            (Values::Float(values), Kind::Integer | Kind::Float) => {
-                values.push(value.source().parse().ok()?)
+            (Buffers::Float(_), Kind::Integer | Kind::Float) => {
+                column.push(fit_number(value.source(), &Ty::Float)?)
             }
-            (Values::Date(values), Kind::Text | Kind::EscapedText) => {
-                values.push(time::read(&value.text())?.days()?)
-            }
-            (Values::Timestamp(values), Kind::Text | Kind::EscapedText) => {
-                values.push(time::read(&value.text())?.micros())
-            }
-            (Values::Text { offsets, text }, kind)
+            (Buffers::Text { .. }, kind)
                 if self.is_text || matches!(kind, Kind::Text | Kind::EscapedText) =>
             {
-                text.push_str(&value.text());
-                offsets.push(text.len() as i32);
+                column.push(Datum::Str(&value.text()))
             }
-            (Values::List { offsets, item }, Kind::List) => {
-                self.list_slots = self
-                    .list_slots
-                    .saturating_add(value.items().count().saturating_mul(item.slots));
-                if self.is_over_slots()
-                    || !self.is_text && !value.items().all(|element| fits(item, element))
-                {
-                    return None;
-                }
-                for (position, element) in value.items().enumerate() {
-                    let earlier = self.misfits.len();
-                    self.push(item, element);
-                    self.misfits[earlier..]
-                        .iter_mut()
-                        .for_each(|misfit| misfit.path.push(format!("[{position}]")));
-                }
-                offsets.push(item.nulls.len() as i32);
+            (Buffers::List { item, .. }, Kind::List) => {
+                self.push_elements(item, value)?;
+                column.end_row();
             }
-            (Values::List { offsets, item }, _) if self.is_text => {
+            (Buffers::List { item, .. }, _) if self.is_text => {
                 self.push(item, value);
-                offsets.push(item.nulls.len() as i32);
+                column.end_row();
             }
-            (Values::Struct(members), Kind::Object) => self.push_object(members, value),
-            (Values::Union { type_ids, offsets, variants }, _) => {
-                let fitting = variants.iter_mut().rev().filter(|(_, variant)| fits(variant, value));
-                let (id, variant) = fitting.max_by_key(|(_, variant)| closeness(variant, value))?;
-                type_ids.push(*id);
-                offsets.push(variant.nulls.len() as i32);
-                self.push(variant, value);
+            (Buffers::Struct(members), Kind::Object) => {
+                self.push_object(members, value);
+                column.end_row();
             }
-            _ => return None,
+            (Buffers::Union { variants, .. }, _) => {
+                let variants = variants.iter().map(|(_, variant)| variant).enumerate().rev();
+                let fitting = variants.filter(|(_, variant)| fits(&variant.ty, value));
+                let (position, _) = fitting.max_by_key(|(_, variant)| closeness(variant, value))?;
+                self.push(column.variant(position), value);
+                column.end_row();
+            }
+            _ => column.push(parsed(value, &column.ty)?),
+        }
+        Some(())
+    }
+
+    /// Adds all the elements of `list` or none.
+    fn push_elements(&mut self, item: &mut Builder, list: Json<'_>) -> Option<()> {
+        let slots = list.items().count().saturating_mul(item.slots);
+        self.list_slots = self.list_slots.saturating_add(slots);
+        if self.is_over_slots() || !self.is_text && !list.items().all(|each| fits(&item.ty, each)) {
+            return None;
+        }
+        for (position, element) in list.items().enumerate() {
+            let earlier = self.misfits.len();
+            self.push(item, element);
+            Misfit::at(&mut self.misfits[earlier..], position);
         }
         Some(())
     }
 }
 
-/// Whether `column` takes `value`. A struct's members are judged one by one, so it takes any object.
-fn fits(column: &Column, value: Json<'_>) -> bool {
-    match (&column.values, value.kind()) {
+/// The number or the time that `value` spells, if it fits `ty`.
+#[inline(always)]
+fn parsed(value: Json<'_>, ty: &Ty) -> Option<Datum<'static>> {
+    match value.kind() {
+        Kind::Integer | Kind::Float if ty.is_number() => fit_number(value.source(), ty),
+        Kind::Text | Kind::EscapedText if matches!(ty, Ty::Date | Ty::Timestamp(..)) => {
+            fit_moment(time::read(&value.text())?, ty)
+        }
+        _ => None,
+    }
+}
+
+/// Whether `ty` takes `value`. A struct's members are judged one by one, so it takes any object.
+fn fits(ty: &Ty, value: Json<'_>) -> bool {
+    match (ty, value.kind()) {
         (_, Kind::Null)
-        | (Values::Bool(_), Kind::Bool)
-        | (Values::Unsigned(_) | Values::Wide(_), Kind::Integer)
-        | (Values::Float(_), Kind::Integer | Kind::Float)
-        | (Values::Text { .. }, Kind::Text | Kind::EscapedText)
-        | (Values::Struct(_), Kind::Object) => true,
-        (Values::Int(_), Kind::Integer | Kind::Float) => number::whole(value.source()).is_some(),
-        (Values::Date(_), Kind::Text | Kind::EscapedText) => {
-            time::read(&value.text()).is_some_and(|at| !at.has_time)
-        }
-        (Values::Timestamp(_), Kind::Text | Kind::EscapedText) => {
-            time::read(&value.text()).is_some()
-        }
-        (Values::List { item, .. }, Kind::List) => value.items().all(|element| fits(item, element)),
-        (Values::Union { variants, .. }, _) => {
-            variants.iter().any(|(_, variant)| fits(variant, value))
-        }
-        _ => false,
+        | (Ty::Bool, Kind::Bool)
+        | (Ty::Float, Kind::Integer | Kind::Float)
+        | (Ty::Str, Kind::Text | Kind::EscapedText)
+        | (Ty::Struct(_), Kind::Object) => true,
+        (Ty::List(item), Kind::List) => value.items().all(|element| fits(item, element)),
+        (Ty::Union(variants), _) => variants.iter().any(|variant| fits(variant, value)),
+        _ => parsed(value, ty).is_some(),
     }
 }
 
 /// Ranks the variants of a union that all take `value`.
-fn closeness(variant: &Column, value: Json<'_>) -> usize {
-    match (&variant.values, value.kind()) {
-        (Values::Struct(members), _) => {
+fn closeness(variant: &Builder, value: Json<'_>) -> usize {
+    match (&variant.buffers, value.kind()) {
+        (Buffers::Struct(members), _) => {
             value.members().filter(|(key, _)| members.keys.contains(&key.text())).count()
         }
-        (Values::Float(_), Kind::Integer) | (Values::Int(_), Kind::Float) => 0,
+        (Buffers::Float(_), Kind::Integer) | (Buffers::Int(_), Kind::Float) => 0,
         _ => 1,
     }
 }
 
 /// Blames `value` or, in a list, the first element at fault.
-fn misfit(column: &Column, value: Json<'_>) -> Misfit {
-    if let (Values::List { item, .. }, Kind::List) = (&column.values, value.kind())
+fn misfit(ty: &Ty, value: Json<'_>) -> Misfit {
+    if let (Ty::List(item), Kind::List) = (ty, value.kind())
         && let Some((position, element)) =
             value.items().enumerate().find(|(_, element)| !fits(item, *element))
     {
         let mut misfit = misfit(item, element);
-        misfit.path.push(format!("[{position}]"));
+        Misfit::at(std::slice::from_mut(&mut misfit), position);
         return misfit;
     }
     let found = match value.kind() {
         Kind::Text | Kind::EscapedText => format!("the text {}", quoted(&value.text())),
         _ => quoted(value.source()),
     };
-    Misfit::new(column, found)
+    Misfit::new(ty, found)
 }

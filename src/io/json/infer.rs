@@ -3,8 +3,8 @@
 use arrow_schema::{DataType, Field, FieldRef, UnionMode};
 
 use super::excerpt::Excerpt;
-use super::keys::Keys;
 use super::records::Records;
+use crate::column::Keys;
 use crate::io::batches::Notes;
 use crate::io::column::{list_of, nullable};
 use crate::io::number_type::Numbers;

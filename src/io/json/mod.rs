@@ -3,7 +3,6 @@
 mod excerpt;
 mod fill;
 mod infer;
-mod keys;
 mod records;
 
 use arrow_array::RecordBatch;
@@ -11,13 +10,12 @@ use arrow_schema::{FieldRef, SchemaRef};
 
 use self::excerpt::Excerpt;
 pub(super) use self::fill::{Filler, Misfit};
-pub(super) use self::keys::Keys;
 pub(super) use self::records::{JsonRecords, Records};
-use super::batches::{Batches, Notes, assemble, internal};
-use super::column::Members;
+use super::batches::{Batches, Notes, assemble};
 use super::input::Input;
 use super::options::{BATCH_TEXT_BYTES, Options};
 use super::text::fault_at;
+use crate::column::Members;
 pub(super) use crate::scalar::json::{Json, Tape};
 use crate::{Error, ErrorKind, Result};
 
@@ -55,7 +53,7 @@ fn second_pass<R: Records>(
         is_live: input.is_live(),
         records: R::start(&mut input, options)?,
         name: input.name,
-        members: Members::new(schema.fields(), options.is_text),
+        members: Members::new(schema.fields(), options.is_text)?,
         filler: Filler {
             is_text: options.is_text,
             most_list_slots: Some(MOST_LIST_SLOTS),
@@ -112,8 +110,6 @@ impl<R: Records> Batches for ObjectBatches<R> {
             bytes += record.source().len();
             self.rows_read += 1;
         }
-        (rows > 0)
-            .then(|| assemble(&self.schema, self.members.finish().map_err(internal)?, rows))
-            .transpose()
+        (rows > 0).then(|| assemble(&self.schema, self.members.finish()?, rows)).transpose()
     }
 }

@@ -5,7 +5,7 @@ use hashbrown::HashMap;
 /// Objects usually repeat their keys in one order, so the key last seen at each position is tried
 /// before any hashing.
 #[derive(Default)]
-pub(in crate::io) struct Keys {
+pub(crate) struct Keys {
     columns: HashMap<String, usize>,
     recent: Vec<(String, Option<usize>)>,
     folds_case: bool,
