@@ -3,20 +3,14 @@
 use std::ffi::c_char;
 
 use rulejit::Source;
-use rulejit_bindings::{Checks, Options};
+use rulejit_bindings::Options;
 
 use crate::report::{RulejitReport, guarded};
 use crate::text::{required, string};
 
 /// Settings for `rulejit_compile`, which copies them.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct RulejitOptions(pub(crate) Options);
-
-impl Default for RulejitOptions {
-    fn default() -> Self {
-        Self(Options::new(Checks::Full))
-    }
-}
 
 /// The default settings.
 #[unsafe(no_mangle)]

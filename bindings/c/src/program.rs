@@ -28,7 +28,7 @@ impl RulejitProgram {
     fn compile(source: Source, schema: &ArrowSchema, options: Options) -> Result<Self> {
         let (compiler, set) = options.load(source, Extensions::new())?;
         let rules = ProgramCache::new(compiler, set)?;
-        let importer = Importer::new(schema, |name| rules.reads(name), options.checks)?;
+        let importer = Importer::new(schema, |name| rules.reads(name), options.checks())?;
         let program = rules.program(importer.names())?;
         let describe = |output: &Output| {
             let metadata = rulejit::serde_json::Value::Object(output.metadata().clone());
@@ -45,7 +45,7 @@ impl RulejitProgram {
     }
 
     pub(crate) fn importer(&self, schema: &ArrowSchema) -> Result<Importer> {
-        Importer::new(schema, |name| self.rules.reads(name), self.options.checks)
+        Importer::new(schema, |name| self.rules.reads(name), self.options.checks())
     }
 }
 

@@ -242,7 +242,9 @@ static void malformed_batches_are_refused(void) {
     MALFORMED(f->name_offsets[10] = -5, "negative size");
     MALFORMED((f->names[1] = f->names[13] = '\xc3', f->batch.offset = 2, f->batch.length = 8), "row 4 is not UTF-8");
     MALFORMED(f->names[13] = '\xc3', "row 6 is not UTF-8");
-    MALFORMED(f->keys[9] = 2, "column `colour`");
+    MALFORMED((f->names[1] = '\xc3', f->names[2] = '\xa9'), "row 0 is not UTF-8");
+    MALFORMED(f->keys[3] = -1, "column `colour`: row 3 has a key outside");
+    MALFORMED(f->keys[9] = 2, "column `colour`: row 9 has a key outside");
     MALFORMED(f->columns[COLOUR].dictionary = NULL, "lacks its dictionary");
     OK(rulejit_evaluate(program, &good->schema, &good->batch, matches));
     expect_all_mode(matches, 0, 10);
@@ -253,6 +255,80 @@ static void malformed_batches_are_refused(void) {
     rulejit_matches_free(matches);
     rulejit_program_free(program);
     fixture_free(good);
+}
+
+static void the_text_level_checks_offsets_and_keys_too(void) {
+    Fixture *model = fixture_new(1);
+    RulejitProgram *program = compile(RULES, model, OPTIONS("check_arrays", "text"));
+    RulejitMatches *matches = rulejit_matches_new();
+    MALFORMED(f->name_offsets[1] = 2000000000, "column `name`: row 0 has offsets outside");
+    MALFORMED(f->keys[9] = 2, "column `colour`: row 9 has a key outside");
+    rulejit_matches_free(matches);
+    rulejit_program_free(program);
+    fixture_free(model);
+}
+
+static void junk_under_a_null_is_accepted_alone_and_in_a_struct(void) {
+    const char *levels[] = {"full", "text", "none"};
+    for (int run = 0; run < 6; run++) {
+        Fixture *f = fixture_new(10);
+        // Row 3 is the null one.
+        f->names[6] = f->names[7] = '\xff';
+        f->keys[3] = 100;
+        struct ArrowSchema type = type_of("+s", "o");
+        const void *validity[] = {f->has_age};
+        struct ArrowArray outer = array_of(10, 1, validity), *members[] = {&f->columns[NAME], &f->columns[COLOUR]};
+        struct ArrowSchema *member_types[] = {&f->types[NAME], &f->types[COLOUR]};
+        const char *rules = "rule r: upper(name) contains 'N' OR colour == 'blue'";
+        if (run % 2) {
+            type.n_children = outer.n_children = 2;
+            type.children = member_types;
+            outer.children = members;
+            outer.null_count = 1;
+            f->type_list[UNREAD] = &type;
+            f->column_list[UNREAD] = &outer;
+            rules = "rule r: upper(o.name) contains 'N' OR o.colour == 'blue'";
+        } else {
+            f->buffers[NAME][0] = f->buffers[COLOUR][0] = f->has_age;
+            f->columns[NAME].null_count = f->columns[COLOUR].null_count = 1;
+        }
+        RulejitProgram *program = compile(rules, f, OPTIONS("check_arrays", levels[run / 2]));
+        RulejitMatches *matches = evaluate(program, f);
+        struct ArrowArray any;
+        OK(rulejit_matches_any(matches, &any, NULL));
+        for (int row = 0; row < 10; row++) EXPECT(bit(&any, 1, row) == (row != 3));
+        any.release(&any);
+        rulejit_matches_free(matches);
+        rulejit_program_free(program);
+        fixture_free(f);
+    }
+}
+
+static void a_uuid_is_known_by_its_metadata(void) {
+    // A count of pairs, then each key and value after its length.
+    struct {
+        int32_t pairs, key_length;
+        char key[20];
+        int32_t value_length;
+        char value[10];
+    } metadata = {1, 20, {0}, 10, {0}};
+    memcpy(metadata.key, "ARROW:extension:name", 20);
+    memcpy(metadata.value, "arrow.uuid", 10);
+    uint8_t ids[2][16] = {{0xab}, {0xcd}};
+    Fixture *f = fixture_new(2);
+    f->types[UNREAD] = type_of("w:16", "id");
+    f->types[UNREAD].metadata = (const char *)&metadata;
+    f->buffers[UNREAD][1] = ids;
+    f->columns[UNREAD].n_buffers = 2;
+    f->columns[UNREAD].buffers = f->buffers[UNREAD];
+    RulejitProgram *program = compile("rule r: id == 'cd000000-0000-0000-0000-000000000000'", f, NO_OPTIONS);
+    RulejitMatches *matches = evaluate(program, f);
+    uint64_t count;
+    OK(rulejit_matches_counts(matches, &count, 1));
+    EXPECT(count == 1);
+    rulejit_matches_free(matches);
+    rulejit_program_free(program);
+    fixture_free(f);
 }
 
 static void bad_arguments_are_refused(void) {
@@ -312,6 +388,7 @@ int main(void) {
     void (*tests[])(void) = {
         both_engines_read_batches_and_slices, exported_arrays_outlive_everything_else, a_rule_list_has_a_winner_by_its_key,
         scores_are_doubles, faults_in_rules_have_places, a_declared_schema_is_enforced, malformed_batches_are_refused,
+        the_text_level_checks_offsets_and_keys_too, junk_under_a_null_is_accepted_alone_and_in_a_struct, a_uuid_is_known_by_its_metadata,
         bad_arguments_are_refused, threads_share_a_program,
     };
     size_t passed = 0;

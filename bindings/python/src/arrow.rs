@@ -11,11 +11,12 @@ use pyo3::exceptions::PyTypeError;
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
-use rulejit::arrow_schema::{Field, FieldRef, Fields, Schema, SchemaRef};
+use rulejit::arrow_schema::{FieldRef, Fields, Schema, SchemaRef};
 use rulejit::{Error, ErrorKind, Result};
-use rulejit_bindings::{ArrowSchema, Checks, Importer};
+use rulejit_bindings::{ArrowSchema, Checks, Importer, unmarked};
 
-use crate::errors::Outcome;
+use crate::errors::{Failure, Outcome};
+use crate::pyarrow;
 
 const SCHEMA: &CStr = c"arrow_schema";
 const ARRAY: &CStr = c"arrow_array";
@@ -31,6 +32,8 @@ pub(crate) struct Input {
 enum Producer {
     Stream(FFI_ArrowArrayStream),
     Array(FFI_ArrowArray),
+    /// A PyArrow reader, each of whose batches is asked about its buffers.
+    Reader(Py<PyAny>),
     Finished,
 }
 
@@ -53,33 +56,44 @@ impl Input {
         checks: Checks,
     ) -> Outcome<Self> {
         let py = data.py();
-        if let Some(export) = data.getattr_opt(intern!(py, "__arrow_c_stream__"))? {
+        let is_checked = checks >= Checks::Bounds;
+        let (importer, producer) = if is_checked && pyarrow::is_reader(data)? {
+            let schema = data.getattr("schema")?.call_method0("__arrow_c_schema__")?;
+            let importer = importer(&schema.cast_into().map_err(PyErr::from)?, is_wanted, checks)?;
+            (importer, Producer::Reader(data.clone().unbind()))
+        } else if let Some(export) = data.getattr_opt(intern!(py, "__arrow_c_stream__"))? {
             let capsule = export.call0()?.cast_into::<PyCapsule>().map_err(PyErr::from)?;
             let stream = capsule.pointer_checked(Some(STREAM))?.cast().as_ptr();
             // SAFETY: a capsule of that name holds a stream, which its consumer may move out.
             let mut stream = unsafe { FFI_ArrowArrayStream::from_raw(stream) };
             let schema = py.detach(|| schema_of(&mut stream))?;
-            let importer = Importer::new(ArrowSchema::of(&schema), is_wanted, checks)?;
-            return Ok(Self { importer, producer: Producer::Stream(stream), rows: 0 });
-        }
-        let Some(export) = data.getattr_opt(intern!(py, "__arrow_c_array__"))? else {
-            return Err(PyTypeError::new_err(format!(
-                "expected Arrow data, such as a PyArrow table or a Polars or pandas DataFrame, not {}",
-                data.get_type().name()?
-            ))
-            .into());
+            (Importer::new(ArrowSchema::of(&schema), is_wanted, checks)?, Producer::Stream(stream))
+        } else {
+            let (schema, array) = array_of(data)?;
+            (importer(&schema, is_wanted, checks)?, Producer::Array(array))
         };
-        let (schema, array): (Bound<'_, PyCapsule>, Bound<'_, PyCapsule>) =
-            export.call0()?.extract()?;
-        let array = array.pointer_checked(Some(ARRAY)).map(|pointer| {
-            // SAFETY: as for the stream.
-            unsafe { FFI_ArrowArray::from_raw(pointer.cast().as_ptr()) }
-        })?;
-        Ok(Self {
-            importer: importer(&schema, is_wanted, checks)?,
-            producer: Producer::Array(array),
-            rows: 0,
-        })
+        if is_checked {
+            pyarrow::check_buffer_sizes(data, importer.schema())?;
+        }
+        Ok(Self { importer, producer, rows: 0 })
+    }
+
+    fn next_array(&mut self) -> Result<Option<FFI_ArrowArray>> {
+        let (array, rest) = match std::mem::replace(&mut self.producer, Producer::Finished) {
+            Producer::Finished => return Ok(None),
+            Producer::Array(array) => return Ok(Some(array)),
+            Producer::Stream(mut stream) => {
+                let array = Some(next_of(&mut stream)?).filter(|array| !array.is_released());
+                (array, Producer::Stream(stream))
+            }
+            Producer::Reader(reader) => {
+                (read_next(&reader, self.importer.schema())?, Producer::Reader(reader))
+            }
+        };
+        if array.is_some() {
+            self.producer = rest;
+        }
+        Ok(array)
     }
 }
 
@@ -87,23 +101,42 @@ impl Iterator for Input {
     type Item = Result<RecordBatch>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        let array = match std::mem::replace(&mut self.producer, Producer::Finished) {
-            Producer::Finished => return None,
-            Producer::Array(array) => array,
-            Producer::Stream(mut stream) => match next_of(&mut stream) {
-                Err(error) => return Some(Err(error)),
-                Ok(array) if array.is_released() => return None,
-                Ok(array) => {
-                    self.producer = Producer::Stream(stream);
-                    array
-                }
-            },
-        };
+        let array = self.next_array().transpose()?;
         // SAFETY: the producer gave the array and the schema together.
-        let batch = unsafe { self.importer.take(array, self.rows) };
+        let batch = array.and_then(|array| unsafe { self.importer.take(array, self.rows) });
         self.rows += batch.as_ref().map_or(0, |batch| batch.num_rows() as u64);
         Some(batch)
     }
+}
+
+/// The capsule of `data`'s schema, and its array.
+fn array_of<'py>(data: &Bound<'py, PyAny>) -> PyResult<(Bound<'py, PyCapsule>, FFI_ArrowArray)> {
+    let Some(export) = data.getattr_opt(intern!(data.py(), "__arrow_c_array__"))? else {
+        return Err(PyTypeError::new_err(format!(
+            "expected Arrow data, such as a PyArrow table or a Polars or pandas DataFrame, not {}",
+            data.get_type().name()?
+        )));
+    };
+    let (schema, array): (_, Bound<'_, PyCapsule>) = export.call0()?.extract()?;
+    let array = array.pointer_checked(Some(ARRAY))?.cast().as_ptr();
+    // SAFETY: a capsule of that name holds an array, which its consumer may move out.
+    Ok((schema, unsafe { FFI_ArrowArray::from_raw(array) }))
+}
+
+fn read_next(reader: &Py<PyAny>, imported: &Schema) -> Result<Option<FFI_ArrowArray>> {
+    let next = |py: Python<'_>| -> Outcome<_> {
+        let Some(batch) = pyarrow::next_batch(reader.bind(py))? else { return Ok(None) };
+        pyarrow::check_buffer_sizes(&batch, imported)?;
+        Ok(Some(array_of(&batch)?.1))
+    };
+    Python::attach(next).map_err(|failure| match failure {
+        Failure::Engine(error) => error,
+        Failure::Python(cause) => unreadable_stream(cause),
+    })
+}
+
+fn unreadable_stream(reason: impl std::fmt::Display) -> Error {
+    Error::new(ErrorKind::Input, format!("cannot read the Arrow stream: {reason}"))
 }
 
 fn schema_of(stream: &mut FFI_ArrowArrayStream) -> Result<FFI_ArrowSchema> {
@@ -135,7 +168,7 @@ fn check(stream: &mut FFI_ArrowArrayStream, status: Option<c_int>) -> Result<()>
             text.map_or(format!("error {code}"), |text| text.to_string_lossy().into_owned())
         }
     };
-    Err(Error::new(ErrorKind::Input, format!("cannot read the Arrow stream: {reason}")))
+    Err(unreadable_stream(reason))
 }
 
 /// Batches for PyArrow to import.
@@ -156,8 +189,7 @@ impl Exported {
         // The interface lets a producer keep to its own schema.
         drop(requested_schema);
         // A name in the C interface ends at its first NUL, so that is spelt out.
-        let spelt =
-            |field: &FieldRef| Field::clone(field).with_name(field.name().replace('\0', "\\0"));
+        let spelt = |field: &FieldRef| unmarked(field).with_name(field.name().replace('\0', "\\0"));
         let schema =
             Arc::new(Schema::new(self.schema.fields().iter().map(spelt).collect::<Fields>()));
         let batches = RecordBatchIterator::new(self.batches.clone().into_iter().map(Ok), schema);

@@ -10,6 +10,7 @@ use rulejit_bindings::Checks;
 
 use crate::arrow::{Exported, Input};
 use crate::errors::{Failure, Outcome, usage};
+use crate::sources::Settings;
 use crate::values::{helpers, object_of, value_of};
 
 /// A callable, its parameters' and result's types, whether it is pure and whether it takes blocks.
@@ -17,7 +18,6 @@ type Body = (Py<PyAny>, Vec<String>, String, bool, bool);
 
 /// Extensions so far.
 #[pyclass(frozen, module = "rulejit._native")]
-#[derive(Default)]
 pub(crate) struct Registry(Mutex<Extensions>);
 
 impl Registry {
@@ -29,8 +29,8 @@ impl Registry {
 #[pymethods]
 impl Registry {
     #[new]
-    fn new() -> Self {
-        Self::default()
+    fn new(settings: &Settings) -> Self {
+        Self(settings.0.extensions().into())
     }
 
     fn add_function(&self, name: &str, body: Body) -> Outcome {
@@ -122,6 +122,6 @@ fn call_on_block(callable: &Bound<'_, PyAny>, arguments: &[ArrayRef]) -> Outcome
     let batch = RecordBatch::try_from_iter(columns).map_err(|cause| usage(cause.to_string()))?;
     let exported = Exported { schema: batch.schema(), batches: vec![batch] };
     let answer = helpers(callable.py())?.call_method1("call_on_block", (callable, exported))?;
-    let answer = Input::open(&answer, |_| true, Checks::Text)?.next().transpose()?;
+    let answer = Input::open(&answer, |_| true, Checks::Full)?.next().transpose()?;
     Ok(answer.ok_or_else(|| usage("it returned no array"))?.column(0).clone())
 }

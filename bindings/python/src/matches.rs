@@ -169,7 +169,7 @@ impl Results {
     /// The rows of `data` that list any output. `data` has as many rows, in batches of any size.
     fn filter(&self, py: Python<'_>, data: &Bound<'_, PyAny>) -> Outcome<Exported> {
         // Values are only copied here, never read as text.
-        let input = Input::open(data, |_| true, Checks::None)?;
+        let input = Input::open(data, |_| true, Checks::Bounds)?;
         py.detach(|| {
             let mut wanted = BooleanBufferBuilder::new(self.rows());
             self.parts.iter().for_each(|part| wanted.append_buffer(part.any().values()));

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use pyo3::prelude::*;
 use rulejit::Source;
-use rulejit_bindings::{Checks, Options};
+use rulejit_bindings::Options;
 
 use crate::errors::Outcome;
 
@@ -23,7 +23,7 @@ pub(crate) struct Settings(pub(crate) Options);
 impl Settings {
     #[new]
     fn new(given: Vec<(String, Named)>) -> Outcome<Self> {
-        let mut options = Options::new(Checks::Text);
+        let mut options = Options::default();
         for (name, value) in given {
             options.set(&name, &source(value))?;
         }

@@ -6,7 +6,7 @@ use pyo3::exceptions::{PyException, PyTypeError};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedStr;
 use pyo3::sync::PyOnceLock;
-use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyList, PyString};
+use pyo3::types::{PyBool, PyBytes, PyDict, PyFloat, PyInt, PyList, PyString};
 use pyo3::{IntoPyObjectExt, intern};
 use rulejit::{Error, ErrorKind, Value};
 
@@ -14,6 +14,9 @@ use crate::errors::{Failure, Outcome};
 
 /// Bounds the recursion, even through an object that contains itself. The engine has its own limit.
 const MOST_LEVELS: usize = 260;
+
+/// The least integer with more than 38 digits.
+const TOO_LARGE: u128 = 10_u128.pow(38);
 
 /// The Python half of these conversions, for the rarer types.
 pub(crate) fn helpers(py: Python<'_>) -> PyResult<&Bound<'_, PyModule>> {
@@ -83,11 +86,13 @@ impl Reader<'_> {
         } else if let Ok(truth) = object.cast::<PyBool>() {
             truth.is_true().into()
         } else if object.is_instance_of::<PyInt>() {
-            let number =
-                object.extract().map(Value::Int).or_else(|_| object.extract().map(Value::UInt));
-            number.map_err(|_| PyTypeError::new_err("the integer does not fit in 64 bits"))?
+            integer_of(object)?
         } else if let Ok(number) = object.cast::<PyFloat>() {
-            number.value().into()
+            // In a record NaN is a gap, as in a pandas frame. From a function it is a Float, as from arithmetic.
+            let is_gap = number.value().is_nan() && self.matters.is_some();
+            if is_gap { Value::Missing } else { number.value().into() }
+        } else if let Ok(bytes) = object.cast::<PyBytes>() {
+            str::from_utf8(bytes.as_bytes()).ok().map(str::to_owned).into()
         } else if let Ok(items) = object.cast::<PyList>() {
             Value::List(items.iter().map(|item| self.value(&item, levels)).collect::<Outcome<_>>()?)
         } else if let Ok(members) = object.cast::<PyDict>() {
@@ -98,6 +103,8 @@ impl Reader<'_> {
             let (kind, simpler): (PyBackedStr, Bound<'_, PyAny>) = simplified.extract()?;
             match &*kind {
                 "time" => Value::Timestamp(simpler.extract()?),
+                "duration" => Value::Duration(simpler.extract()?),
+                "float32" => Value::Float32(simpler.extract()?),
                 "decimal" => {
                     simpler.extract().map(|(digits, scale)| Value::Decimal(digits, scale))?
                 }
@@ -105,6 +112,15 @@ impl Reader<'_> {
             }
         })
     }
+}
+
+fn integer_of(object: &Bound<'_, PyAny>) -> PyResult<Value<'static>> {
+    object.extract().map(Value::Int).or_else(|_| object.extract().map(Value::UInt)).or_else(|_| {
+        let digits =
+            object.extract::<i128>().ok().filter(|digits| digits.unsigned_abs() < TOO_LARGE);
+        let refusal = "the integer has more than 38 digits; give it as a float or a str";
+        digits.map(|digits| Value::Decimal(digits, 0)).ok_or_else(|| PyTypeError::new_err(refusal))
+    })
 }
 
 pub(crate) fn object_of<'py>(py: Python<'py>, value: &Value<'_>) -> PyResult<Bound<'py, PyAny>> {
@@ -117,6 +133,7 @@ pub(crate) fn object_of<'py>(py: Python<'py>, value: &Value<'_>) -> PyResult<Bou
         Value::Timestamp(micros) => {
             helpers(py)?.call_method1(intern!(py, "datetime_of"), (micros,))
         }
+        Value::Duration(nanos) => helpers(py)?.call_method1(intern!(py, "timedelta_of"), (nanos,)),
         Value::List(items) => items
             .iter()
             .map(|item| object_of(py, item))

@@ -227,7 +227,7 @@ def test_bad_text_outside_the_rows_or_under_a_null_is_no_fault(raw):
     late = pa.ListArray.from_arrays([0, 2, 2, 4], pa.concat_arrays([texts[1:], texts[:2]]))
     with pytest.raises(rulejit.InputError, match="column `l`: row 1 is not UTF-8"):
         rules.evaluate(pa.table({"s": pa.nulls(2), "l": late[1:]}))
-    with pytest.raises(rulejit.InputError, match="column `s`: a value in it is not UTF-8"):
+    with pytest.raises(rulejit.InputError, match="column `s`: row 0 is not UTF-8"):
         rules.evaluate(pa.table({"s": pa.DictionaryArray.from_arrays([0], texts), "l": pa.nulls(1)}))
 
 

@@ -2,6 +2,8 @@
 
 import datetime
 import gc
+import operator
+import pickle
 import weakref
 
 import pyarrow as pa
@@ -162,3 +164,23 @@ def test_an_object_that_registers_its_own_method_is_collected():
     del rules
     gc.collect()
     assert watched() is None
+
+
+@pytest.mark.parametrize("name", ["days", "hours", "minutes", "seconds"])
+def test_a_function_may_have_the_name_of_a_newer_built_in(name):
+    compiler = rulejit.Compiler()
+    compiler.add_function(name, lambda n: n * 7, parameters=[int], returns=int)
+    assert compiler.compile(f"rule r: {name}(n) == 14").evaluate(pa.table({"n": [1, 2]})).any().to_pylist() == [False, True]
+
+
+def test_the_operators_that_are_left_out_may_be_given_new_meanings():
+    compiler = rulejit.Compiler(operators="minimal")
+    compiler.add_operator("=", operator.ne, parameters=[str, str], returns=bool)
+    compiler.add_operator("contains", str.endswith, parameters=[str, str], returns=bool)
+    rules = compiler.compile("rule differs: s = 'ab'  rule ends: s contains 'a'")
+    for each in (rules, pickle.loads(pickle.dumps(rules))):
+        assert each.evaluate(pa.table({"s": ["ab", "ba"]})).lists().to_pylist() == [[], ["differs", "ends"]]
+    with pytest.raises(rulejit.ConflictError, match="`=`"):
+        compiler.compile("rule r: s = 'a'", operators="standard")
+    with pytest.raises(rulejit.ConflictError, match="`=`"):
+        rulejit.Compiler().add_operator("=", operator.ne, parameters=[str, str], returns=bool)

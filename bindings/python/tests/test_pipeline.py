@@ -5,6 +5,7 @@ import gzip
 import sqlite3
 from pathlib import Path
 
+import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
@@ -116,3 +117,18 @@ def test_an_open_file_is_read_whole_and_a_name_is_not_a_log(tmp_path):
         assert pipeline.run(log).table.num_rows == 100
     with pytest.warns(rulejit.RuleWarning, match="pathlib.Path"):
         pipeline.run(str(tmp_path / "log.gz"))
+
+
+@pytest.mark.parametrize("model", ["* = take();", "since = take(year); n = take();"])
+def test_a_period_is_refused_only_if_it_reaches_the_rules(model):
+    frame = pd.DataFrame({"n": [1, 5], "year": pd.period_range("2020", periods=2, freq="Y")})
+    name = "since" if "since" in model else "year"
+    with pytest.raises(rulejit.InputError, match="`year`: a pandas Period"):
+        rulejit.Pipeline(oml=f"name : m --- {model}", rules=rulejit.RuleSet(f"rule r: {name} >= 2020")).run(frame)
+    assert rulejit.Pipeline(oml=f"name : m --- {model}", rules=rulejit.RuleSet("rule r: n > 1")).run(frame).matches.counts() == {"r": 1}
+
+
+def test_an_address_comes_out_as_models_write_it():
+    pipeline = rulejit.Pipeline(wpl="package p { rule r { (ip:a) } }", oml="name : m --- text : chars = read(a); a = take();")
+    table = pipeline.run(["192.0.2.7", "2001:DB8:0:0:1:0:0:1", "::ffff:c000:207", "::"]).table
+    assert table["a"].to_pylist() == table["text"].to_pylist() == ["192.0.2.7", "2001:db8::1:0:0:1", "::ffff:192.0.2.7", "::"]

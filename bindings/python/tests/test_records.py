@@ -4,6 +4,7 @@ import datetime
 import decimal
 import ipaddress
 import types
+import uuid
 
 import numpy as np
 import pandas as pd
@@ -34,8 +35,31 @@ OSLO = datetime.timezone(datetime.timedelta(hours=1))
         (2**64 - 1, "v > 9223372036854775807"),
         (-(2**63), "v < -9223372036854775807"),
         (np.int16(3), "v == 3"),
-        (np.float32(0.5), "v == 0.5"),
-        (float("nan"), "v IS NOT NULL AND NOT (v == v)"),
+        (np.float32(0.7), "v == 0.7 AND v >= 0.7 AND v IN [0.7] AND NOT v < 0.7"),
+        (np.float32(2**30), "v == 1073741824"),
+        (np.array([0.7, np.nan], np.float32), "0.7 IN v"),
+        (pa.scalar(0.7, pa.float32()), "v == 0.7"),
+        (2**64 + 1, "v % 2 == 1 AND v - 1 == 18446744073709551616"),
+        (1 - 10**38, f"v == -{'9' * 38} AND v + 1 > v"),
+        (decimal.Decimal("1.5" + "0" * 50), "v == 1.5"),
+        (decimal.Decimal("0E+50"), "v == 0"),
+        (decimal.Decimal("-Infinity"), "v < -1e308"),
+        ("é".encode(), "v == 'é'"),
+        (bytearray(b"a"), "v == 'a'"),
+        (np.array([b"a", b"b"]), "v == ['a', 'b']"),
+        (b"\xff", "v IS NULL"),
+        (uuid.UUID(int=10), "v == '00000000-0000-0000-0000-00000000000a'"),
+        (pa.scalar(bytes(16), pa.uuid()), "v starts_with '00000000-'"),
+        (ipaddress.ip_address("::ffff:192.0.2.7"), "v == '::ffff:192.0.2.7'"),
+        (ipaddress.ip_network("10.0.0.0/8"), "v ends_with '.0/8'"),
+        (datetime.timedelta(hours=-1.5), "v == minutes(-90)"),
+        (datetime.timedelta.max, "v > days(999999999)"),
+        (datetime.time(1, 30, 0, 500_000), "v == seconds(5400.5)"),
+        (pd.Timedelta(-1, "ns"), "v == seconds(-0.000000001)"),
+        (np.timedelta64(3, "2h"), "v == hours(6)"),
+        (pa.scalar(1, pa.time64("ns")), "v == seconds(0.000000001)"),
+        (pa.scalar({"took": [1]}, pa.struct({"took": pa.list_(pa.duration("ms"))})), "seconds(0.001) IN v.took"),
+        (pa.scalar([("k", 1)], pa.map_(pa.string(), pa.int8())), "v.k == 1"),
         (decimal.Decimal("0.1"), "v == 0.1"),
         (decimal.Decimal("9007199254740993"), "v == 9007199254740993"),
         (decimal.Decimal("5000000000.00"), "v * v > 0"),
@@ -64,11 +88,31 @@ def test_python_values_mean_what_they_say(value, test):
 
 
 @pytest.mark.parametrize(
-    "value", [2**64, b"bytes", object(), datetime.timedelta(1), np.timedelta64(1, "ns"), 1j, "\ud800", decimal.Decimal("1e40")], ids=ascii
+    "value", [10**38, -(10**38), 10**99, object(), np.timedelta64(1, "M"), 1j, "\ud800", decimal.Decimal("1e40")], ids=ascii
 )
 def test_other_values_are_refused_by_field(value):
     with pytest.raises(rulejit.InputError, match="field `v`"):
         rulejit.RuleSet("rule r: v IS NULL").evaluate({"v": value})
+
+
+GAPS = [float("nan"), np.float16("nan"), np.float32("nan"), np.float64("nan"), decimal.Decimal("NaN"), decimal.Decimal("sNaN")]
+GAPS += [pd.NA, pd.NaT, np.datetime64("NaT", "s"), np.timedelta64("NaT", "s"), pa.scalar(float("nan")), pa.scalar(None, pa.duration("s"))]
+
+
+@pytest.mark.parametrize("gap", GAPS, ids=repr)
+def test_nan_is_missing_at_any_depth_and_whatever_the_fields_type(gap):
+    rules = "rule top: v IS NULL  rule member: o.v IS NULL  rule text: coalesce(v, 'none') == 'none'  rule listed: 'a' IN l"
+    for schema in (None, "v: Str?\no: O\nl: List[Str]\nstruct O { v: Int? }"):
+        record = {"v": gap, "o": {"v": gap}, "l": ["a"] if schema else ["a", gap]}
+        assert rulejit.RuleSet(rules, schema=schema).evaluate(record).names == ("top", "member", "text", "listed")
+
+
+def test_a_function_keeps_its_nan_and_is_given_durations():
+    compiler = rulejit.Compiler()
+    compiler.add_function("undefined", lambda n: float("nan"), parameters=[int], returns=float)
+    compiler.add_function("is_slow", lambda o: o["took"] == datetime.timedelta(hours=1), parameters=[dict], returns=bool)
+    rules = compiler.compile("rule nan: undefined(n) IS NOT NULL  rule slow: is_slow(o)")
+    assert rules.evaluate({"n": 1, "o": {"took": datetime.timedelta(hours=1)}}).names == ("nan", "slow")
 
 
 def test_a_record_that_contains_itself_is_refused():
@@ -118,12 +162,15 @@ def test_decimals_are_as_exact_as_in_a_table():
 @pytest.mark.parametrize("schema", [None, "x: X\nstruct X { a: Int }"])
 def test_only_the_members_that_matter_must_be_readable(schema):
     rules = rulejit.RuleSet("rule r: x.a == 1", schema=schema)
-    assert rules.evaluate({"x": {"a": 1, "b": b"raw", 7: None}})
+    assert rules.evaluate({"x": {"a": 1, "b": 1j, 7: None}})
     with pytest.raises(rulejit.InputError, match="field `x.a`"):
-        rules.evaluate({"x": {"a": b"raw"}})
+        rules.evaluate({"x": {"a": 1j}})
 
 
 def test_a_lacking_key_warns_only_beside_a_near_miss():
     assert not rulejit.RuleSet("rule r: weight > 1 AND age1 > age2").evaluate({"age1": 3, "name": "x"})
     with pytest.warns(rulejit.RuleWarning, match="did you mean `age`"):
         rulejit.RuleSet("rule r: agee > 1").evaluate({"age": 3})
+    assert not rulejit.RuleSet("rule r: user.age1 > user.age2").evaluate({"user": {"age1": 3, "name": "x"}})
+    with pytest.warns(rulejit.RuleWarning, match="did you mean `user.age`"):
+        rulejit.RuleSet("rule r: user.agee > 1").evaluate({"user": {"age": 3}})

@@ -12,8 +12,8 @@ use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions, make_array};
 use rulejit::arrow_schema::{DataType, Field, Schema, SchemaRef};
 use rulejit::{Error, ErrorKind, Result};
 
-use crate::contents::Checker;
-use crate::{ArrowArray, ArrowSchema, Checks, catching};
+use crate::contents::{Checker, count_nulls};
+use crate::{ArrowArray, ArrowSchema, Checks, catching, fields};
 
 /// What keeps a producer's buffers alive.
 type Owner = Arc<dyn Any + Send + Sync>;
@@ -41,17 +41,9 @@ fn column(name: &str) -> String {
 
 fn field_of(schema: &ArrowSchema, name: &str) -> Result<Field> {
     schema.check(0).map_err(|reason| malformed(&column(name), reason))?;
-    let field =
-        catching(ErrorKind::Input, format_args!("cannot read the column `{name}`"), || {
-            // Metadata that is not text is left out.
-            let plain =
-                |_| DataType::try_from(schema.as_ffi()).map(|found| Field::new(name, found, true));
-            Field::try_from(schema.as_ffi())
-                .or_else(plain)
-                .map_err(|cause| malformed(&column(name), cause))
-        })?;
-    // Producers written by hand seldom set the flag.
-    Ok(field.with_nullable(true))
+    catching(ErrorKind::Input, format_args!("cannot read the column `{name}`"), || {
+        fields::imported(schema.as_ffi(), name).map_err(|cause| malformed(&column(name), cause))
+    })
 }
 
 impl Importer {
@@ -87,11 +79,6 @@ impl Importer {
             names: Schema::new(fields),
             checker: Checker::new(checks),
         })
-    }
-
-    /// For a reader that, unlike rules, may look at elements that no row of a sliced list refers to.
-    pub fn check_all_elements(&mut self) {
-        self.checker.reads_all_elements = true;
     }
 
     /// The columns of the batches that it gives.
@@ -167,9 +154,12 @@ impl Importer {
                         )));
                     }
                     data.validate().map_err(|cause| refusal(cause.to_string()))?;
-                    self.checker.count_nulls(&data).map_err(refusal)?;
+                    if !self.checker.covers(&data) {
+                        return Ok(make_array(data).slice(offset, rows));
+                    }
+                    count_nulls(&data).map_err(refusal)?;
                     self.checker.column(make_array(data).slice(offset, rows)).map_err(|fault| {
-                        let place = fault.position.map_or("a value in it".into(), |row| {
+                        let place = fault.row.map_or("a value in it".into(), |row| {
                             format!("row {}", earlier_rows + row as u64)
                         });
                         refusal(format!("{place} {}", fault.reason))

@@ -3,11 +3,13 @@
 
 mod abi;
 mod contents;
+mod fields;
 mod import;
 mod options;
 
 pub use abi::{ArrowArray, ArrowSchema};
 pub use contents::Checks;
+pub use fields::unmarked;
 pub use import::Importer;
 pub use options::{Options, mode_name};
 

@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use rulejit::{
     Aggregate, Compiler, DeclaredSchema, Engine, Error, ErrorKind, Extensions, Limits, Missing,
-    Mode, Order, Result, RuleSet, Source,
+    Mode, Operators, Order, Result, RuleSet, Source,
 };
 
 use crate::Checks;
@@ -31,31 +31,38 @@ type Notation = fn(Source) -> RuleSet;
 pub struct Options {
     compiler: Compiler,
     notation: Notation,
+    operators: Operators,
     schema: Option<Source>,
     tags: Option<Source>,
     /// What runs every stage.
     pub engine: Engine,
     /// The caps on every stage.
     pub limits: Limits,
-    /// How much of an imported array is checked.
-    pub checks: Checks,
+    checks: Checks,
     /// How many threads share one evaluation.
     pub threads: usize,
 }
 
-impl Options {
-    /// The library's defaults, and `checks` for imported arrays.
-    pub fn new(checks: Checks) -> Self {
+impl Default for Options {
+    fn default() -> Self {
         Self {
             compiler: Compiler::new(),
             notation: RuleSet::detect,
+            operators: Operators::default(),
             schema: None,
             tags: None,
             engine: Engine::Auto,
             limits: Limits::default(),
-            checks,
+            checks: Checks::Full,
             threads: 1,
         }
+    }
+}
+
+impl Options {
+    /// How much of an imported array is checked. Validating against a schema may convert whole columns.
+    pub fn checks(&self) -> Checks {
+        if self.schema.is_some() { self.checks.max(Checks::WithNulls) } else { self.checks }
     }
 
     /// Changes one setting, or none if that is an error. Errors in a schema or in tags call `value`
@@ -65,6 +72,7 @@ impl Options {
         match name {
             "schema" => self.schema = Some(value.clone()),
             "tags" => self.tags = Some(value.clone()),
+            "operators" => self.operators = given.text.parse()?,
             "notation" => {
                 self.notation = given.choice::<Notation>(&[
                     ("detect", RuleSet::detect),
@@ -84,7 +92,8 @@ impl Options {
             "check_arrays" => {
                 self.checks = given.choice(&[
                     ("full", Checks::Full),
-                    ("text", Checks::Text),
+                    // Text cannot be read safely without its offsets, so this is no less.
+                    ("text", Checks::Full),
                     ("none", Checks::None),
                 ])?;
             }
@@ -105,13 +114,18 @@ impl Options {
         Ok(())
     }
 
+    /// No extensions yet. They may take the spellings of the operators that these options leave out.
+    pub fn extensions(&self) -> Extensions {
+        Extensions::beside(self.operators)
+    }
+
     /// The rules in `source`, and their compiler. Only the declared schema is parsed yet.
     pub fn load(&self, source: Source, extensions: Extensions) -> Result<(Compiler, RuleSet)> {
         let parse = |schema| DeclaredSchema::parse_with(schema, &extensions, &self.limits);
         let declared = self.schema.clone().map(parse).transpose()?;
         let compiler = self.compiler.clone().engine(self.engine).limits(self.limits.clone());
         let compiler = declared.into_iter().fold(compiler, Compiler::declared_schema);
-        let compiler = compiler.extensions(extensions);
+        let compiler = compiler.operators(self.operators).extensions(extensions);
         let set = self.tags.iter().cloned().fold((self.notation)(source), RuleSet::declare_tags);
         Ok((compiler, set))
     }
@@ -143,7 +157,6 @@ impl Given<'_> {
             "threshold" => compiler.threshold(self.parsed("a number")?),
             "missing" => compiler
                 .missing(self.choice(&[("false", Missing::False), ("unknown", Missing::Unknown)])?),
-            "operators" => compiler.operators(self.text.parse()?),
             "tuning" => compiler.tuning(self.text.parse()?),
             "loose_rules" => compiler.loose_rules(self.flag()?),
             "loose_input" => compiler.loose_input(self.flag()?),

@@ -5,7 +5,7 @@ from typing import Any, Literal, Unpack
 
 from rulejit import _native
 from rulejit._errors import FrozenError
-from rulejit._options import Options, resolved
+from rulejit._options import Options, resolved, settings_of
 from rulejit._rule_set import Registration, Rules, RuleSet, register
 from rulejit._signatures import signature, type_name
 
@@ -20,7 +20,7 @@ class Compiler:
     def __init__(self, **options: Unpack[Options]) -> None:
         self._options = resolved(options, {})
         self._registrations: list[Registration] = []
-        self._registry = _native.Registry()
+        self._registry = _native.Registry(settings_of(self._options))
         self._is_frozen = False
 
     def add_function(

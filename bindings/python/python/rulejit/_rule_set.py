@@ -90,11 +90,12 @@ class RuleSet:
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["format"] > _PICKLE_FORMAT:
             raise UsageError(f"this rule set was pickled by a newer rulejit, in format {state['format']}")
-        registry = _native.Registry()
+        settings = settings_of(state["options"])
+        registry = _native.Registry(settings)
         self._callables = [register(registry, registration) for registration in state["registrations"]]
         self._state = {name: value for name, value in state.items() if name != "attributes"}
         vars(self).update(state.get("attributes", {}))
-        self._rules = _native.Rules(state["source"], settings_of(state["options"]), registry)
+        self._rules = _native.Rules(state["source"], settings, registry)
         outputs = tuple(Output(name, priority, json.loads(metadata)) for name, priority, metadata in self._rules.outputs())
         self._outline = Outline(self._rules.mode(), outputs)
 

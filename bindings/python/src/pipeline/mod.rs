@@ -8,17 +8,18 @@ use std::path::PathBuf;
 use arrow_array::RecordBatch;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
-use rulejit::arrow_schema::Schema;
+use rulejit::arrow_schema::{DataType, Field, Schema};
 use rulejit::io::{LineReader, Reader, Warning, unify_batches};
 use rulejit::oml::{Tables, Transform, TransformBuilder};
 use rulejit::wpl::{Parser, Reason};
 use rulejit::{Counts, Diagnostic, Matches, Pipeline, PipelineBuilder, Processed, Result};
-use rulejit_bindings::Options;
+use rulejit_bindings::{Checks, Options};
 
 use crate::arrow::{Exported, Input};
 use crate::errors::{Failure, Outcome, usage, warn};
 use crate::interrupts::Interrupts;
 use crate::matches::Results;
+use crate::periods;
 use crate::rules::Rules;
 use crate::sources::{Named, Settings, source};
 
@@ -140,6 +141,9 @@ impl Stages {
             Ok((counts, common_types::convert(&batches, has_own_addresses)?))
         })?;
         warn(py, &gathered.warnings)?;
+        if let Some((rules, program)) = self.rules.as_ref().zip(pipeline.program()) {
+            rules.get().warn(py, &program.warnings_for(&gathered.batches[0]))?;
+        }
         let outline = self.rules.as_ref().map(|rules| rules.get().outline.clone());
         let results = outline.map(|outline| Results { outline, parts: gathered.parts });
         Ok((
@@ -148,6 +152,23 @@ impl Stages {
             gathered.rejects,
             counts.failed_conversions,
         ))
+    }
+
+    /// Models may rename a column. It reaches the rules if they would get other types were it all null.
+    fn refuse_periods(&self, pipeline: &Pipeline, input: &Schema) -> Result<()> {
+        let Some(rules) = self.rules.as_ref().map(Py::get) else { return Ok(()) };
+        let read = |pipeline: &Pipeline| {
+            let fields = pipeline.schema().fields().to_vec();
+            fields.into_iter().filter(|field| rules.reads(field.name())).collect::<Vec<_>>()
+        };
+        for (position, field) in periods::among(input) {
+            let mut fields = input.fields().to_vec();
+            fields[position] = Field::new(field.name(), DataType::Null, true).into();
+            if read(&self.builder.compile_for(&Schema::new(fields))?) != read(pipeline) {
+                return Err(periods::refusal(field));
+            }
+        }
+        Ok(())
     }
 
     fn parsing(&self) -> Result<&Pipeline> {
@@ -205,10 +226,11 @@ impl Stages {
     }
 
     fn run_batches(&self, py: Python<'_>, data: &Bound<'_, PyAny>) -> Outcome<Output> {
-        let mut input = Input::open(data, |_| true, self.options.checks)?;
-        input.importer.check_all_elements();
+        // Models pass whole columns to Arrow's kernels, which look under nulls.
+        let input = Input::open(data, |_| true, self.options.checks().max(Checks::WithNulls))?;
         let has_own_addresses = common_types::has_addresses(input.importer.schema());
         let pipeline = py.detach(|| self.builder.compile_for(input.importer.schema()))?;
+        py.detach(|| self.refuse_periods(&pipeline, input.importer.schema()))?;
         warn(py, pipeline.warnings())?;
         self.run(py, &pipeline, has_own_addresses, |sink| pipeline.run_batches(input, sink))
     }

@@ -11,7 +11,8 @@ use pyo3::prelude::*;
 use pyo3::types::{PyCapsule, PyDict};
 use rulejit::arrow_schema::{DataType, Fields, Schema};
 use rulejit::{
-    Compiler, Engine, ErrorKind, Explainer, Matches, Program, ProgramCache, Result, RuleSet, Why,
+    Compiler, Engine, Explainer, Extensions, Matches, Program, ProgramCache, Result, RuleSet,
+    Source, Why,
 };
 use rulejit_bindings::{Options, mode_name};
 
@@ -22,6 +23,7 @@ use crate::errors::{Outcome, violations_of};
 use crate::extensions::Registry;
 use crate::interrupts::Interrupts;
 use crate::matches::{Outline, Results};
+use crate::periods;
 use crate::sources::{Named, Settings, source};
 use crate::values::struct_of;
 
@@ -52,7 +54,8 @@ fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 impl Rules {
-    fn load(compiler: Compiler, set: RuleSet, options: Options) -> Result<Self> {
+    fn load(source: Source, options: Options, extensions: Extensions) -> Result<Self> {
+        let (compiler, set) = options.load(source.clone(), extensions)?;
         let programs = ProgramCache::new(compiler.clone(), set.clone())?;
         // The outputs and the mode do not depend on the schema, and this way no code is generated.
         let lenient = compiler.clone().engine(Engine::Interpreter).deny_unknown_fields(false);
@@ -64,6 +67,7 @@ impl Rules {
             )
         };
         Ok(Self {
+            warned: Warned::new(source, programs.warnings(), &program),
             outline: Arc::new(Outline::of(&program)),
             declared: program.schema().fields().clone(),
             details: program.outputs().iter().map(details).collect(),
@@ -72,7 +76,6 @@ impl Rules {
             options,
             programs,
             scratches: Scratches::default(),
-            warned: Warned::default(),
         })
     }
 
@@ -99,19 +102,27 @@ impl Rules {
     }
 
     fn open(&self, data: &Bound<'_, PyAny>) -> Outcome<Input> {
-        let input = Input::open(data, |name| self.programs.reads(name), self.options.checks)?;
-        refuse_periods(input.importer.schema())?;
+        let input = Input::open(data, |name| self.programs.reads(name), self.options.checks())?;
+        periods::refuse(input.importer.schema())?;
         Ok(input)
     }
 
-    fn evaluate_all(&self, program: &Program, input: Input) -> Outcome<Vec<Matches>> {
+    /// `inspect` is shown each batch that has been evaluated.
+    fn evaluate_all(
+        &self,
+        program: &Program,
+        input: Input,
+        mut inspect: impl FnMut(&RecordBatch),
+    ) -> Outcome<Vec<Matches>> {
         let (mut earlier_rows, mut interrupts) = (0, Interrupts::new());
         self.scratches.lend(self.options.threads, |scratch| {
             let evaluate = |(batch, mut matches): (Result<RecordBatch>, Matches)| {
                 interrupts.check()?;
-                let outcome = program.evaluate_into(&batch?, scratch, &mut matches);
+                let batch = batch?;
+                let outcome = program.evaluate_into(&batch, scratch, &mut matches);
                 outcome.map_err(|error| error.after_rows(earlier_rows))?;
                 earlier_rows += matches.len() as u64;
+                inspect(&batch);
                 Ok(matches)
             };
             input.zip(self.outline.blanks()).map(evaluate).collect()
@@ -123,19 +134,6 @@ impl Rules {
     }
 }
 
-/// Rules would take the count that pandas stores for the number that it shows.
-fn refuse_periods(schema: &Schema) -> Result<()> {
-    let period =
-        schema.fields().iter().find(|field| field.extension_type_name() == Some("pandas.period"));
-    period.map_or(Ok(()), |field| {
-        let message = format!(
-            "cannot read the column `{}`: a pandas Period needs `to_timestamp` first",
-            field.name()
-        );
-        Err(rulejit::Error::new(ErrorKind::Input, message))
-    })
-}
-
 fn explained(why: &Why) -> Explained {
     (why.to_string(), why.to_json().to_string())
 }
@@ -145,12 +143,8 @@ impl Rules {
     #[new]
     fn new(py: Python<'_>, text: Named, settings: &Settings, registry: &Registry) -> Outcome<Self> {
         let (options, extensions) = (settings.0.clone(), registry.extensions().clone());
-        let (rules, warnings) = py.detach(|| -> Result<_> {
-            let (compiler, set) = options.load(source(text), extensions)?;
-            let warnings = compiler.check(&set, None)?;
-            Ok((Self::load(compiler, set, options)?, warnings))
-        })?;
-        rules.warn(py, &warnings)?;
+        let rules = py.detach(|| Self::load(source(text), options, extensions))?;
+        rules.warn(py, rules.programs.warnings())?;
         Ok(rules)
     }
 
@@ -167,26 +161,36 @@ impl Rules {
             .collect()
     }
 
-    fn reads(&self, column: &str) -> bool {
+    pub(crate) fn reads(&self, column: &str) -> bool {
         self.programs.reads(column)
     }
 
     fn prepare(&self, py: Python<'_>, schema: &Bound<'_, PyCapsule>) -> Outcome {
         let importer =
-            arrow::importer(schema, |name| self.programs.reads(name), self.options.checks)?;
-        refuse_periods(importer.schema())?;
+            arrow::importer(schema, |name| self.programs.reads(name), self.options.checks())?;
+        periods::refuse(importer.schema())?;
         let program = py.detach(|| self.programs.program(importer.names()))?;
-        Ok(self.warn(py, program.warnings())?)
+        self.warn_of_columns(py, &program, importer.names())
     }
 
     fn evaluate(&self, py: Python<'_>, data: &Bound<'_, PyAny>) -> Outcome<Results> {
         let input = self.open(data)?;
+        let (columns, mut of_values) = (input.importer.names().clone(), None);
         let (program, parts) = py.detach(|| -> Outcome<_> {
-            let program = self.programs.program(input.importer.names())?;
-            let parts = self.evaluate_all(&program, input)?;
+            let program = self.programs.program(&columns)?;
+            let is_new = !self.warned.has_sampled(&program);
+            let parts = self.evaluate_all(&program, input, |batch| {
+                if is_new && of_values.is_none() && batch.num_rows() > 0 {
+                    of_values = Some(program.warnings_for(batch));
+                }
+            })?;
             Ok((program, parts))
         })?;
-        self.warn(py, program.warnings())?;
+        self.warn_of_columns(py, &program, &columns)?;
+        if let Some(warnings) = of_values {
+            self.warn(py, &warnings)?;
+            self.warned.set_sampled(&program);
+        }
         Ok(Results { outline: self.outline.clone(), parts })
     }
 

@@ -1,27 +1,60 @@
 //! Which warnings a rule set gives.
 
 use std::collections::HashSet;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, Weak};
 
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use rulejit::arrow_schema::{DataType, Field, Fields, Schema};
-use rulejit::{Diagnostic, ErrorKind, Program};
+use rulejit::{Diagnostic, Program, Source};
 
 use super::{Rules, locked};
 use crate::errors::{Outcome, warn};
 
-#[derive(Default)]
 pub(super) struct Warned {
+    source: Source,
+    /// The message for each field that the rules read, were the input to lack it.
+    lacks: HashSet<String>,
     /// The rule and message of each warning given.
     given: Mutex<HashSet<(Option<String>, String)>>,
-    /// The message for each field that a record lacked, once its keys were searched for a near miss.
+    /// Those of `lacks` for which a record's keys have been searched for a near miss.
     lacked: Mutex<HashSet<String>>,
+    /// The names of the columns that tables have had.
+    columns: Mutex<HashSet<String>>,
+    /// The programs whose first values have been looked at. Each is known by its schema's address.
+    sampled: Mutex<Vec<Weak<Schema>>>,
+}
+
+impl Warned {
+    /// `general` are the warnings that need no input, and `bare` is the program for one without fields.
+    pub(super) fn new(source: Source, general: &[Diagnostic], bare: &Program) -> Self {
+        let general: HashSet<_> = general.iter().map(Diagnostic::message).collect();
+        let all = bare.warnings().iter().map(Diagnostic::message);
+        Self {
+            source,
+            lacks: all.filter(|message| !general.contains(message)).map(str::to_owned).collect(),
+            given: Mutex::default(),
+            lacked: Mutex::default(),
+            columns: Mutex::default(),
+            sampled: Mutex::default(),
+        }
+    }
+
+    pub(super) fn has_sampled(&self, program: &Program) -> bool {
+        let schema = Arc::downgrade(&program.schema());
+        locked(&self.sampled).iter().any(|known| known.ptr_eq(&schema))
+    }
+
+    pub(super) fn set_sampled(&self, program: &Program) {
+        let mut sampled = locked(&self.sampled);
+        sampled.retain(|schema| schema.strong_count() > 0);
+        sampled.push(Arc::downgrade(&program.schema()));
+    }
 }
 
 impl Rules {
     /// Gives each warning once in the life of the rule set, unless the caller makes it an error.
-    pub(super) fn warn<'d>(
+    pub(crate) fn warn<'d>(
         &self,
         py: Python<'_>,
         warnings: impl IntoIterator<Item = &'d Diagnostic>,
@@ -36,9 +69,38 @@ impl Rules {
         Ok(())
     }
 
-    /// A record may well lack a field, so that is a warning only if it has a key that is spelt almost so.
+    /// Tables that differ only in unread columns share a program. One of those columns may still be
+    /// hidden by a rule or cut at its hyphen, so a new name that the rules spell has them checked again.
+    pub(super) fn warn_of_columns(
+        &self,
+        py: Python<'_>,
+        program: &Program,
+        table: &Schema,
+    ) -> Outcome {
+        const MAX_COLUMNS_KEPT: usize = 1 << 16;
+        self.warn(py, program.warnings())?;
+        if program.schema().fields() == table.fields() {
+            return Ok(());
+        }
+        let names = table.fields().iter().map(|field| field.name());
+        let is_new = |name: &&String| !locked(&self.warned.columns).contains(*name);
+        let new: Vec<_> = names.filter(is_new).cloned().collect();
+        let is_spelt = |name: &String| self.warned.source.text().contains(name);
+        if new.iter().any(|name| !self.programs.reads(name) && is_spelt(name)) {
+            self.warn(py, &py.detach(|| self.compiler.check(&self.set, Some(table)))?)?;
+        }
+        let mut columns = locked(&self.warned.columns);
+        if columns.len() > MAX_COLUMNS_KEPT {
+            columns.clear();
+        }
+        columns.extend(new);
+        Ok(())
+    }
+
+    /// A record may well lack a field, so that is a warning only if it has an unread key that is spelt
+    /// almost so. Such a key shows as a warning, or a help, that the record would not get without it.
     pub(super) fn warn_of_record(&self, record: &Bound<'_, PyDict>, program: &Program) -> Outcome {
-        let is_lack = |warning: &&Diagnostic| warning.kind() == ErrorKind::Name;
+        let is_lack = |warning: &&Diagnostic| self.warned.lacks.contains(warning.message());
         self.warn(record.py(), program.warnings().iter().filter(|warning| !is_lack(warning)))?;
         let is_new = |lack: &&Diagnostic| {
             let mut lacked = locked(&self.warned.lacked);
@@ -47,21 +109,30 @@ impl Rules {
         if program.warnings().iter().filter(is_lack).filter(is_new).count() == 0 {
             return Ok(());
         }
+        let schema = program.schema();
         let keys = record.keys().into_iter().filter_map(|key| key.extract::<String>().ok());
-        let unread = keys
-            .filter(|key| !self.programs.reads(key))
-            .map(|key| Arc::new(Field::new(key, DataType::Null, true)));
-        let schema = Schema::new(
-            program.schema().fields().iter().cloned().chain(unread).collect::<Fields>(),
-        );
-        let warnings = self.compiler.check(&self.set, Some(&schema))?;
-        let names_a_key = |lack: &&Diagnostic| {
-            let meant = lack.help().and_then(|help| help.split('`').nth(1));
-            meant.is_some_and(|meant| {
-                !self.programs.reads(meant)
-                    && schema.index_of(meant.split('.').next().unwrap_or(meant)).is_ok()
+        let unread = keys.filter(|key| !self.programs.reads(key));
+        let unread = unread.map(|key| Arc::new(Field::new(key, DataType::Null, true)));
+        let check = |fields: Fields| self.compiler.check(&self.set, Some(&Schema::new(fields)));
+        let with_unread = check(schema.fields().iter().cloned().chain(unread).collect())?;
+        let without = check(self.only_read(schema.fields(), ""))?;
+        let without: HashSet<_> =
+            without.iter().map(|each| (each.message(), each.help())).collect();
+        let is_due_to_key = |each: &&Diagnostic| !without.contains(&(each.message(), each.help()));
+        Ok(self.warn(record.py(), with_unread.iter().filter(is_due_to_key))?)
+    }
+
+    /// Those of `fields` that the rules name, at every depth. `prefix` is the path to them.
+    fn only_read(&self, fields: &Fields, prefix: &str) -> Fields {
+        let pruned = |field: &Arc<Field>| {
+            let path = format!("{prefix}{}", field.name());
+            self.programs.reads(&path).then(|| match field.data_type() {
+                DataType::Struct(members) => {
+                    Field::new_struct(field.name(), self.only_read(members, &(path + ".")), true)
+                }
+                _ => Field::clone(field),
             })
         };
-        Ok(self.warn(record.py(), warnings.iter().filter(is_lack).filter(names_a_key))?)
+        fields.iter().filter_map(pruned).collect()
     }
 }
