@@ -167,14 +167,9 @@ impl ModelCompiler<'_> {
                     Outcome::Acquire(Acquire::Constant(constant)) => Some(constant),
                     _ => None,
                 });
-                Prepared::Match(
-                    Box::new(selector),
-                    Column::constants(
-                        &constants
-                            .chain(choice.otherwise.is_none().then_some(None))
-                            .collect::<Vec<_>>(),
-                    ),
-                )
+                let constants: Vec<_> =
+                    constants.chain(choice.otherwise.is_none().then_some(None)).collect();
+                Prepared::Match(Box::new(selector), Column::constants(&constants)?)
             }
             Expression::Select(select) => {
                 let tables = match &self.tables {

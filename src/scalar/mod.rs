@@ -1,5 +1,8 @@
 //! One reader and one writer for each scalar, so that a text means the same wherever it comes in.
-#![cfg_attr(not(feature = "oml"), allow(dead_code, reason = "each feature uses its own part"))]
+#![cfg_attr(
+    not(feature = "oml"),
+    allow(dead_code, unused_imports, reason = "each feature uses its own part")
+)]
 
 pub(crate) mod address;
 pub(crate) mod boolean;

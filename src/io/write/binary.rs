@@ -15,8 +15,9 @@ use parquet::file::properties::WriterProperties;
 use super::encode::{Encoder, Written};
 use super::text_out::unwritable;
 use super::unify::{columns_by_name, widen};
+use crate::column::internal;
 use crate::io::OutputFormat;
-use crate::io::batches::{assemble, internal};
+use crate::io::batches::assemble;
 use crate::{Error, ErrorKind, Result};
 
 /// A Parquet row group ends once it takes this much memory.

@@ -56,7 +56,7 @@ impl<'a> Encoder<'a> {
     }
 
     /// The same, with the `field` that tells a UUID from other bytes.
-    pub(super) fn of(field: &Field, array: &'a dyn Array, nan: &'static str) -> Result<Self> {
+    pub fn of(field: &Field, array: &'a dyn Array, nan: &'static str) -> Result<Self> {
         Ok(Self { nulls: array.logical_nulls(), form: form(field, array, nan)? })
     }
 

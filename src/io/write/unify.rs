@@ -10,7 +10,8 @@ use arrow_array::{
 use arrow_schema::{ArrowError, DataType, Field, FieldRef, Fields, Schema, UnionFields, UnionMode};
 use hashbrown::HashMap;
 
-use crate::io::batches::{assemble, internal};
+use crate::column::internal;
+use crate::io::batches::assemble;
 
 /// The same rows in batches that share one schema, as a [`Writer`](super::Writer) would store them.
 ///

@@ -13,16 +13,18 @@ use super::merge::Mixed;
 use super::{Column, Data, Kind, List, Object, Part, arrow_fault, build_text};
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::scalar::encoding;
+use crate::types::{Ty, is_uuid};
 
+/// The type of an array that is not nested.
 fn scalar_kind(data_type: &DataType) -> Kind {
-    match data_type {
-        DataType::Dictionary(_, values) => scalar_kind(values),
-        DataType::Boolean => Kind::Bool,
-        DataType::Timestamp(..) | DataType::Date32 | DataType::Date64 => Kind::Time,
-        _ if *data_type == Kind::Ip.data_type() => Kind::Ip,
-        _ if data_type.is_integer() => Kind::Digit,
-        _ if data_type.is_numeric() => Kind::Float,
-        _ => Kind::Chars,
+    match Ty::of(data_type) {
+        Ty::Bool => Kind::Bool,
+        Ty::Int | Ty::BigInt => Kind::Digit,
+        Ty::Decimal { .. } | Ty::BigDecimal | Ty::Float32 | Ty::Float => Kind::Float,
+        Ty::Address => Kind::Ip,
+        Ty::Date | Ty::Timestamp(..) => Kind::Time,
+        Ty::Str | Ty::Duration | Ty::Opaque(_) => Kind::Chars,
+        Ty::Null | Ty::List(_) | Ty::Struct(_) | Ty::Map(_) | Ty::Union(_) => Kind::Chars,
     }
 }
 
@@ -42,7 +44,7 @@ impl Column {
         let recast = |field, to: &DataType| {
             Ok::<_, Error>(Self::import(field, &cast(array, to)?, fixed, depth)?.parts)
         };
-        let is_uuid = crate::types::is_uuid(field);
+        let is_uuid = is_uuid(field);
         let parts = match array.data_type() {
             DataType::Null => Vec::new(),
             DataType::List(item) => list(
@@ -77,7 +79,10 @@ impl Column {
                     || is_uuid
                     || matches!(
                         **values,
-                        DataType::UInt64 | DataType::Null | DataType::Dictionary(..)
+                        DataType::UInt64
+                            | DataType::Null
+                            | DataType::Dictionary(..)
+                            | DataType::RunEndEncoded(..)
                     ) =>
             {
                 recast(field, values)?

@@ -53,7 +53,12 @@ impl<'a> Segment<'a> {
             Cells::Ip(addresses) => Content::Addresses(addresses),
             Cells::Chars(Text::Views(views)) => Content::Views(views),
             Cells::Chars(offsets) => Content::Offsets(offsets),
-            _ => return Self::edited(column, |_| ()),
+            Cells::Float(_)
+            | Cells::Decimal(_)
+            | Cells::Bool(_)
+            | Cells::Time(_)
+            | Cells::Array(..)
+            | Cells::Obj(_) => return Self::edited(column, |_| ()),
         };
         Ok(Self { nulls: part.nulls(), content })
     }

@@ -1,14 +1,11 @@
 //! The constants of a model, and columns of them.
 
-use std::sync::Arc;
+use arrow_array::UInt32Array;
 
-use arrow_array::{ArrayRef, StringViewArray, UInt32Array};
-
-use super::convert::{Micros, build};
 use super::{Column, Kind, Part, Rows};
 use crate::diagnostic::Result;
 use crate::scalar::{address, number, time};
-use crate::types::Address;
+use crate::types::{Address, Datum};
 
 #[derive(Clone, PartialEq)]
 pub(crate) enum Constant {
@@ -34,6 +31,17 @@ impl Constant {
         }
     }
 
+    fn datum(&self) -> Datum<'_> {
+        match *self {
+            Self::Chars(ref text) => Datum::Str(text),
+            Self::Digit(number) => Datum::Int(number.into()),
+            Self::Float(number) => Datum::Float(number),
+            Self::Bool(truth) => Datum::Bool(truth),
+            Self::Ip(address) => Datum::Address(address),
+            Self::Time(micros) => Datum::Time(i128::from(micros) * 1000),
+        }
+    }
+
     pub fn kind(&self) -> Kind {
         match self {
             Self::Chars(_) => Kind::Chars,
@@ -48,42 +56,22 @@ impl Constant {
 
 impl Column {
     /// One row for each of `values`, with a fixed part for each type among them.
-    pub fn constants(values: &[Option<&Constant>]) -> Self {
-        let kinds = Kind::SCALARS
-            .into_iter()
-            .filter(|&kind| values.iter().flatten().any(|value| value.kind() == kind));
-        Self::from_parts(
-            values.len(),
-            kinds.map(|kind| Part::scalar(kind, true, pick(values, kind))).collect(),
-        )
+    pub fn constants(values: &[Option<&Constant>]) -> Result<Self> {
+        let is_used = |kind: &Kind| values.iter().flatten().any(|value| value.kind() == *kind);
+        let part = |kind: Kind| {
+            let mut builder = kind.builder()?;
+            values
+                .iter()
+                .for_each(|value| builder.push(value.map_or(Datum::Missing, Constant::datum)));
+            Part::built(kind, true, builder)
+        };
+        let parts = Kind::SCALARS.into_iter().filter(is_used).map(part);
+        Ok(Self::from_parts(values.len(), parts.collect::<Result<_>>()?))
     }
 
     /// `value` in each of `rows`.
     pub fn repeated(value: &Constant, len: usize, rows: &Rows) -> Result<Self> {
-        Self::constants(&[Some(value)]).gather(&UInt32Array::new(vec![0; len].into(), rows.nulls()))
-    }
-}
-
-/// The constants of one type; the others are missing.
-fn pick(values: &[Option<&Constant>], kind: Kind) -> ArrayRef {
-    macro_rules! each {
-        ($variant:ident, $convert:expr) => {
-            |row: usize| {
-                if let Some(Constant::$variant(value)) = values[row] {
-                    Some($convert(value))
-                } else {
-                    None
-                }
-            }
-        };
-    }
-    let len = values.len();
-    match kind {
-        Kind::Digit => build(len, None, each!(Digit, i64::clone)),
-        Kind::Float => build(len, None, each!(Float, f64::clone)),
-        Kind::Bool => build(len, None, each!(Bool, bool::clone)),
-        Kind::Ip => build(len, None, each!(Ip, Address::clone)),
-        Kind::Time => build(len, None, each!(Time, |time: &i64| Micros(*time))),
-        _ => Arc::new((0..len).map(each!(Chars, String::as_str)).collect::<StringViewArray>()),
+        Self::constants(&[Some(value)])?
+            .gather(&UInt32Array::new(vec![0; len].into(), rows.nulls()))
     }
 }

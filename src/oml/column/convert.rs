@@ -5,89 +5,40 @@ use std::sync::Arc;
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Float64Type, Int64Type, TimestampMicrosecondType};
 use arrow_array::*;
-use arrow_buffer::{BooleanBuffer, Buffer, MutableBuffer, NullBuffer};
+use arrow_buffer::{BooleanBuffer, MutableBuffer, NullBuffer};
 
-use super::layout::Decimals;
-use super::{Cells, Column, Kind, Part, Segment, Text, arrow_fault, build_text, concatenate};
+use super::layout::{Decimals, cast};
+use super::{Column, Kind, Part, Segment, Text, arrow_fault, build_text, concatenate};
 use crate::diagnostic::Result;
 use crate::scalar::{address, number, time};
 use crate::types::{Address, is_uuid};
 
-/// An array of a scalar type other than chars, from its values and the rows that have one.
-fn array_of<T: Native>(values: Vec<T>, nulls: Option<NullBuffer>) -> ArrayRef {
-    T::array(values, nulls.filter(|nulls| nulls.null_count() > 0))
-}
-
-pub(super) trait Native: Copy {
-    const ZERO: Self;
-    fn array(values: Vec<Self>, nulls: Option<NullBuffer>) -> ArrayRef;
-}
-
-#[derive(Clone, Copy)]
-pub(super) struct Micros(pub i64);
-
-impl Native for i64 {
-    const ZERO: Self = 0;
-    fn array(values: Vec<Self>, nulls: Option<NullBuffer>) -> ArrayRef {
-        Arc::new(PrimitiveArray::<Int64Type>::new(values.into(), nulls))
-    }
-}
-
-impl Native for f64 {
-    const ZERO: Self = 0.0;
-    fn array(values: Vec<Self>, nulls: Option<NullBuffer>) -> ArrayRef {
-        Arc::new(PrimitiveArray::<Float64Type>::new(values.into(), nulls))
-    }
-}
-
-impl Native for bool {
-    const ZERO: Self = false;
-    fn array(values: Vec<Self>, nulls: Option<NullBuffer>) -> ArrayRef {
-        Arc::new(BooleanArray::new(values.into(), nulls))
-    }
-}
-
-impl Native for Micros {
-    const ZERO: Self = Self(0);
-    fn array(values: Vec<Self>, nulls: Option<NullBuffer>) -> ArrayRef {
-        Arc::new(PrimitiveArray::<TimestampMicrosecondType>::new(
-            values.into_iter().map(|time| time.0).collect(),
-            nulls,
-        ))
-    }
-}
-
-impl Native for Address {
-    const ZERO: Self = Self([0; Self::WIDTH]);
-    fn array(values: Vec<Self>, nulls: Option<NullBuffer>) -> ArrayRef {
-        Arc::new(FixedSizeBinaryArray::new(
-            Self::WIDTH as i32,
-            Buffer::from_vec(
-                values.into_iter().map(|address| address.0).collect::<Vec<_>>().into_flattened(),
-            ),
-            nulls,
-        ))
-    }
-}
-
-/// Calls `value` for each row that `nulls` leaves; where it gives `None` the result is missing too.
-pub(super) fn build<T: Native>(
-    len: usize,
-    nulls: Option<&NullBuffer>,
-    mut value: impl FnMut(usize) -> Option<T>,
-) -> ArrayRef {
-    let mut values = vec![T::ZERO; len];
-    let present = BooleanBuffer::collect_bool(len, |row| {
-        nulls.is_none_or(|nulls| nulls.is_valid(row))
-            && value(row).map(|value| values[row] = value).is_some()
-    });
-    array_of(values, Some(present.into()))
-}
-
 impl Part {
+    /// Calls `value` for each row that has one; where it gives `None` the result is missing too. The
+    /// shared builder would ask each row's type, and this loop knows it.
+    fn computed<T: Copy + Default>(
+        &self,
+        mut value: impl FnMut(usize) -> Option<T>,
+    ) -> (Vec<T>, Option<NullBuffer>) {
+        let (mut values, nulls) = (vec![T::default(); self.len()], self.nulls());
+        let present = BooleanBuffer::collect_bool(values.len(), |row| {
+            nulls.as_ref().is_none_or(|nulls| nulls.is_valid(row))
+                && value(row).map(|value| values[row] = value).is_some()
+        });
+        (values, Some(NullBuffer::new(present)).filter(|nulls| nulls.null_count() > 0))
+    }
+
+    fn primitives<T: ArrowPrimitiveType>(
+        &self,
+        value: impl FnMut(usize) -> Option<T::Native>,
+    ) -> ArrayRef {
+        let (values, nulls) = self.computed(value);
+        Arc::new(PrimitiveArray::<T>::new(values.into(), nulls))
+    }
+
     /// Digits computed from each row that has a value.
     pub fn digits(&self, value: impl FnMut(usize) -> Option<i64>) -> Self {
-        Self::scalar(Kind::Digit, self.fixed, build(self.len(), self.nulls().as_ref(), value))
+        Self::scalar(Kind::Digit, self.fixed, self.primitives::<Int64Type>(value))
     }
 
     /// Chars written from each row that has a value; `write` returns false for missing.
@@ -113,31 +64,39 @@ impl Part {
         if self.is(to) || (to != Kind::Chars && (self.kind, to) != (Kind::Digit, Kind::Float)) {
             return Ok(self);
         }
-        let array = match to {
-            Kind::Float if let Cells::Digit(digits) = Cells::of(&self)? => {
-                array_of(digits.iter().map(|&digit| digit as f64).collect(), self.nulls())
-            }
-            _ => {
-                let values = Segment::values(&Column::from_parts(self.len(), vec![self.clone()]))?;
-                concatenate(&[values], self.len(), self.nulls(), usize::MAX)?
-            }
+        let array = if to == Kind::Float {
+            cast(&self.canonical()?, &to.data_type())?
+        } else {
+            let values = Segment::values(&Column::from_parts(self.len(), vec![self.clone()]))?;
+            concatenate(&[values], self.len(), self.nulls(), usize::MAX)?
         };
         Ok(Self::scalar(to, self.fixed, array))
     }
 
     fn converted(&self, to: Kind) -> Result<Self> {
-        if self.kind != Kind::Chars || to == Kind::Chars || !to.is_scalar() {
+        if self.kind != Kind::Chars {
             return self.clone().widened(to);
         }
-        let (text, len, nulls) = (Text::of(self)?, self.len(), self.nulls());
-        let array = match to {
-            Kind::Digit => build(len, nulls.as_ref(), |row| number::integer(text.get(row))),
-            Kind::Float => build(len, nulls.as_ref(), |row| number::float(text.get(row))),
-            Kind::Bool => build(len, nulls.as_ref(), |row| text.get(row).parse::<bool>().ok()),
-            Kind::Ip => build(len, nulls.as_ref(), |row| address::read(text.get(row))),
-            _ => build(len, nulls.as_ref(), |row| {
-                time::read(text.get(row))?.checked_micros().map(Micros)
+        let text = Text::of(self)?;
+        let array: ArrayRef = match to {
+            Kind::Chars | Kind::Array | Kind::Obj => return self.clone().widened(to),
+            Kind::Digit => self.primitives::<Int64Type>(|row| number::integer(text.get(row))),
+            Kind::Float => self.primitives::<Float64Type>(|row| number::float(text.get(row))),
+            Kind::Time => self.primitives::<TimestampMicrosecondType>(|row| {
+                time::read(text.get(row))?.checked_micros()
             }),
+            Kind::Bool => {
+                let (truths, nulls) = self.computed(|row| text.get(row).parse::<bool>().ok());
+                Arc::new(BooleanArray::new(truths.into(), nulls))
+            }
+            Kind::Ip => {
+                let (addresses, nulls) = self.computed(|row| Some(address::read(text.get(row))?.0));
+                Arc::new(FixedSizeBinaryArray::new(
+                    Address::WIDTH as i32,
+                    addresses.into_flattened().into(),
+                    nulls,
+                ))
+            }
         };
         Ok(Self::scalar(to, self.fixed, array))
     }

@@ -124,7 +124,9 @@ fn combine(mut group: Vec<Part>, len: usize, mixed: Mixed) -> Result<Part> {
         Kind::Obj => {
             Data::Object(Object { len, nulls: nulls(), members: combine_members(&group, mixed)? })
         }
-        _ => Data::Scalar(combine_scalars(&group, len)?),
+        Kind::Chars | Kind::Digit | Kind::Float | Kind::Bool | Kind::Ip | Kind::Time => {
+            Data::Scalar(combine_scalars(&group, len)?)
+        }
     };
     Ok(Part { kind, fixed, data })
 }

@@ -21,8 +21,9 @@ use std::sync::Arc;
 
 use arrow_array::{Array, ArrayRef, BooleanArray, UInt32Array, new_null_array};
 use arrow_buffer::{BooleanBuffer, NullBuffer, OffsetBuffer};
-use arrow_schema::{ArrowError, DataType, FieldRef, TimeUnit};
+use arrow_schema::{ArrowError, DataType, Field, FieldRef, TimeUnit};
 
+use crate::column::Builder;
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::types::Address;
 pub(crate) use concatenate::{Segment, concatenate};
@@ -77,6 +78,12 @@ impl Kind {
             Self::Time => DataType::Timestamp(TimeUnit::Microsecond, None),
             Self::Array | Self::Obj => DataType::Null,
         }
+    }
+
+    /// A builder of its values, to which a value of any other type is missing.
+    pub fn builder(self) -> Result<Builder> {
+        let layout = if self == Self::Chars { DataType::Utf8 } else { self.data_type() };
+        Builder::new(&Arc::new(Field::new(self.name(), layout, true)))
     }
 
     /// The one type of a column that could have either.
@@ -236,6 +243,11 @@ impl Column {
 impl Part {
     pub fn scalar(kind: Kind, fixed: bool, array: ArrayRef) -> Self {
         Self { kind, fixed, data: Data::Scalar(array) }
+    }
+
+    /// Chars become views, which can be gathered without copying their text.
+    pub fn built(kind: Kind, fixed: bool, mut builder: Builder) -> Result<Self> {
+        Ok(Self::scalar(kind, fixed, Self::scalar(kind, fixed, builder.finish()?).canonical()?))
     }
 
     fn with(&self, data: Data) -> Self {

@@ -175,7 +175,17 @@ impl Function {
                     encoding::base64_decode(text.get(row), encoding, &mut bytes, out)
                 })
             }
-            _ => Ok(part.clone()),
+            (
+                Self::Nth(_)
+                | Self::Get(..)
+                | Self::Ip4ToInt
+                | Self::Timestamp(..)
+                | Self::Rewrite(_)
+                | Self::Locate(_)
+                | Self::Alert(_)
+                | Self::Base64Decode(_),
+                _,
+            ) => Ok(part.clone()),
         }
     }
 }

@@ -73,7 +73,7 @@ impl Cache {
                 .map_err(|cause| sql_fault("a lookup failed", &cause))?;
         }
 
-        let mut builders: Vec<_> = query.kinds.iter().map(|_| ColumnBuilder::default()).collect();
+        let mut builders = ColumnBuilder::several(query.kinds.len())?;
         for position in distinct {
             let mut answer = cells::values(&self.bytes[self.entries[position].answer.clone()]);
             builders
@@ -84,7 +84,7 @@ impl Cache {
         builders
             .into_iter()
             .zip(&query.kinds)
-            .map(|(builder, kind)| builder.finish(*kind).gather(&places))
+            .map(|(builder, kind)| builder.finish(*kind)?.gather(&places))
             .collect()
     }
 

@@ -1,13 +1,12 @@
 //! SQLite values as bytes, for keys and cached rows, and as columns.
 
-use std::sync::Arc;
-
-use arrow_array::builder::{Float64Builder, Int64Builder, StringViewBuilder};
-use arrow_array::{ArrayRef, builder::ArrayBuilder};
 use rusqlite::types::ValueRef;
 
+use crate::column::Builder;
+use crate::diagnostic::Result;
 use crate::oml::column::{Cells, Column, Kind, Part};
 use crate::scalar::encoding;
+use crate::types::Datum;
 
 const NULL: u8 = 0;
 const INTEGER: u8 = 1;
@@ -42,7 +41,14 @@ pub(super) fn push_parameter(cells: Option<&Cells>, row: usize, out: &mut Vec<u8
         Some(Cells::Bool(values)) => {
             push_number(INTEGER, i64::from(values.value(row)).to_le_bytes(), out)
         }
-        Some(other) => push_text(out, |out| other.write_text(row, out)),
+        Some(
+            other @ (Cells::Chars(_)
+            | Cells::Decimal(_)
+            | Cells::Ip(_)
+            | Cells::Time(_)
+            | Cells::Array(..)
+            | Cells::Obj(_)),
+        ) => push_text(out, |out| other.write_text(row, out)),
     }
 }
 
@@ -74,53 +80,38 @@ pub(super) fn values(mut bytes: &[u8]) -> impl Iterator<Item = ValueRef<'_>> {
 }
 
 /// Builds a column of cells, which SQLite lets differ in type from row to row.
-#[derive(Default)]
-pub(super) struct ColumnBuilder {
-    len: usize,
-    digits: Int64Builder,
-    floats: Float64Builder,
-    texts: StringViewBuilder,
-}
+pub(super) struct ColumnBuilder([Builder; 3]);
 
 impl ColumnBuilder {
-    pub fn push(&mut self, value: ValueRef) {
-        match value {
-            ValueRef::Null => {}
-            ValueRef::Integer(number) => {
-                self.digits.append_nulls(self.len - self.digits.len());
-                self.digits.append_value(number);
-            }
-            ValueRef::Real(number) => {
-                self.floats.append_nulls(self.len - self.floats.len());
-                self.floats.append_value(number);
-            }
+    const KINDS: [Kind; 3] = [Kind::Digit, Kind::Float, Kind::Chars];
+
+    pub fn several(count: usize) -> Result<Vec<Self>> {
+        let one = |_| {
+            let [digits, floats, texts] = Self::KINDS.map(Kind::builder);
+            Ok(Self([digits?, floats?, texts?]))
+        };
+        (0..count).map(one).collect()
+    }
+
+    pub fn push(&mut self, cell: ValueRef) {
+        let value = match cell {
+            ValueRef::Null => Datum::Missing,
+            ValueRef::Integer(number) => Datum::Int(number.into()),
+            ValueRef::Real(number) => Datum::Float(number),
             ValueRef::Text(bytes) | ValueRef::Blob(bytes) => {
-                (self.texts.len()..self.len).for_each(|_| self.texts.append_null());
-                self.texts.append_value(String::from_utf8_lossy(bytes));
+                Datum::Str(&String::from_utf8_lossy(bytes))
             }
-        }
-        self.len += 1;
+        };
+        self.0.iter_mut().for_each(|builder| builder.push(value));
     }
 
     /// The column has a fixed part of the `declared` type, and a part for each other type that occurred.
-    pub fn finish(mut self, declared: Option<Kind>) -> Column {
-        let len = self.len;
-        let is_needed = |kind, values: usize| values > 0 || declared == Some(kind);
-        let mut parts = Vec::new();
-        let mut add =
-            |kind, array: ArrayRef| parts.push(Part::scalar(kind, declared == Some(kind), array));
-        if is_needed(Kind::Digit, self.digits.len()) {
-            self.digits.append_nulls(len - self.digits.len());
-            add(Kind::Digit, Arc::new(self.digits.finish()));
-        }
-        if is_needed(Kind::Float, self.floats.len()) {
-            self.floats.append_nulls(len - self.floats.len());
-            add(Kind::Float, Arc::new(self.floats.finish()));
-        }
-        if is_needed(Kind::Chars, self.texts.len()) {
-            (self.texts.len()..len).for_each(|_| self.texts.append_null());
-            add(Kind::Chars, Arc::new(self.texts.finish()));
-        }
-        Column::from_parts(len, parts)
+    pub fn finish(self, declared: Option<Kind>) -> Result<Column> {
+        let len = self.0[0].len();
+        let part = |(kind, builder)| Part::built(kind, declared == Some(kind), builder);
+        let mut parts =
+            Self::KINDS.into_iter().zip(self.0).map(part).collect::<Result<Vec<_>>>()?;
+        parts.retain(|part| part.fixed || !part.is_vacant());
+        Ok(Column::from_parts(len, parts))
     }
 }

@@ -54,9 +54,11 @@ impl Index {
         let (filters, varying): (Vec<&Test>, Vec<&Test>) =
             tests.iter().partition(|test| matches!(test.value, Acquire::Constant(_)));
         let kind = |test: &Test| table.column(&test.column).and_then(|(_, kind)| *kind);
-        let is_low = |test: &Test| matches!(test.comparison, Comparison::AtMost | Comparison::Less);
-        let is_high =
-            |test: &Test| matches!(test.comparison, Comparison::AtLeast | Comparison::Greater);
+        let is_low =
+            |test: &Test| matches!(test.comparison, Comparison::LessOrEqual | Comparison::Less);
+        let is_high = |test: &Test| {
+            matches!(test.comparison, Comparison::GreaterOrEqual | Comparison::Greater)
+        };
         let is_range = |low: &Test, high: &Test| {
             let is_one_value = low.value == high.value
                 && low.value.fetches().all(|fetch| fetch.verb == Verb::Read);
@@ -75,9 +77,10 @@ impl Index {
         };
         let mut builders = fetch_all(table, &keys, &filters, query, database)?;
         let answers = builders.split_off(keys.len()).into_iter().zip(&query.kinds);
-        let answers = answers.map(|(builder, kind)| builder.finish(*kind)).collect();
+        let answers =
+            answers.map(|(builder, kind)| builder.finish(*kind)).collect::<Result<_>>()?;
         let cells = builders.into_iter().zip(&keys).map(|(builder, key)| {
-            let column = builder.finish(kind(key));
+            let column = builder.finish(kind(key))?;
             Ok((Cells::of(&column.parts()[0])?, column.len()))
         });
         let mut cells = cells.collect::<Result<Vec<_>>>()?;
@@ -204,7 +207,7 @@ fn fetch_all(
         ));
         if let Acquire::Constant(constant) = &test.value {
             cells::push_parameter(
-                Reader::of(&Column::constants(&[Some(constant)]))?.at(0),
+                Reader::of(&Column::constants(&[Some(constant)])?)?.at(0),
                 0,
                 &mut constants,
             );
@@ -215,8 +218,7 @@ fn fetch_all(
         "SELECT {names}, {} FROM {} NOT INDEXED WHERE {conditions} {}",
         query.columns, table.quoted, table.order
     );
-    let mut builders: Vec<_> =
-        (0..keys.len() + query.kinds.len()).map(|_| ColumnBuilder::default()).collect();
+    let mut builders = ColumnBuilder::several(keys.len() + query.kinds.len())?;
     let mut fill = || {
         let mut statement = database.connection.prepare(&sql)?;
         let mut rows = statement.query(rusqlite::params_from_iter(cells::values(&constants)))?;

@@ -217,15 +217,18 @@ fn render(filter: &Filter, bound: &mut usize, column: &dyn Fn(&str) -> String) -
 /// a neighbouring id. Such an integer is bound as text, and so is made to equal only text.
 pub(super) fn render_test(column: &str, comparison: Comparison, parameter: usize) -> String {
     let value = format!("?{parameter}");
-    let test = format!("{column} {} {value}", comparison.sql());
+    let test = format!("{column} {} {value}", comparison.symbol());
     let is_rounded = format!(
         "(typeof({value}) = 'text' AND typeof({column}) IN ('integer', 'real') \
          AND typeof({value} + 0) = 'real' AND {value} NOT GLOB '*[.eE]*')"
     );
     match comparison {
         Comparison::Equal => format!("({test} AND NOT {is_rounded})"),
-        Comparison::Unequal => format!("({test} OR {is_rounded})"),
-        Comparison::Less | Comparison::AtMost | Comparison::Greater | Comparison::AtLeast => test,
+        Comparison::NotEqual => format!("({test} OR {is_rounded})"),
+        Comparison::Less
+        | Comparison::LessOrEqual
+        | Comparison::Greater
+        | Comparison::GreaterOrEqual => test,
     }
 }
 
@@ -252,7 +255,7 @@ fn add_indexes(filter: &Filter, table: &Table, database: &Database) -> Result<()
         table.column(&test.column).or_else(|| table.column(test.column.rsplit('.').next()?))
     };
     let tests =
-        plain_tests(filter).into_iter().filter(|test| test.comparison != Comparison::Unequal);
+        plain_tests(filter).into_iter().filter(|test| test.comparison != Comparison::NotEqual);
     let (equal, ordered): (Vec<_>, Vec<_>) =
         tests.partition(|test| test.comparison == Comparison::Equal);
     let keys = equal.into_iter().filter_map(column).chain(ordered.into_iter().find_map(column));

@@ -1,7 +1,19 @@
 //! Tokens of a model. No word is reserved: what a word is follows from its neighbours.
 
-use super::tree::Comparison;
 use crate::diagnostic::{Diagnostic, ErrorKind, Source, Span};
+use crate::ops::Comparison;
+
+/// Longer spellings come before those that they start with.
+const COMPARISONS: [(&str, Comparison); 8] = [
+    ("==", Comparison::Equal),
+    ("=", Comparison::Equal),
+    ("!=", Comparison::NotEqual),
+    ("<>", Comparison::NotEqual),
+    ("<=", Comparison::LessOrEqual),
+    ("<", Comparison::Less),
+    (">=", Comparison::GreaterOrEqual),
+    (">", Comparison::Greater),
+];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Token<'text> {
@@ -88,7 +100,8 @@ impl<'text> Lexer<'text> {
             return self.word();
         }
         if matches!(self.section, Section::Sql(_))
-            && let Some((spelling, comparison)) = Comparison::at_start_of(self.rest())
+            && let Some((spelling, comparison)) =
+                COMPARISONS.into_iter().find(|(spelling, _)| self.rest().starts_with(spelling))
         {
             self.at += spelling.len();
             return Ok(Token::Comparison(comparison));

@@ -7,6 +7,7 @@ use crate::oml::column::{Constant, Kind};
 use crate::oml::functions::Function;
 use crate::oml::names::{Key, Pattern};
 use crate::oml::privacy::Mask;
+pub(crate) use crate::ops::Comparison;
 
 pub(crate) struct Model {
     pub name: String,
@@ -214,45 +215,6 @@ impl Filter {
         match self {
             Self::All(terms) => terms.iter().flat_map(Self::conjuncts).collect(),
             other => vec![other],
-        }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Comparison {
-    Equal,
-    Unequal,
-    Less,
-    AtMost,
-    Greater,
-    AtLeast,
-}
-
-impl Comparison {
-    /// Longer spellings come before those that they start with.
-    const SPELLINGS: [(&str, Self); 8] = [
-        ("==", Self::Equal),
-        ("=", Self::Equal),
-        ("!=", Self::Unequal),
-        ("<>", Self::Unequal),
-        ("<=", Self::AtMost),
-        ("<", Self::Less),
-        (">=", Self::AtLeast),
-        (">", Self::Greater),
-    ];
-
-    pub fn at_start_of(text: &str) -> Option<(&'static str, Self)> {
-        Self::SPELLINGS.into_iter().find(|(spelling, _)| text.starts_with(spelling))
-    }
-
-    pub fn sql(self) -> &'static str {
-        match self {
-            Self::Equal => "=",
-            Self::Unequal => "!=",
-            Self::Less => "<",
-            Self::AtMost => "<=",
-            Self::Greater => ">",
-            Self::AtLeast => ">=",
         }
     }
 }
