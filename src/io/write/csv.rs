@@ -6,6 +6,7 @@ use arrow_schema::Schema;
 use super::encode::{Encoder, Written};
 use super::text_out::TextOut;
 use crate::Result;
+use crate::scalar::time;
 
 pub(super) fn write_header(schema: &Schema, defuses: bool, out: &mut String) {
     for (position, field) in schema.fields().iter().enumerate() {
@@ -64,10 +65,14 @@ fn protect(start: usize, defuses: bool, out: &mut String) {
     }
 }
 
-/// A lone `-`, which logs write for nothing, is text to a spreadsheet.
+/// A lone `-`, which logs write for nothing, is text to a spreadsheet. A number or a time with a
+/// signed year can call nothing, and must read back.
 fn is_formula(cell: &str) -> bool {
     let is_number =
         || cell.ends_with(|last: char| last.is_ascii_digit()) && cell.parse::<f64>().is_ok();
     cell.starts_with(['\t', '\r'])
-        || cell.trim_start().starts_with(['=', '+', '-', '@']) && cell != "-" && !is_number()
+        || cell.trim_start().starts_with(['=', '+', '-', '@'])
+            && cell != "-"
+            && !is_number()
+            && time::read(cell).is_none()
 }

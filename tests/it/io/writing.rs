@@ -55,6 +55,14 @@ fn every_type_is_written_with_its_value_in_every_format() {
 }
 
 #[test]
+fn times_beyond_four_digit_years_read_back_from_csv() {
+    let rows = [column(TimestampMicrosecondArray::from(vec![i64::MIN, 0, i64::MAX]))];
+    let csv = write(OutputFormat::Csv, &rows);
+    let mut again = Reader::builder().read("a.csv", std::io::Cursor::new(csv)).unwrap();
+    assert_eq!(again.next().unwrap().unwrap().columns(), rows[0].columns());
+}
+
+#[test]
 fn a_negative_scale_is_written_out() {
     let hundreds = arrow_array::Decimal128Array::from(vec![0, 7]).with_precision_and_scale(5, -2);
     let rows = [column(hundreds.unwrap())];
