@@ -57,6 +57,7 @@ impl Cell {
     ///
     /// The cell was made by [`Cell::of`] with this `kind`, or by generated code for a node of this
     /// `kind`, and what it points to lives for `'r`.
+    #[inline]
     pub(crate) unsafe fn datum<'r>(self, kind: Kind) -> Datum<'r> {
         let wide = i128::from(self.second as i64) << 64 | i128::from(self.first);
         // SAFETY: by the caller's promise, the words are a slice of the type that `kind` implies.

@@ -153,7 +153,7 @@ impl Op<'_> {
                     .any(|text| set.contains(text)),
             ),
             Self::Arithmetic(operation) => operation.apply(kind, args[0], args[1]),
-            Self::Function(function) => (function.meaning)(args, arena).convert(kind),
+            Self::Function(function) => function.apply(kind, args, arena),
             Self::List => Datum::List(arena.alloc_slice_copy(args)),
             Self::TagValues => Datum::List(text::tag_values(args, arena)),
         })

@@ -13,8 +13,9 @@ use super::host_calls::{HostCalls, Site};
 use crate::column::{BoundField, Cell, Values};
 use crate::ir::{Op, Range, Symbols};
 use crate::kernels::TextTable;
+use crate::ops::Builtin;
 use crate::scalar::wildcard::LikePattern;
-use crate::types::{Datum, Kind, Ty};
+use crate::types::{Datum, Kind};
 
 /// What a generated function returns when a host call failed or must wait for its block.
 pub(super) const STOPPED: u32 = 2;
@@ -93,15 +94,12 @@ pub(super) struct Operation {
 /// # Safety
 ///
 /// `cells` points to a cell of each of `kinds`, from the current row.
-unsafe fn data<'r>(
-    cells: *const Cell,
-    kinds: impl ExactSizeIterator<Item = Kind>,
-    arena: &'r Bump,
-) -> &'r [Datum<'r>] {
+#[inline(always)]
+unsafe fn data<'r>(cells: *const Cell, kinds: &[Kind], arena: &'r Bump) -> &'r [Datum<'r>] {
     // SAFETY: the caller's promise.
-    arena.alloc_slice_fill_iter(
-        kinds.enumerate().map(|(position, kind)| unsafe { cells.add(position).read().datum(kind) }),
-    )
+    arena.alloc_slice_fill_with(kinds.len(), |position| unsafe {
+        cells.add(position).read().datum(kinds[position])
+    })
 }
 
 /// # Safety
@@ -136,12 +134,25 @@ pub(super) unsafe extern "C" fn operate(
     unsafe {
         let value = operation.op.apply(
             operation.kind,
-            data(cells, operation.operands.iter().copied(), context.arena),
+            data(cells, &operation.operands, context.arena),
             context.symbols,
             context.arena,
         );
         cells.write(Cell::of(value.unwrap_or(Datum::Missing), operation.kind, context.arena));
     }
+    0
+}
+
+/// Like [`operate`], for a function of one argument.
+pub(super) unsafe extern "C" fn call_builtin(
+    context: &mut Context<'_>,
+    call: &(&Builtin, [Kind; 2]),
+    cell: &mut Cell,
+) -> u32 {
+    let &(function, [argument, result]) = call;
+    // SAFETY: the caller passes the argument's cell.
+    let value = function.apply(result, &[unsafe { cell.datum(argument) }], context.arena);
+    *cell = Cell::of(value, result, context.arena);
     0
 }
 
@@ -154,7 +165,7 @@ pub(super) unsafe extern "C" fn call_host(
     let callee = &context.symbols.callees[site.callee];
     // SAFETY: the caller passes the arguments' cells, and room for at least one.
     unsafe {
-        let arguments = data(cells, callee.parameters.iter().map(Ty::kind), context.arena);
+        let arguments = data(cells, &site.parameters, context.arena);
         let Some(result) = context.host.call(callee, site, row, arguments, context.arena) else {
             return STOPPED;
         };

@@ -11,12 +11,13 @@ use hashbrown::HashMap;
 use crate::column::Cell;
 use crate::diagnostic::{Error, Result};
 use crate::ir::{Callee, NodeId, Symbols};
-use crate::types::Datum;
+use crate::types::{Datum, Kind};
 
 /// One call in the rules.
 pub(super) struct Site {
     pub(super) node: NodeId,
     pub(super) callee: usize,
+    pub(super) parameters: Vec<Kind>,
     /// Whether a row may reach it more than once.
     pub(super) is_remembered: bool,
 }

@@ -42,6 +42,17 @@ impl Builtin {
         }
     }
 
+    /// The result as a `kind`, which an Int that has overflowed is not.
+    #[inline]
+    pub(crate) fn apply<'r>(
+        &self,
+        kind: Kind,
+        arguments: &[Datum<'r>],
+        arena: &'r Bump,
+    ) -> Datum<'r> {
+        (self.meaning)(arguments, arena).convert(kind)
+    }
+
     /// Whether one missing argument is enough to make it missing.
     pub(crate) fn is_strict(&self) -> bool {
         !matches!(self.signature, Signature::SharedNumber)

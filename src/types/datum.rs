@@ -62,6 +62,7 @@ impl<'a> Datum<'a> {
         Some(if scale == 0 { digits as f64 } else { decimal_to_float(digits, scale) })
     }
 
+    #[inline]
     pub(crate) fn kind(self) -> Kind {
         match self {
             Self::Missing => Kind::Null,
@@ -80,7 +81,12 @@ impl<'a> Datum<'a> {
     }
 
     /// The same value as a `kind`, or missing if it is none. Only a Float may be rounded.
+    #[inline]
     pub(crate) fn convert(self, kind: Kind) -> Self {
+        if self.kind() == kind { self } else { self.changed_to(kind) }
+    }
+
+    fn changed_to(self, kind: Kind) -> Self {
         let digits_at =
             |wanted| self.as_exact().and_then(|(digits, scale)| rescaled(digits, scale, wanted));
         let converted = match kind {
@@ -97,7 +103,7 @@ impl<'a> Datum<'a> {
             | Kind::Time
             | Kind::Duration
             | Kind::List
-            | Kind::Struct => (self.kind() == kind).then_some(self),
+            | Kind::Struct => None,
         };
         converted.unwrap_or(Self::Missing)
     }

@@ -316,17 +316,29 @@ impl<'e, 'f, 's, 'a> Emitter<'e, 'f, 's, 'a> {
     /// Leaves node `id`, whose operation is `op`, to the routine that the interpreter uses.
     pub(super) fn operate(&mut self, id: NodeId, op: Op<'static>) -> Scalar {
         let node = self.shared.graph[id];
-        let operands = node.args.iter().map(|&arg| self.shared.graph[arg].kind).collect();
-        let operation = self.shared.constants.object(Operation { op, kind: node.kind, operands });
+        let operands: Vec<_> = node.args.iter().map(|&arg| self.shared.graph[arg].kind).collect();
+        let constants = &mut self.shared.constants;
+        let (helper, operation) = match (op, &operands[..]) {
+            (Op::Function(function), &[argument]) => (
+                helper!(call_builtin(_, _, _)),
+                constants.object((function, [argument, node.kind])),
+            ),
+            _ => (
+                helper!(operate(_, _, _)),
+                constants.object(Operation { op, kind: node.kind, operands }),
+            ),
+        };
         let arguments = [self.context, self.number(operation), self.operand_cells(node.args)];
-        self.call(helper!(operate(_, _, _)), &arguments);
+        self.call(helper, &arguments);
         self.load_cell(arguments[2], 0, node.kind)
     }
 
     fn host_call(&mut self, id: NodeId, callee: usize) -> Scalar {
         let node = self.shared.graph[id];
         let is_remembered = self.shared.has_block_calls || self.shared.units.is_repeated(id);
-        let site = self.shared.constants.object(Site { node: id, callee, is_remembered });
+        let parameters = node.args.iter().map(|&arg| self.shared.graph[arg].kind).collect();
+        let site =
+            self.shared.constants.object(Site { node: id, callee, parameters, is_remembered });
         let arguments = [self.context, self.number(site), self.operand_cells(node.args), self.row];
         let status = self.call(helper!(call_host(_, _, _, _)), &arguments);
         self.pass_on_stop(status);
