@@ -12,6 +12,9 @@ use crate::types::{Datum, Kind, NANOS_PER_DAY, Ty, digit_count, nanos_per};
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Fitting {
     Typed,
+    /// For a schema: the value must also be within what the column can store, and text with a time of
+    /// day is no Date.
+    Declared,
     /// Any Bool or number also passes as its text, and any value as a list of itself.
     Tags,
 }
@@ -42,6 +45,9 @@ pub(crate) fn fit<'r>(
         Ty::Str => Datum::Str(text_of(value, arena)?),
         Ty::Address if let Datum::Str(text) = value => Datum::Address(address::read(text)?),
         Ty::Address => value.convert(Kind::Address),
+        Ty::Date if let (Fitting::Declared, Datum::Str(text)) = (fitting, value) => {
+            fit_moment(time::read(text)?, ty)?
+        }
         Ty::Date => in_whole_units(instant(value)?, NANOS_PER_DAY)?,
         // Text may have nine digits of fraction, and microseconds are what it is usually read to.
         Ty::Timestamp(TimeUnit::Microsecond, _) => {
@@ -70,22 +76,34 @@ pub(crate) fn fit<'r>(
             let entry = |&(key, member)| Some((key, fit(member, item, fitting, arena)?));
             Datum::Struct(collected(found.iter().map(entry), arena)?)
         }
-        // A value keeps its own kind where it can, since a Float and a Decimal would change each other.
         Ty::Union(variants) => {
-            let own = variants.iter().filter(|variant| variant.kind() == value.kind());
-            let exact = variants.iter().filter(|variant| {
-                value.as_exact().is_some() && variant.kind() != Kind::Float && variant.is_number()
-            });
-            own.chain(exact)
-                .chain(variants.iter())
-                .find_map(|variant| fit(value, variant, fitting, arena))?
+            // A schema's variants count in the order written, so there text may become a time.
+            let is_converted = |ty: &Ty| fitting != Fitting::Declared && ty.kind() != value.kind();
+            let fitted =
+                variants.iter().filter_map(|ty| Some((ty, fit(value, ty, fitting, arena)?)));
+            fitted.min_by_key(|(ty, _)| (distance(ty, value), is_converted(ty)))?.1
         }
     };
-    (!fitted.is_missing()).then_some(fitted)
+    // What lists, structs and unions hold has been checked by now.
+    let is_unchecked = fitting == Fitting::Declared
+        && !matches!(ty, Ty::List(_) | Ty::Struct(_) | Ty::Map(_) | Ty::Union(_));
+    (!fitted.is_missing() && (!is_unchecked || holds(ty, fitted))).then_some(fitted)
+}
+
+/// Ranks the variants of a union for `value`, the best as 0. A number keeps its kind where it can, and
+/// else stays exact, since a Float and a Decimal would change each other.
+pub(crate) fn distance(variant: &Ty, value: Datum<'_>) -> u8 {
+    if !variant.is_number() || variant.kind() == value.kind() {
+        0
+    } else if variant.kind() != Kind::Float && value.as_exact().is_some() {
+        1
+    } else {
+        2
+    }
 }
 
 /// A Float counts as its shortest spelling. Beyond 64 bits it may be a rounded id, and is no integer.
-fn exact<'r>(value: Datum<'r>, ty: &Ty, arena: &Bump) -> Option<Datum<'r>> {
+fn exact<'r>(value: Datum<'r>, ty: &Ty, arena: &'r Bump) -> Option<Datum<'r>> {
     let Datum::Float(float) = value else { return Some(value) };
     if ty.is_integer() {
         let is_whole =

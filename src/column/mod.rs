@@ -15,9 +15,9 @@ mod numbers;
 mod view;
 
 pub(crate) use bind::{Binding, BoundField, FieldId, FieldRef, Lookup, look_up};
-pub(crate) use builder::{Buffers, Builder, Members, internal};
+pub(crate) use builder::{Buffers, Builder, Members, built, internal};
 pub(crate) use cell::{Cell, RecordCells};
-pub(crate) use fit::{Fitting, fit, fit_moment, fit_number};
+pub(crate) use fit::{Fitting, distance, fit, fit_moment, fit_number};
 pub(crate) use keys::Keys;
 pub(crate) use layout::{Layout, Meaning, Primitive};
 pub(crate) use numbers::{Numbers, with_numbers};

@@ -5,16 +5,14 @@ use std::cmp::Ordering;
 use bumpalo::Bump;
 use bumpalo::collections::Vec as ArenaVec;
 
-use super::Kind;
-use super::ast::{Constant, ConstantKind, Member, Setting};
-use super::resolve::{Resolver, Use};
+use super::ast::{Constant, ConstantKind, Setting};
 use crate::diagnostic::{ErrorKind, Span};
 use crate::front::ast::Literal;
-use crate::host::{CustomType, Type, Value, formats};
+use crate::host::{CustomType, Extensions, Type, Value, formats};
 use crate::ops::Comparison;
 use crate::scalar::regex::{Pattern, RegexBudget};
 use crate::scalar::time;
-use crate::types::{Datum, Ty, order};
+use crate::types::{Datum, Kind, Ty, order};
 
 pub(crate) struct Constraint {
     /// As written, or `type` for the check of a custom type.
@@ -36,7 +34,7 @@ pub(crate) enum Test {
 }
 
 #[derive(Clone, Copy)]
-enum Form {
+pub(super) enum Form {
     Bound(Comparison),
     Length(Kind, Comparison),
     Pattern,
@@ -46,7 +44,7 @@ enum Form {
     Unique,
 }
 
-const FORMS: [(&str, Form); 15] = [
+pub(super) const FORMS: [(&str, Form); 15] = [
     ("min", Form::Bound(Comparison::GreaterOrEqual)),
     ("max", Form::Bound(Comparison::LessOrEqual)),
     ("exclusiveMin", Form::Bound(Comparison::Greater)),
@@ -129,56 +127,28 @@ fn total_order(a: Datum<'_>, b: Datum<'_>) -> Ordering {
     difference.unwrap_or(lengths)
 }
 
-/// The constraints of `member`. Without its type, only their names can be checked.
-pub(super) fn resolve(
-    resolver: &mut Resolver<'_>,
-    member: &Member<'_>,
-    used: Option<&Use>,
-) -> Vec<Constraint> {
-    resolver.check_distinct(member.settings.iter().map(|setting| &setting.name));
-    let field = &*member.declaration.name.text;
-    let mut constraints = Vec::new();
-    for setting in &member.settings {
-        let written = &setting.name;
-        let Some(&(name, form)) = FORMS.iter().find(|form| form.0 == written.text) else {
-            let message = format!("unknown constraint `{}` on `{field}`", written.text);
-            let fault = resolver.fault(ErrorKind::Name, message, &written.span);
-            resolver.errors.push(fault.suggesting(&written.text, FORMS.map(|form| form.0)));
-            continue;
-        };
-        let span = written.span.start..setting.value.span.end;
-        match used.map(|used| test_of(resolver, form, setting, used)) {
-            None | Some(Ok(None)) => {}
-            Some(Ok(Some(test))) => constraints.push(Constraint { name, test, span }),
-            Some(Err((kind, problem, span))) => {
-                resolver.report(kind, format!("`{name}` on `{field}` {problem}"), span);
-            }
-        }
-    }
-    constraints
-}
-
 type Problem<'w> = (ErrorKind, String, &'w Span);
 
-fn test_of<'w>(
-    resolver: &Resolver<'_>,
+/// What `setting` demands of values of `ty`, if anything.
+pub(super) fn test_of<'w>(
     form: Form,
     Setting { name, value }: &'w Setting<'_>,
-    used: &Use,
+    (ty, type_name): (&Ty, &str),
+    extensions: &Extensions,
+    regexes: &mut RegexBudget,
 ) -> Result<Option<Test>, Problem<'w>> {
     let (applies, target) = match form {
-        Form::Bound(_) => (matches!(used.kind, Kind::Int | Kind::Float), "numbers"),
-        Form::Length(Kind::List, _) | Form::Unique => (used.kind == Kind::List, "lists"),
-        Form::Length(..) | Form::Pattern | Form::Format => (used.kind == Kind::Str, "Str"),
+        Form::Bound(_) => (ty.is_number(), "numbers"),
+        Form::Length(Kind::List, _) | Form::Unique => (ty.kind() == Kind::List, "lists"),
+        Form::Length(..) | Form::Pattern | Form::Format => (ty.kind() == Kind::Str, "Str"),
         Form::OneOf | Form::Const => (true, ""),
     };
-    let type_name = &used.demands.type_name;
     if !applies {
         return Err((ErrorKind::Type, format!("is for {target}, not {type_name}"), &name.span));
     }
     let needs = |wanted: &str, span| (ErrorKind::Type, format!("needs {wanted}"), span);
     let choice = |constant: &'w Constant<'_>| {
-        value_of(constant, used)
+        value_of(constant, ty)
             .ok_or_else(|| needs(&format!("a value of {type_name} here"), &constant.span))
     };
     let literal =
@@ -190,15 +160,14 @@ fn test_of<'w>(
         }
         (Form::Length(..), _) => return Err(needs("a whole number, 0 or more", &value.span)),
         (Form::Pattern, Some(Literal::Str(pattern))) => {
-            let regex = whole_match(pattern, &mut resolver.regexes.borrow_mut());
+            let regex = whole_match(pattern, regexes);
             Test::Pattern(regex.map_err(|(kind, problem)| (kind, problem, &value.span))?)
         }
         (Form::Format, Some(Literal::Str(format))) if format == "url" => {
             Test::Valid(CustomType::of_text("url", formats::is_url))
         }
         (Form::Format, Some(Literal::Str(format))) => {
-            let custom =
-                resolver.extensions.type_named(format).filter(|custom| custom.base == Type::Str);
+            let custom = extensions.type_named(format).filter(|custom| custom.base == Type::Str);
             Test::Valid(custom.ok_or_else(|| {
                 let known = formats::NAMES.join(", ");
                 (
@@ -227,26 +196,23 @@ fn test_of<'w>(
     }))
 }
 
-/// `constant` as something to compare with values of `used`.
-fn value_of(constant: &Constant<'_>, used: &Use) -> Option<Value<'static>> {
+/// `constant` as something to compare with values of `ty`.
+fn value_of(constant: &Constant<'_>, ty: &Ty) -> Option<Value<'static>> {
     use ConstantKind::{List, Scalar};
-    match (&constant.kind, used.kind) {
-        (_, Kind::Union) => used.children.iter().find_map(|variant| value_of(constant, variant)),
-        (List(items), Kind::List) => {
-            let items = items.iter().map(|item| value_of(item, &used.children[0]));
-            items.collect::<Option<_>>().map(Value::List)
+    ty.variants().iter().find_map(|ty| match &constant.kind {
+        List(items) => {
+            let item = ty.item()?;
+            items.iter().map(|each| value_of(each, item)).collect::<Option<_>>().map(Value::List)
         }
-        (Scalar(Literal::Bool(truth)), Kind::Bool) => Some(Value::Bool(*truth)),
-        (Scalar(Literal::Int(number)), Kind::Int | Kind::Float) => {
-            i64::try_from(*number).ok().map(Value::Int)
-        }
-        (Scalar(Literal::Float(number, _)), Kind::Int | Kind::Float) => Some(Value::Float(*number)),
-        (Scalar(Literal::Str(text)), Kind::Str) => Some(text.to_string().into()),
-        (Scalar(Literal::Str(text)), Kind::Date | Kind::Timestamp) => {
+        Scalar(Literal::Bool(truth)) => (*ty == Ty::Bool).then_some(Value::Bool(*truth)),
+        Scalar(Literal::Int(_) | Literal::Float(..)) if !ty.is_number() => None,
+        Scalar(Literal::Int(number)) => i64::try_from(*number).ok().map(Value::Int),
+        Scalar(Literal::Float(number, _)) => Some(Value::Float(*number)),
+        Scalar(Literal::Str(text)) if ty.kind() == Kind::Time => {
             time::read(text).map(|moment| Value::Timestamp(moment.micros()))
         }
-        _ => None,
-    }
+        Scalar(Literal::Str(text)) => (*ty == Ty::Str).then(|| text.to_string().into()),
+    })
 }
 
 fn whole_match(pattern: &str, budget: &mut RegexBudget) -> Result<Pattern, (ErrorKind, String)> {

@@ -5,18 +5,22 @@ use std::sync::Arc;
 
 use arrow_schema::{DataType, Field, FieldRef, TimeUnit, UnionMode};
 
-use super::resolve::{Resolved, Use};
-use super::{Kind, Node, NodeId};
+use super::node::{Node, NodeId, Use};
+use super::resolve::Resolved;
 use crate::diagnostic::{Diagnostic, ErrorKind, Result, Source};
 use crate::settings::Limits;
-use crate::types::TYPE_NAME_KEY;
+use crate::types::{TYPE_NAME_KEY, Ty};
 
 /// The nodes, each before its children.
 pub(super) fn expand(resolved: &Resolved, source: &Source, limits: &Limits) -> Result<Vec<Node>> {
     check_size(resolved, source, limits)?;
     let mut expansion = Expansion { resolved, nodes: Vec::new() };
-    let row =
-        Use { kind: Kind::Struct, definition: None, children: Vec::new(), demands: Arc::default() };
+    let row = Use {
+        ty: Ty::Struct([].into()),
+        definition: None,
+        children: Vec::new(),
+        demands: Arc::default(),
+    };
     expansion.add("", &row, NodeId::ROW);
     Ok(expansion.nodes)
 }
@@ -49,7 +53,7 @@ impl Size {
         inside.beside(Self {
             nodes: 1,
             bytes: name.len() + constraints.sum::<usize>(),
-            depth: inside.depth + usize::from(matches!(used.kind, Kind::Struct | Kind::List)),
+            depth: inside.depth + usize::from(matches!(used.ty, Ty::Struct(_) | Ty::List(_))),
         })
     }
 }
@@ -92,22 +96,23 @@ impl Expansion<'_> {
     fn add(&mut self, name: &str, used: &Use, parent: NodeId) -> NodeId {
         let id = NodeId(self.nodes.len());
         self.nodes.push(Node {
-            kind: used.kind,
+            ty: used.ty.clone(),
             children: Vec::new(),
             parent,
             field: Arc::new(Field::new(name, DataType::Null, true)),
             demands: used.demands.clone(),
         });
         let resolved = self.resolved;
-        let children: Vec<NodeId> = match used.kind {
-            Kind::Struct => {
-                let members = used.definition.map_or(&resolved.fields, |at| &resolved.structs[at]);
-                members.iter().map(|(name, member)| self.add(name, member, id)).collect()
-            }
-            Kind::List => vec![self.add(Field::LIST_FIELD_DEFAULT_NAME, &used.children[0], id)],
-            _ => (used.children.iter().enumerate())
+        let children: Vec<NodeId> = if let Ty::Struct(_) = used.ty {
+            let members = used.definition.map_or(&resolved.fields, |at| &resolved.structs[at]);
+            members.iter().map(|(name, member)| self.add(name, member, id)).collect()
+        } else if let [element] = &used.children[..] {
+            vec![self.add(Field::LIST_FIELD_DEFAULT_NAME, element, id)]
+        } else {
+            let variants = used.children.iter().enumerate();
+            variants
                 .map(|(position, variant)| self.add(&position.to_string(), variant, id))
-                .collect(),
+                .collect()
         };
         let fields = children.iter().map(|child| self.nodes[child.0].field.clone()).collect();
         let metadata = used
@@ -115,23 +120,20 @@ impl Expansion<'_> {
             .custom
             .iter()
             .map(|custom| (TYPE_NAME_KEY.to_owned(), custom.name.clone()));
-        let field = Field::new(name, data_type_of(used.kind, fields), true)
+        let field = Field::new(name, data_type_of(&used.ty, fields), true)
             .with_metadata(metadata.collect::<HashMap<_, _>>());
         (self.nodes[id.0].field, self.nodes[id.0].children) = (Arc::new(field), children);
         id
     }
 }
 
-fn data_type_of(kind: Kind, mut children: Vec<FieldRef>) -> DataType {
-    match kind {
-        Kind::Bool => DataType::Boolean,
-        Kind::Int => DataType::Int64,
-        Kind::Float => DataType::Float64,
-        Kind::Str => DataType::Utf8,
-        Kind::Date => DataType::Date32,
-        Kind::Timestamp => DataType::Timestamp(TimeUnit::Microsecond, Some("+00:00".into())),
-        Kind::Struct => DataType::Struct(children.into()),
-        Kind::List => DataType::List(children.swap_remove(0)),
-        Kind::Union => DataType::Union((0..=i8::MAX).zip(children).collect(), UnionMode::Dense),
+/// Unlike [`Ty::to_arrow`], it keeps the `children`'s names of custom types.
+fn data_type_of(ty: &Ty, mut children: Vec<FieldRef>) -> DataType {
+    match ty {
+        Ty::Struct(_) => DataType::Struct(children.into()),
+        Ty::List(_) => DataType::List(children.swap_remove(0)),
+        Ty::Union(_) => DataType::Union((0..=i8::MAX).zip(children).collect(), UnionMode::Dense),
+        Ty::Timestamp(..) => DataType::Timestamp(TimeUnit::Microsecond, Some("+00:00".into())),
+        plain => plain.to_arrow(),
     }
 }

@@ -3,6 +3,7 @@
 pub(crate) mod ast;
 mod constraint;
 mod expand;
+mod node;
 pub(crate) mod parse;
 mod resolve;
 mod signature;
@@ -10,12 +11,13 @@ pub(crate) mod validate;
 
 use std::sync::Arc;
 
-use arrow_schema::{DataType, FieldRef, Fields, Schema, SchemaRef};
+use arrow_schema::{Schema, SchemaRef};
 
-use crate::diagnostic::{Diagnostic, Error, Result, Source, Span};
-use crate::host::{CustomType, Extensions};
+use crate::diagnostic::{Diagnostic, Error, Result, Source};
+use crate::host::Extensions;
 use crate::settings::Limits;
 pub(crate) use constraint::{Constraint, Test};
+pub(crate) use node::{Node, NodeId};
 
 /// Fields, types and constraints, as a schema file declares them.
 ///
@@ -44,50 +46,6 @@ struct Contents {
     functions: Vec<signature::Signature>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(crate) struct NodeId(pub(crate) usize);
-
-impl NodeId {
-    pub(crate) const ROW: Self = Self(0);
-}
-
-/// One place where a value can be. A struct's members have nodes for each use of the struct.
-pub(crate) struct Node {
-    pub(crate) kind: Kind,
-    /// A struct's members, a list's element or a union's variants.
-    pub(crate) children: Vec<NodeId>,
-    pub(crate) parent: NodeId,
-    /// The name, and the Arrow type that values are converted to.
-    pub(crate) field: FieldRef,
-    pub(crate) demands: Arc<Demands>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
-    Bool,
-    Int,
-    Float,
-    Str,
-    Date,
-    Timestamp,
-    Struct,
-    List,
-    Union,
-}
-
-/// What a value must be, apart from its [`Kind`].
-#[derive(Default)]
-pub(crate) struct Demands {
-    /// The type, as written.
-    pub(crate) type_name: String,
-    pub(crate) custom: Option<CustomType>,
-    pub(crate) is_required: bool,
-    /// The check of a custom type comes first.
-    pub(crate) constraints: Vec<Constraint>,
-    /// Where it is declared.
-    pub(crate) span: Span,
-}
-
 impl DeclaredSchema {
     /// Reads a schema that uses only the built-in types. The error lists every fault in it.
     pub fn parse(source: impl Into<Source>) -> Result<Self> {
@@ -110,7 +68,8 @@ impl DeclaredSchema {
         Error::unless_empty(errors)?;
 
         let nodes = expand::expand(&resolved, &source, limits)?;
-        let arrow = Arc::new(Schema::new(members_of(nodes[0].field.data_type())));
+        let fields = nodes[0].children.iter().map(|field| nodes[field.0].field.clone());
+        let arrow = Arc::new(Schema::new(fields.collect::<Vec<_>>()));
         Ok(Self(Arc::new(Contents { source, nodes, arrow, functions: resolved.functions })))
     }
 
@@ -144,10 +103,6 @@ impl DeclaredSchema {
     pub(crate) fn disagreements(&self, extensions: &Extensions) -> Vec<Diagnostic> {
         signature::disagreements(&self.0.functions, self.source(), extensions)
     }
-}
-
-fn members_of(data_type: &DataType) -> Fields {
-    if let DataType::Struct(members) = data_type { members.clone() } else { Fields::empty() }
 }
 
 impl std::fmt::Debug for DeclaredSchema {

@@ -1,43 +1,27 @@
 //! Gives each name in a schema its meaning. Every entry is checked, used or not.
 
-use std::cell::RefCell;
 use std::sync::Arc;
 
 use hashbrown::HashMap;
 
 use super::ast::{Entry, Member, Name, TypeName};
-use super::constraint::{self, Constraint};
+use super::constraint::{self, Constraint, FORMS};
+use super::node::{Demands, Use};
 use super::signature::Signature;
-use super::{Demands, Kind};
 use crate::diagnostic::{Diagnostic, ErrorKind, Source, Span};
 use crate::host::{CustomType, Extensions, Type};
 use crate::scalar::regex::RegexBudget;
 use crate::settings::Limits;
+use crate::types::Ty;
 
-const SCALARS: [(&str, Kind); 6] = [
-    ("Int", Kind::Int),
-    ("Float", Kind::Float),
-    ("Str", Kind::Str),
-    ("Bool", Kind::Bool),
-    ("Date", Kind::Date),
-    ("Timestamp", Kind::Timestamp),
-];
+/// Each is named as it is displayed.
+const SCALARS: [Ty; 6] = [Ty::Int, Ty::Float, Ty::Str, Ty::Bool, Ty::Date, Ty::TIMESTAMP];
 
 /// Arrow numbers a union's variants with an `i8`.
-const MOST_VARIANTS: usize = 128;
+const MAX_VARIANTS: usize = 128;
 
 /// Looking for near misses reads every name, so only the first few faults get one.
-const MOST_SUGGESTIONS: usize = 50;
-
-/// A use of a type.
-pub(super) struct Use {
-    pub(super) kind: Kind,
-    /// For a struct, its position in [`Resolved::structs`].
-    pub(super) definition: Option<usize>,
-    /// A list's element or a union's variants.
-    pub(super) children: Vec<Use>,
-    pub(super) demands: Arc<Demands>,
-}
+const MAX_SUGGESTIONS: usize = 50;
 
 pub(super) type Members = Vec<(String, Use)>;
 
@@ -49,11 +33,11 @@ pub(super) struct Resolved {
     pub(super) functions: Vec<Signature>,
 }
 
-pub(super) struct Resolver<'r> {
-    pub(super) source: &'r Source,
-    pub(super) extensions: &'r Extensions,
-    pub(super) regexes: RefCell<RegexBudget>,
-    pub(super) errors: &'r mut Vec<Diagnostic>,
+struct Resolver<'r> {
+    source: &'r Source,
+    extensions: &'r Extensions,
+    regexes: RegexBudget,
+    errors: &'r mut Vec<Diagnostic>,
     struct_positions: HashMap<&'r str, usize>,
 }
 
@@ -71,7 +55,7 @@ pub(super) fn resolve(
         .collect();
     let struct_positions =
         struct_names.iter().enumerate().rev().map(|(at, name)| (&*name.text, at)).collect();
-    let regexes = RefCell::new(RegexBudget::new(limits));
+    let regexes = RegexBudget::new(limits);
     let mut resolver = Resolver { source, extensions, regexes, errors, struct_positions };
     resolver.check_distinct(entries.iter().map(Entry::name));
 
@@ -106,15 +90,15 @@ pub(super) fn resolve(
 }
 
 impl Resolver<'_> {
-    pub(super) fn fault(&self, kind: ErrorKind, message: String, span: &Span) -> Diagnostic {
+    fn fault(&self, kind: ErrorKind, message: String, span: &Span) -> Diagnostic {
         Diagnostic::new(kind, message).at(self.source, span.clone())
     }
 
-    pub(super) fn report(&mut self, kind: ErrorKind, message: String, span: &Span) {
+    fn report(&mut self, kind: ErrorKind, message: String, span: &Span) {
         self.errors.push(self.fault(kind, message, span));
     }
 
-    pub(super) fn check_distinct<'n>(&mut self, names: impl Iterator<Item = &'n Name<'n>>) {
+    fn check_distinct<'n>(&mut self, names: impl Iterator<Item = &'n Name<'n>>) {
         let mut seen = HashMap::new();
         for name in names {
             let first: &Span = seen.entry(&*name.text).or_insert(&name.span);
@@ -129,7 +113,7 @@ impl Resolver<'_> {
     fn member(&mut self, member: &Member<'_>) -> Option<(String, Use)> {
         let declaration = &member.declaration;
         let mut used = self.used(&declaration.type_name);
-        let constraints = constraint::resolve(self, member, used.as_ref());
+        let constraints = self.constraints(member, used.as_ref());
         let demands = Arc::get_mut(&mut used.as_mut()?.demands)?;
         demands.is_required = !declaration.is_optional;
         demands.span = declaration.name.span.clone();
@@ -137,19 +121,35 @@ impl Resolver<'_> {
         Some((declaration.name.text.to_string(), used?))
     }
 
-    fn scalar(&self, name: &str) -> Option<(Kind, Option<CustomType>)> {
-        if let Some(&(_, kind)) = SCALARS.iter().find(|(known, _)| *known == name) {
-            return Some((kind, None));
+    /// The constraints of `member`. Without its type, only their names can be checked.
+    fn constraints(&mut self, member: &Member<'_>, used: Option<&Use>) -> Vec<Constraint> {
+        self.check_distinct(member.settings.iter().map(|setting| &setting.name));
+        let field = &*member.declaration.name.text;
+        let mut constraints = Vec::new();
+        for setting in &member.settings {
+            let written = &setting.name;
+            let Some(&(name, form)) = FORMS.iter().find(|form| form.0 == written.text) else {
+                let message = format!("unknown constraint `{}` on `{field}`", written.text);
+                let fault = self.fault(ErrorKind::Name, message, &written.span);
+                self.errors.push(fault.suggesting(&written.text, FORMS.map(|form| form.0)));
+                continue;
+            };
+            let Some(Use { ty, demands, .. }) = used else { continue };
+            let span = written.span.start..setting.value.span.end;
+            let on = (ty, &*demands.type_name);
+            match constraint::test_of(form, setting, on, self.extensions, &mut self.regexes) {
+                Ok(test) => constraints.extend(test.map(|test| Constraint { name, test, span })),
+                Err((kind, problem, span)) => {
+                    self.report(kind, format!("`{name}` on `{field}` {problem}"), span);
+                }
+            }
         }
-        let custom = self.extensions.type_named(name)?;
-        let kind = match custom.base {
-            Type::Bool => Kind::Bool,
-            Type::Int => Kind::Int,
-            Type::Float => Kind::Float,
-            Type::Timestamp => Kind::Timestamp,
-            _ => Kind::Str,
-        };
-        Some((kind, Some(custom)))
+        constraints
+    }
+
+    fn scalar(&self, name: &str) -> Option<(Ty, Option<CustomType>)> {
+        let built_in = SCALARS.into_iter().find(|ty| ty.to_string() == name).map(|ty| (ty, None));
+        built_in.or_else(|| self.extensions.type_named(name).map(|it| (it.base.ty(), Some(it))))
     }
 
     fn used(&mut self, written: &TypeName<'_>) -> Option<Use> {
@@ -157,26 +157,26 @@ impl Resolver<'_> {
         let mut demands =
             Demands { type_name: written.to_string(), span: span.clone(), ..Demands::default() };
         let (mut definition, mut children) = (None, Vec::new());
-        let kind = if name == "List" {
+        let ty = if name == "List" {
             children.push(self.element(written)?);
-            Kind::List
-        } else if let Some((kind, custom)) = self.scalar(name) {
+            Ty::list(children[0].ty.clone())
+        } else if let Some((ty, custom)) = self.scalar(name) {
             demands
                 .constraints
                 .extend(custom.as_ref().map(|custom| Constraint::of_type(custom, span)));
             demands.custom = custom;
-            kind
+            ty
         } else if let Some(&position) = self.struct_positions.get(&**name) {
             definition = Some(position);
-            Kind::Struct
+            Type::Struct.ty()
         } else {
             self.report_unknown(&written.name);
             return None;
         };
-        if kind != Kind::List && !written.elements.is_empty() {
+        if name != "List" && !written.elements.is_empty() {
             self.report(ErrorKind::Type, format!("`{name}` takes no types in brackets"), span);
         }
-        Some(Use { kind, definition, children, demands: Arc::new(demands) })
+        Some(Use { ty, definition, children, demands: Arc::new(demands) })
     }
 
     fn element(&mut self, list: &TypeName<'_>) -> Option<Use> {
@@ -190,7 +190,7 @@ impl Resolver<'_> {
                 None
             }
             1 => variants.pop(),
-            2..=MOST_VARIANTS => {
+            2..=MAX_VARIANTS => {
                 let names: Vec<_> = list.elements.iter().map(TypeName::to_string).collect();
                 let demands = Demands {
                     type_name: names.join("|"),
@@ -200,10 +200,11 @@ impl Resolver<'_> {
                 // A reader knows no custom types, and gives a value to the first variant of its base.
                 variants.sort_by_key(|variant| variant.demands.custom.is_some());
                 let demands = Arc::new(demands);
-                Some(Use { kind: Kind::Union, definition: None, children: variants, demands })
+                let ty = Ty::Union(variants.iter().map(|variant| variant.ty.clone()).collect());
+                Some(Use { ty, definition: None, children: variants, demands })
             }
             _ => {
-                let message = format!("a list has elements of more than {MOST_VARIANTS} types");
+                let message = format!("a list has elements of more than {MAX_VARIANTS} types");
                 self.report(ErrorKind::Limit, message, span);
                 None
             }
@@ -223,8 +224,9 @@ impl Resolver<'_> {
         if let Some(usual) = usual {
             fault = fault.with_help(format!("did you mean `{usual}`?"));
         }
-        if self.errors.len() < MOST_SUGGESTIONS {
-            let built_in = SCALARS.iter().map(|scalar| scalar.0).chain(["List"]);
+        if self.errors.len() < MAX_SUGGESTIONS {
+            let scalars = SCALARS.map(|ty| ty.to_string());
+            let built_in = scalars.iter().map(String::as_str).chain(["List"]);
             let others = self.extensions.type_names().chain(self.struct_positions.keys().copied());
             fault = fault.suggesting(text, built_in.chain(others));
         }
@@ -233,7 +235,7 @@ impl Resolver<'_> {
 
     /// Orders the structs, and reports those that contain themselves.
     fn inner_first(&mut self, structs: &[Members], names: &[&Name<'_>]) -> Vec<usize> {
-        const MOST_CYCLES_REPORTED: usize = 20;
+        const MAX_CYCLES_REPORTED: usize = 20;
         let contained = |position: usize| {
             let mut pending: Vec<&Use> = structs[position].iter().map(|member| &member.1).collect();
             let mut found = Vec::new();
@@ -261,7 +263,7 @@ impl Resolver<'_> {
                 depth_on_path[next] = Some(path.len());
                 path.push((next, contained(next)));
             } else if let Some(depth) =
-                depth_on_path[next].filter(|_| cycle_count < MOST_CYCLES_REPORTED)
+                depth_on_path[next].filter(|_| cycle_count < MAX_CYCLES_REPORTED)
             {
                 cycle_count += 1;
                 let cycle = path[depth..].iter().map(|step| step.0).chain([next]);

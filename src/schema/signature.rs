@@ -1,10 +1,10 @@
 //! Declared functions, and whether a host's body agrees with them.
 
-use super::Kind;
 use super::ast::Name;
-use super::resolve::Use;
+use super::node::Use;
 use crate::diagnostic::{Diagnostic, ErrorKind, Source, Span};
 use crate::host::{Extensions, Type};
+use crate::types::Ty;
 
 pub(super) struct Signature {
     name: String,
@@ -33,15 +33,16 @@ fn host_type(used: &Use) -> Option<Type> {
     if let Some(custom) = &used.demands.custom {
         return Some(Type::custom(&custom.name));
     }
-    Some(match used.kind {
-        Kind::Bool => Type::Bool,
-        Kind::Int => Type::Int,
-        Kind::Float => Type::Float,
-        Kind::Str => Type::Str,
-        Kind::Date | Kind::Timestamp => Type::Timestamp,
-        Kind::Struct => Type::Struct,
-        Kind::List => Type::list(host_type(&used.children[0])?),
-        Kind::Union => return None,
+    Some(match used.ty {
+        Ty::Bool => Type::Bool,
+        Ty::Int => Type::Int,
+        Ty::Float => Type::Float,
+        Ty::Str => Type::Str,
+        Ty::Date | Ty::Timestamp(..) => Type::Timestamp,
+        Ty::Struct(_) => Type::Struct,
+        Ty::List(_) => Type::list(host_type(&used.children[0])?),
+        Ty::Null | Ty::BigInt | Ty::Decimal { .. } | Ty::BigDecimal | Ty::Float32 => return None,
+        Ty::Address | Ty::Duration | Ty::Map(_) | Ty::Union(_) | Ty::Opaque(_) => return None,
     })
 }
 

@@ -12,17 +12,18 @@ use bumpalo::collections::Vec as ArenaVec;
 
 use super::conform::struct_like;
 use super::judge::{Broken, Fault, Judge, Scrutiny};
+use super::layout::fields_of;
 use super::place::{Offsets, Place, list_parts};
 use super::report::Report;
-use super::rules::{Run, Screening};
-use super::{Validator, fields_of, internal};
-use crate::column::Column;
+use super::rules::{Checks, Run, Screening};
+use crate::column::{Column, built, internal};
 use crate::diagnostic::Result;
-use crate::schema::{Kind, NodeId};
-use crate::types::Datum;
+use crate::schema::{DeclaredSchema, NodeId};
+use crate::types::{Datum, Kind};
 
 pub(super) struct Walk<'w> {
-    pub(super) validator: &'w Validator,
+    pub(super) schema: &'w DeclaredSchema,
+    pub(super) checks: &'w Checks,
     pub(super) positions: &'w [usize],
     pub(super) runs: &'w mut [Option<Box<Run>>],
     /// Holds the views of columns.
@@ -71,7 +72,7 @@ impl Walk<'_> {
         range: &Range<usize>,
         visit: impl FnOnce(&mut Self, At<'_>) -> Result<T>,
     ) -> Result<T> {
-        let checks = &self.validator.checks;
+        let checks = self.checks;
         let Some(scope) = checks.of(start).scope else {
             return visit(self, At { place, range, found: None });
         };
@@ -88,12 +89,12 @@ impl Walk<'_> {
         columns: &[ArrayRef],
         at: At<'_>,
     ) -> Result<Option<Vec<ArrayRef>>> {
-        let (members, positions) = (&self.validator.schema.node(id).children, self.positions);
+        let (members, positions) = (&self.schema.node(id).children, self.positions);
         let mut all_repaired: Option<Vec<ArrayRef>> = None;
         for (order, &member) in members.iter().enumerate() {
             let column = &columns[positions[member.0]];
             let Outcome { mut repaired, refused } = self.array(member, column, at)?;
-            if !refused.is_empty() && self.validator.is_loose {
+            if !refused.is_empty() && self.report.is_loose {
                 repaired = Some(without(repaired.as_ref().unwrap_or(column), &refused)?);
             }
             if let Some(repaired) = repaired {
@@ -106,7 +107,7 @@ impl Walk<'_> {
     }
 
     fn array(&mut self, id: NodeId, array: &ArrayRef, at: At<'_>) -> Result<Outcome> {
-        let (schema, check) = (&self.validator.schema, self.validator.checks.of(id));
+        let (schema, check) = (self.schema, self.checks.of(id));
         let mut outcome = Outcome::default();
         if !check.is_needed {
             return Ok(outcome);
@@ -115,7 +116,7 @@ impl Walk<'_> {
         if node.demands.is_required {
             self.require(id, array, at);
         }
-        if node.kind == Kind::Struct {
+        if node.ty.kind() == Kind::Struct {
             let place = at.place.inside(array);
             let columns =
                 self.members(id, array.as_struct().columns(), At { place: &place, ..at })?;
@@ -197,14 +198,14 @@ impl Walk<'_> {
                 continue;
             }
             self.values.reset();
-            let mut judge = Judge::new(&self.validator.schema, Scrutiny::Types, self.values);
+            let mut judge = Judge::new(self.schema, Scrutiny::Types, self.values);
             if let Some(value) = judge.value(id, column.read(position, self.values))? {
                 judge.constrained(id, value)?;
             }
             if let Some(fault) = judge.faults.first().filter(|_| place.is_present(position)) {
                 self.report.add(fault, place, position);
                 refused.push(position);
-                if !self.validator.is_loose {
+                if !self.report.is_loose {
                     break;
                 }
             }
@@ -223,7 +224,5 @@ fn without(array: &dyn Array, positions: &[usize]) -> Result<ArrayRef> {
 
 fn list_like<O: OffsetSizeTrait>(model: &GenericListArray<O>, items: ArrayRef) -> Result<ArrayRef> {
     let item = Arc::new(Field::new_list_field(items.data_type().clone(), true));
-    let list =
-        GenericListArray::try_new(item, model.offsets().clone(), items, model.nulls().cloned());
-    Ok(Arc::new(list.map_err(internal)?))
+    built(GenericListArray::try_new(item, model.offsets().clone(), items, model.nulls().cloned()))
 }

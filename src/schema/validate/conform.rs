@@ -1,18 +1,15 @@
 //! Converts the columns whose types are not those that the rules were compiled for.
 
-use std::sync::Arc;
-
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, StructArray, new_null_array};
 use arrow_schema::{DataType, Fields};
 use bumpalo::Bump;
 
 use super::judge::{Judge, Scrutiny};
-use super::layout::{Names, is_read_as};
+use super::layout::{Names, fields_of, is_read_as};
 use super::place::Place;
 use super::report::{Report, path_of};
-use super::{build, fields_of, internal};
-use crate::column::{Column, Values};
+use crate::column::{Builder, Column, Values, built};
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::schema::NodeId;
 use crate::types::Datum;
@@ -67,9 +64,7 @@ pub(super) fn struct_like(
     fields: Fields,
     columns: Vec<ArrayRef>,
 ) -> Result<ArrayRef> {
-    let built =
-        StructArray::try_new_with_length(fields, columns, model.nulls().cloned(), model.len());
-    Ok(Arc::new(built.map_err(internal)?))
+    built(StructArray::try_new_with_length(fields, columns, model.nulls().cloned(), model.len()))
 }
 
 fn converted(
@@ -81,7 +76,7 @@ fn converted(
     let (schema, arena) = (report.schema, Bump::new());
     let column = Column::of_field(None, array, &arena);
     let mut judge = Judge::new(schema, Scrutiny::Types, &arena);
-    let mut values = Vec::with_capacity(array.len());
+    let mut values = Builder::new(&schema.node(id).field)?;
     for row in 0..array.len() {
         let is_opaque = matches!(column.values, Values::Opaque) && !column.is_null(row);
         let value =
@@ -97,5 +92,5 @@ fn converted(
             }
         }
     }
-    build::array_of(schema, id, &values)
+    values.finish()
 }

@@ -3,13 +3,10 @@
 use bumpalo::Bump;
 use bumpalo::collections::Vec as ArenaVec;
 
-use crate::column::{Fitting, fit};
+use crate::column::{Fitting, distance, fit};
 use crate::diagnostic::Result;
-use crate::scalar::time;
-use crate::schema::{Constraint, DeclaredSchema, Kind, NodeId};
+use crate::schema::{Constraint, DeclaredSchema, NodeId};
 use crate::types::{Datum, Ty};
-
-pub(super) const NANOS_A_DAY: i128 = 86_400_000_000_000;
 
 #[derive(Clone, Copy)]
 pub(super) enum Broken<'r> {
@@ -57,13 +54,12 @@ impl<'r> Judge<'r> {
                 Some(found)
             });
         }
-        let fitted = match (node.kind, found) {
-            (Kind::Struct, Datum::Struct(members)) => Some(self.members(id, members)?),
-            (Kind::List, Datum::List(items)) => self.elements(node.children[0], items)?,
-            (Kind::Union, _) => self.variant(id, found)?,
-            (kind, _) => {
-                scalar(kind, found, self.arena).or_else(|| self.refuse(id, Broken::Type, found))
-            }
+        let fitted = match (&node.ty, found) {
+            (Ty::Struct(_), Datum::Struct(members)) => Some(self.members(id, members)?),
+            (Ty::List(_), Datum::List(items)) => self.elements(node.children[0], items)?,
+            (Ty::Union(_), _) => self.variant(id, found)?,
+            (ty, _) => fit(found, ty, Fitting::Declared, self.arena)
+                .or_else(|| self.refuse(id, Broken::Type, found)),
         };
         match fitted {
             Some(value) if self.scrutiny == Scrutiny::Everything => self.constrained(id, value),
@@ -124,13 +120,8 @@ impl<'r> Judge<'r> {
     /// `found` as the first variant that it fits without any fault. A number keeps its type if it can.
     fn variant(&mut self, id: NodeId, found: Datum<'r>) -> Result<Option<Datum<'r>>> {
         let variants = self.schema.children(id);
-        let converts = |kind| {
-            matches!((kind, found), (Kind::Int, Datum::Float(_)) | (Kind::Float, Datum::Int(_)))
-        };
-        for is_last_resort in [false, true] {
-            for (variant, _) in
-                variants.clone().filter(|(_, node)| converts(node.kind) == is_last_resort)
-            {
+        for rank in 0..=2 {
+            for (variant, _) in variants.clone().filter(|(_, it)| distance(&it.ty, found) == rank) {
                 let mut trial = Self::new(self.schema, Scrutiny::Everything, self.arena);
                 let value = trial.value(variant, found)?;
                 if trial.faults.is_empty() {
@@ -140,23 +131,4 @@ impl<'r> Judge<'r> {
         }
         Ok(self.refuse(id, Broken::Type, found))
     }
-}
-
-fn scalar<'r>(kind: Kind, found: Datum<'r>, arena: &'r Bump) -> Option<Datum<'r>> {
-    let value = match (kind, found) {
-        (Kind::Bool, Datum::Bool(_)) => found,
-        (Kind::Str, _) => fit(found, &Ty::Str, Fitting::Typed, arena)?,
-        (Kind::Float, _) => fit(found, &Ty::Float, Fitting::Typed, arena)?,
-        (Kind::Int, _) => fit(found, &Ty::Int, Fitting::Typed, arena)?,
-        (Kind::Date, Datum::Str(text)) if text.len() > "YYYY-MM-DD".len() => return None,
-        (Kind::Date | Kind::Timestamp, Datum::Str(text)) => Datum::Time(time::read(text)?.nanos),
-        (Kind::Date, Datum::Time(nanos)) if nanos % NANOS_A_DAY == 0 => {
-            i32::try_from(nanos / NANOS_A_DAY).ok().map(|_| found)?
-        }
-        (Kind::Timestamp, Datum::Time(nanos)) => {
-            i64::try_from(nanos.div_euclid(1000)).ok().map(|_| found)?
-        }
-        _ => return None,
-    };
-    (!value.is_missing()).then_some(value)
 }

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
+use arrow_array::ArrayRef;
 use arrow_schema::{DataType, Field, FieldRef, Fields, Schema};
 use hashbrown::HashMap;
 
 use crate::diagnostic::{Error, ErrorKind, Result};
-use crate::schema::{DeclaredSchema, Kind, NodeId};
+use crate::schema::{DeclaredSchema, Node, NodeId};
 use crate::types::{Ty, nesting_of};
 
 /// What to compile rules for: the declared fields, each in the input's own layout if all that it
@@ -17,7 +18,7 @@ pub(crate) fn schema_for(declared: &DeclaredSchema, input: &Schema) -> Schema {
 
 fn members_for(schema: &DeclaredSchema, id: NodeId, input: &Fields) -> Fields {
     let names = Names::of(input);
-    let member = |(id, node): (NodeId, &crate::schema::Node)| match names.find(node.field.name()) {
+    let member = |(id, node): (NodeId, &Node)| match names.find(node.field.name()) {
         Ok(Some(position)) => field_for(schema, id, input[position].data_type()),
         _ => node.field.clone(),
     };
@@ -26,11 +27,11 @@ fn members_for(schema: &DeclaredSchema, id: NodeId, input: &Fields) -> Fields {
 
 fn field_for(schema: &DeclaredSchema, id: NodeId, input: &DataType) -> FieldRef {
     let node = schema.node(id);
-    let data_type = match (node.kind, input) {
-        (Kind::Struct, DataType::Struct(members)) => {
+    let data_type = match (&node.ty, input) {
+        (Ty::Struct(_), DataType::Struct(members)) => {
             DataType::Struct(members_for(schema, id, members))
         }
-        (Kind::List, DataType::List(item) | DataType::LargeList(item)) => {
+        (Ty::List(_), DataType::List(item) | DataType::LargeList(item)) => {
             let element = field_for(schema, node.children[0], item.data_type());
             match input {
                 _ if !is_read_as(item.data_type(), element.data_type()) => {
@@ -40,15 +41,23 @@ fn field_for(schema: &DeclaredSchema, id: NodeId, input: &DataType) -> FieldRef 
                 _ => DataType::LargeList(element),
             }
         }
-        (Kind::Timestamp, DataType::Timestamp(..)) => input.clone(),
-        _ => match (node.kind, Ty::of(input)) {
-            (Kind::Int, Ty::Int)
-            | (Kind::Float, Ty::Float | Ty::Float32)
-            | (Kind::Str, Ty::Str | Ty::Address) => input.clone(),
+        (Ty::Timestamp(..), DataType::Timestamp(..)) => input.clone(),
+        _ => match (&node.ty, Ty::of(input)) {
+            (Ty::Int, Ty::Int)
+            | (Ty::Float, Ty::Float | Ty::Float32)
+            | (Ty::Str, Ty::Str | Ty::Address) => input.clone(),
             _ => return node.field.clone(),
         },
     };
     Arc::new(Field::clone(&node.field).with_data_type(data_type))
+}
+
+/// The members of struct `id`, with the types of `columns`.
+pub(super) fn fields_of(schema: &DeclaredSchema, id: NodeId, columns: &[ArrayRef]) -> Fields {
+    let retyped = |((_, member), column): ((_, &Node), &ArrayRef)| {
+        Field::clone(&member.field).with_data_type(column.data_type().clone())
+    };
+    schema.children(id).zip(columns).map(retyped).collect()
 }
 
 /// Whether code compiled for `wanted` reads an array of `found` as it is.

@@ -6,7 +6,6 @@
 //! [`judge`] decides about one value at a time: for single records, for conversions, and to word
 //! what the programs found.
 
-mod build;
 mod columns;
 mod conform;
 mod judge;
@@ -19,7 +18,7 @@ mod rules;
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
-use arrow_schema::{ArrowError, Field, Fields, Schema, SchemaRef};
+use arrow_schema::{Schema, SchemaRef};
 use bumpalo::Bump;
 pub(crate) use layout::schema_for;
 use place::Place;
@@ -27,7 +26,8 @@ pub(crate) use record::Draft;
 use report::Report;
 pub(crate) use rules::{Screen, Screening};
 
-use crate::diagnostic::{Error, ErrorKind, Result, Violation};
+use crate::column::{FieldRef, RecordCells, internal};
+use crate::diagnostic::{Result, Violation};
 use crate::schema::{DeclaredSchema, NodeId};
 
 pub(crate) struct Validator {
@@ -89,7 +89,7 @@ impl Validator {
             }
         };
         views.reset();
-        let mut report = Report::new(self, true);
+        let mut report = Report::new(&self.schema, self.is_loose, true);
         let mut conformed = None;
         if must_conform {
             let columns = conform::members(
@@ -105,31 +105,44 @@ impl Validator {
             *positions = layout::positions(&self.schema, batch.schema_ref().fields());
         }
         runs.resize_with(self.checks.scope_count(), || None);
-        let mut walk = columns::Walk { validator: self, positions, runs, views, values, report };
+        let mut walk = columns::Walk {
+            schema: &self.schema,
+            checks: &self.checks,
+            positions,
+            runs,
+            views,
+            values,
+            report,
+        };
         let repaired = walk.batch(batch)?;
         let violations = walk.report.finish()?;
         let repaired = repaired.map(|columns| self.batch_of(columns, rows)).transpose()?;
         Ok((repaired.or(conformed), violations))
     }
 
+    /// Fills the rules' `cells` with what is valid in `draft`, and gives the warnings.
+    pub(crate) fn apply_to_record(
+        &self,
+        draft: &mut Draft,
+        cells: &mut RecordCells,
+    ) -> Result<Vec<Violation>> {
+        draft.validate(Report::new(&self.schema, self.is_loose, false), cells)
+    }
+
+    pub(crate) fn draft(&self, read: &[FieldRef]) -> Draft {
+        Draft::new(&self.schema, self.compiled_for.fields(), read)
+    }
+
+    /// The node that these members lead to.
+    pub(crate) fn node_at(&self, path: &[arrow_schema::FieldRef]) -> Option<NodeId> {
+        path.iter().try_fold(NodeId::ROW, |id, step| {
+            Some(self.schema.children(id).find(|(_, node)| node.field.name() == step.name())?.0)
+        })
+    }
+
     fn batch_of(&self, columns: Vec<ArrayRef>, rows: usize) -> Result<RecordBatch> {
-        let schema = Arc::new(Schema::new(fields_of(&self.schema, NodeId::ROW, &columns)));
+        let schema = Arc::new(Schema::new(layout::fields_of(&self.schema, NodeId::ROW, &columns)));
         let options = RecordBatchOptions::new().with_row_count(Some(rows));
         RecordBatch::try_new_with_options(schema, columns, &options).map_err(internal)
     }
-}
-
-/// The members of struct `id`, with the types of `columns`.
-fn fields_of(schema: &DeclaredSchema, id: NodeId, columns: &[ArrayRef]) -> Fields {
-    let members = schema.children(id).zip(columns);
-    members
-        .map(|((_, member), column)| {
-            Field::new(member.field.name(), column.data_type().clone(), true)
-        })
-        .collect()
-}
-
-/// Arrow refused an array that this module built.
-fn internal(cause: ArrowError) -> Error {
-    Error::new(ErrorKind::Internal, format!("cannot build a validated column: {cause}"))
 }

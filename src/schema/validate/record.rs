@@ -1,16 +1,16 @@
 //! A single record's values, held as given until they are validated together.
 
+use arrow_schema::Fields;
 use bumpalo::Bump;
 
-use super::Validator;
 use super::judge::{Judge, Scrutiny};
 use super::place::Place;
 use super::report::Report;
 use crate::column::{FieldRef, Lookup, RecordCells, look_up};
 use crate::diagnostic::{Result, Violation};
 use crate::host::{Object, Value};
-use crate::schema::{DeclaredSchema, Kind, NodeId};
-use crate::types::{self, Datum};
+use crate::schema::{DeclaredSchema, NodeId};
+use crate::types::{Datum, Kind};
 
 /// What a struct's slot holds while its members are in their own.
 const PRESENT: Value<'static> = Value::Struct(Vec::new());
@@ -24,39 +24,31 @@ pub(crate) struct Draft {
     arena: Bump,
 }
 
-impl Validator {
-    pub(crate) fn draft(&self, read: &[FieldRef]) -> Draft {
-        let path = |field: &FieldRef| match look_up(self.compiled_for.fields(), &field.steps) {
+impl Draft {
+    /// For rules that `read` these of `fields`.
+    pub(super) fn new(schema: &DeclaredSchema, fields: &Fields, read: &[FieldRef]) -> Self {
+        let path = |field: &FieldRef| match look_up(fields, &field.steps) {
             Lookup::Found(_, positions) => positions,
             _ => Vec::new(),
         };
-        Draft {
-            schema: self.schema.clone(),
-            slots: RecordCells::new(vec![types::Kind::Union; self.schema.node_count()]),
+        Self {
+            schema: schema.clone(),
+            slots: RecordCells::new(vec![Kind::Union; schema.node_count()]),
             paths: read.iter().map(path).collect(),
             arena: Bump::new(),
         }
     }
 
-    /// The node that these members lead to.
-    pub(crate) fn node_at(&self, path: &[arrow_schema::FieldRef]) -> Option<NodeId> {
-        path.iter().try_fold(NodeId::ROW, |id, step| {
-            Some(self.schema.children(id).find(|(_, node)| node.field.name() == step.name())?.0)
-        })
-    }
-
-    /// Fills the rules' `cells` with what is valid in `draft`, and gives the warnings.
-    pub(crate) fn apply_to_record(
-        &self,
-        draft: &mut Draft,
+    pub(super) fn validate(
+        &mut self,
+        mut report: Report<'_>,
         cells: &mut RecordCells,
     ) -> Result<Vec<Violation>> {
-        draft.arena.reset();
-        let mut judge = Judge::new(&self.schema, Scrutiny::Everything, &draft.arena);
-        let row = judge.value(NodeId::ROW, draft.members(NodeId::ROW))?.unwrap_or(Datum::Missing);
-        let mut report = Report::new(self, false);
+        self.arena.reset();
+        let mut judge = Judge::new(&self.schema, Scrutiny::Everything, &self.arena);
+        let row = judge.value(NodeId::ROW, self.members(NodeId::ROW))?.unwrap_or(Datum::Missing);
         judge.faults.iter().for_each(|fault| report.add(fault, &Place::BATCH, 0));
-        for (cell, path) in draft.paths.iter().enumerate() {
+        for (cell, path) in self.paths.iter().enumerate() {
             let member = |value, &position: &usize| match value {
                 Datum::Struct(members) => members[position].1,
                 _ => Datum::Missing,
@@ -65,9 +57,7 @@ impl Validator {
         }
         report.finish()
     }
-}
 
-impl Draft {
     pub(crate) fn clear(&mut self) {
         self.slots.clear();
     }
@@ -93,7 +83,7 @@ impl Draft {
     fn members(&self, id: NodeId) -> Datum<'_> {
         Datum::Struct(self.arena.alloc_slice_fill_iter(self.schema.children(id).map(
             |(child, node)| {
-                let value = match (node.kind, self.slots.get(child.0)) {
+                let value = match (node.ty.kind(), self.slots.get(child.0)) {
                     (Kind::Struct, Datum::Struct(_)) => self.members(child),
                     (_, value) => value,
                 };
@@ -104,7 +94,7 @@ impl Draft {
 }
 
 fn fill(slots: &mut RecordCells, schema: &DeclaredSchema, id: NodeId, value: &Value<'_>) {
-    if schema.node(id).kind != Kind::Struct {
+    if schema.node(id).ty.kind() != Kind::Struct {
         return store(slots, id, value);
     }
     if let Value::Struct(_) = value {

@@ -1,29 +1,23 @@
 //! Words the faults, and keeps all of them or only the first.
 
-use super::Validator;
 use super::judge::{Broken, Fault};
 use super::place::Place;
 use crate::diagnostic::{Diagnostic, ErrorKind, Result, Violation};
-use crate::schema::{DeclaredSchema, Kind, NodeId};
-use crate::types::Datum;
+use crate::schema::{DeclaredSchema, NodeId};
+use crate::types::{Datum, Kind};
 
-const MOST_SHOWN_BYTES: usize = 60;
+const MAX_SHOWN_BYTES: usize = 60;
 
 pub(super) struct Report<'v> {
     pub(super) schema: &'v DeclaredSchema,
-    is_loose: bool,
+    pub(super) is_loose: bool,
     has_rows: bool,
     found: Vec<(NodeId, Violation)>,
 }
 
 impl<'v> Report<'v> {
-    pub(super) fn new(validator: &'v Validator, has_rows: bool) -> Self {
-        Self {
-            schema: &validator.schema,
-            is_loose: validator.is_loose,
-            has_rows,
-            found: Vec::new(),
-        }
+    pub(super) fn new(schema: &'v DeclaredSchema, is_loose: bool, has_rows: bool) -> Self {
+        Self { schema, is_loose, has_rows, found: Vec::new() }
     }
 
     /// Notes a fault in the value at `position` of an array in `place`.
@@ -93,7 +87,7 @@ pub(super) fn path_of(schema: &DeclaredSchema, mut id: NodeId, elements: &[usize
     let (mut steps, mut elements) = (Vec::new(), elements.iter());
     while id != NodeId::ROW {
         let node = schema.node(id);
-        steps.push(match schema.node(node.parent).kind {
+        steps.push(match schema.node(node.parent).ty.kind() {
             Kind::List => format!("[{}]", elements.next().copied().unwrap_or_default()),
             _ if node.parent == NodeId::ROW => node.field.name().clone(),
             _ => format!(".{}", node.field.name()),
@@ -109,8 +103,8 @@ fn described(value: Datum<'_>) -> String {
 }
 
 fn shortened(mut text: String) -> String {
-    if text.len() > MOST_SHOWN_BYTES {
-        text.replace_range(text.floor_char_boundary(MOST_SHOWN_BYTES).., "...");
+    if text.len() > MAX_SHOWN_BYTES {
+        text.replace_range(text.floor_char_boundary(MAX_SHOWN_BYTES).., "...");
     }
     text
 }

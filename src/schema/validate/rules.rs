@@ -12,12 +12,12 @@ use arrow_array::cast::AsArray;
 use arrow_array::{ArrayRef, BooleanArray, RecordBatch, RecordBatchOptions};
 use arrow_schema::{DataType, Field, Fields, Schema, SchemaRef};
 
-use super::internal;
+use crate::column::internal;
 use crate::diagnostic::Result;
 use crate::front::{Expr, Rule, RuleSet, call, field, list, lit};
 use crate::host::{Extensions, Value};
-use crate::schema::{DeclaredSchema, Kind, Node, NodeId, Test};
-use crate::types::TYPE_NAME_KEY;
+use crate::schema::{DeclaredSchema, Node, NodeId, Test};
+use crate::types::{Kind, TYPE_NAME_KEY, Ty};
 
 /// A scope's program at work on one thread. What runs programs lies above this module, and lends it this.
 pub(crate) trait Screening: Send {
@@ -108,7 +108,7 @@ impl Checks {
                     _ => {}
                 }
                 let constraints = &node.demands.constraints;
-                if node.kind == Kind::Union
+                if node.ty.kind() == Kind::Union
                     || !constraints.iter().all(|each| is_sayable(node, &each.test))
                 {
                     nodes[id.0].is_by_value = nodes[id.0].is_needed;
@@ -206,7 +206,7 @@ fn validator_type(function: &str) -> &str {
 fn is_sayable(node: &Node, test: &Test) -> bool {
     match test {
         Test::Unique => false,
-        Test::OneOf(_) => matches!(node.kind, Kind::Bool | Kind::Int | Kind::Float | Kind::Str),
+        Test::OneOf(_) => node.ty.is_number() || matches!(node.ty, Ty::Bool | Ty::Str),
         _ => true,
     }
 }
