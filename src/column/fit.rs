@@ -1,5 +1,7 @@
 //! The one way to fit a value to a type.
 
+use std::cmp::Reverse;
+
 use arrow_schema::TimeUnit;
 use bumpalo::Bump;
 use bumpalo::collections::Vec as ArenaVec;
@@ -15,7 +17,7 @@ pub(crate) enum Fitting {
     /// For a schema: the value must also be within what the column can store, and text with a time of
     /// day is no Date.
     Declared,
-    /// Any Bool or number also passes as its text, and any value as a list of itself.
+    /// Any scalar also passes as its text, and any value as a list of itself.
     Tags,
 }
 
@@ -33,14 +35,16 @@ pub(crate) fn fit<'r>(
         Ty::Null | Ty::Opaque(_) => return None,
         Ty::Bool | Ty::Float | Ty::Duration => value.convert(ty.kind()),
         Ty::Float32 => Datum::Float((value.to_float()? as f32).into()),
-        Ty::Int | Ty::BigInt | Ty::Decimal { .. } | Ty::BigDecimal => {
-            exact(value, ty, arena)?.convert(ty.kind())
+        Ty::Int | Ty::BigInt | Ty::BigDecimal => exact(value, ty, arena)?.convert(ty.kind()),
+        Ty::Decimal { .. } => {
+            Some(exact(value, ty, arena)?.convert(ty.kind())).filter(|&fitted| holds(ty, fitted))?
         }
         Ty::Str
             if fitting == Fitting::Tags
-                && (value.kind() == Kind::Bool || value.kind().is_number()) =>
+                && !matches!(value, Datum::Str(_) | Datum::List(_) | Datum::Struct(_)) =>
         {
-            Datum::Str(bumpalo::format!(in arena, "{}", value).into_bump_str())
+            let text = bumpalo::format!(in arena, "{}", value).into_bump_str();
+            Datum::Str(text.strip_suffix("T00:00:00Z").unwrap_or(text))
         }
         Ty::Str => Datum::Str(text_of(value, arena)?),
         Ty::Address if let Datum::Str(text) = value => Datum::Address(address::read(text)?),
@@ -81,7 +85,10 @@ pub(crate) fn fit<'r>(
             let is_converted = |ty: &Ty| fitting != Fitting::Declared && ty.kind() != value.kind();
             let fitted =
                 variants.iter().filter_map(|ty| Some((ty, fit(value, ty, fitting, arena)?)));
-            fitted.min_by_key(|(ty, _)| (distance(ty, value), is_converted(ty)))?.1
+            let rank = |&(ty, fitted): &(&Ty, _)| {
+                (distance(ty, value), is_converted(ty), Reverse(present_members(fitted)))
+            };
+            fitted.min_by_key(rank)?.1
         }
     };
     // What lists, structs and unions hold has been checked by now.
@@ -100,6 +107,11 @@ pub(crate) fn distance(variant: &Ty, value: Datum<'_>) -> u8 {
     } else {
         2
     }
+}
+
+fn present_members(value: Datum<'_>) -> usize {
+    let Datum::Struct(members) = value else { return 0 };
+    members.iter().filter(|member| !member.1.is_missing()).count()
 }
 
 /// A Float counts as its shortest spelling. Beyond 64 bits it may be a rounded id, and is no integer.

@@ -8,6 +8,7 @@
 mod bind;
 mod builder;
 mod cell;
+mod convert;
 mod fit;
 mod keys;
 mod layout;
@@ -17,6 +18,7 @@ mod view;
 pub(crate) use bind::{Binding, BoundField, FieldId, FieldRef, Lookup, look_up};
 pub(crate) use builder::{Buffers, Builder, Members, built, internal};
 pub(crate) use cell::{Cell, RecordCells};
+pub(crate) use convert::{as_stored, convert, entries_if_listed, respelled};
 pub(crate) use fit::{Fitting, distance, fit, fit_moment, fit_number};
 pub(crate) use keys::Keys;
 pub(crate) use layout::{Layout, Meaning, Primitive};

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use arrow_schema::{DataType, Field, FieldRef, Fields, TimeUnit, UnionMode};
 
+use crate::types::MAX_DIGITS;
 use crate::{Error, ErrorKind, Result};
 
 /// Declared fields made nullable throughout. Refuses a type that text cannot be read as.
@@ -20,7 +21,11 @@ fn relax(field: &FieldRef) -> Result<FieldRef> {
         | Float64
         | Utf8
         | Date32
-        | Timestamp(TimeUnit::Microsecond, _)) => same.clone(),
+        | Timestamp(TimeUnit::Microsecond, _)
+        | Duration(TimeUnit::Nanosecond)) => same.clone(),
+        same @ &Decimal128(precision @ 1..=MAX_DIGITS, scale @ 0..) if scale as u8 <= precision => {
+            same.clone()
+        }
         List(item) => List(relax(item)?),
         Struct(members) => Struct(relax_fields(members)?),
         Union(variants, UnionMode::Dense) if !variants.is_empty() => {

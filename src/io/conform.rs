@@ -1,18 +1,19 @@
 //! Stored columns to the types that were declared, or to text.
 
-use arrow_array::cast::AsArray;
-use arrow_array::types::TimestampMicrosecondType;
 use arrow_array::{ArrayRef, RecordBatch, new_null_array};
 use arrow_cast::{CastOptions, cast_with_options};
-use arrow_schema::{DataType, FieldRef, Schema, SchemaRef, TimeUnit};
+use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef};
+use bumpalo::Bump;
+use bumpalo::collections::Vec as ArenaVec;
 use hashbrown::HashMap;
 
 use super::batches::{Notes, assemble};
 use super::column::{list_of, nullable};
-use super::json::{Filler, Tape};
+use super::misfit::Misfit;
 use super::options::{Options, Role};
-use super::write::Encoder;
-use crate::column::Builder;
+use super::text::quoted;
+use crate::column::{Fitting, as_stored, convert, entries_if_listed, fit};
+use crate::types::{Datum, Kind, Ty};
 use crate::{Diagnostic, Error, ErrorKind, Result};
 
 pub(super) struct Conformer {
@@ -21,7 +22,7 @@ pub(super) struct Conformer {
     /// For each column of `schema`, its position among the stored ones.
     origins: Vec<Option<usize>>,
     converts: bool,
-    is_text: bool,
+    fitting: Fitting,
     is_loose: bool,
     rows_read: u64,
 }
@@ -46,7 +47,7 @@ impl Conformer {
                 {
                     field.clone()
                 }
-                Role::Declared(declared) => declared.clone(),
+                Role::Declared(declared) => as_stored(declared, &Ty::of(field.data_type())),
                 Role::Carried => std::sync::Arc::new(field.as_ref().clone().with_name(column)),
                 _ if options.is_text => nullable(column, text_type(field.data_type())),
                 _ => field.clone(),
@@ -59,14 +60,14 @@ impl Conformer {
             origin.is_some_and(|origin| stored.field(origin).data_type() == field.data_type())
         };
         let converts = !schema.fields().iter().zip(&origins).all(is_kept);
-        let (is_text, is_loose) = (options.is_text, options.is_loose);
+        let fitting = if options.is_text { Fitting::Tags } else { Fitting::Declared };
         Ok(Self {
             schema,
             name: name.to_owned(),
             origins,
             converts,
-            is_text,
-            is_loose,
+            fitting,
+            is_loose: options.is_loose,
             rows_read: 0,
         })
     }
@@ -78,40 +79,80 @@ impl Conformer {
 
     pub fn conform(&mut self, batch: &RecordBatch, notes: &mut Notes) -> Result<RecordBatch> {
         let columns = self.schema.fields().iter().zip(&self.origins).map(|(field, origin)| {
-            let Some(array) = origin.map(|origin| batch.column(origin)) else {
+            let Some(origin) = *origin else {
                 return Ok(new_null_array(field.data_type(), batch.num_rows()));
             };
-            cast_safely(array, field.data_type())
-                .map_or_else(|| self.convert(array, field, notes), Ok)
+            let array = entries_if_listed(batch.column(origin), field.data_type())?;
+            let stored = batch.schema_ref().field(origin);
+            cast_safely(&array, field.data_type())
+                .map_or_else(|| self.convert((stored, &array), field, notes), Ok)
         });
         let columns = columns.collect::<Result<_>>()?;
         self.rows_read += batch.num_rows() as u64;
         assemble(&self.schema, columns, batch.num_rows())
     }
 
-    /// Goes by way of JSON, so that a stored value fits a type exactly when a written one does.
-    fn convert(&self, array: &ArrayRef, field: &FieldRef, notes: &mut Notes) -> Result<ArrayRef> {
-        let encoder = Encoder::new(array.as_ref(), "NaN")?;
-        let (mut column, mut tape, mut json) =
-            (Builder::new(field)?, Tape::default(), String::new());
-        let mut filler = Filler { is_text: self.is_text, ..Filler::default() };
-        for (index, row) in (0..array.len()).zip(self.rows_read..) {
-            json.clear();
-            encoder.json(index, &mut json);
-            let parsed = tape.parse(&json, usize::MAX);
-            parsed.map_err(|stop| {
-                Error::new(ErrorKind::Internal, format!("a value gave bad JSON: {stop:?}"))
-            })?;
-            filler.push_member(&mut column, tape.root(&json));
-            for misfit in filler.misfits.drain(..) {
-                let fault = Diagnostic::new(
-                    ErrorKind::Input,
-                    format!("{}, row {row}: {misfit}", self.name),
-                );
-                notes.misfit(row, fault, self.is_loose)?;
+    fn convert(
+        &self,
+        (stored, array): (&Field, &ArrayRef),
+        field: &FieldRef,
+        notes: &mut Notes,
+    ) -> Result<ArrayRef> {
+        let (arena, wanted) = (Bump::new(), Ty::of(field.data_type()));
+        let is_opaque = matches!(Ty::of(array.data_type()), Ty::Opaque(_));
+        let mut misfits = Vec::new();
+        convert((stored, array), field, &arena, |index, value| {
+            let fitted = if is_opaque && !value.is_missing() {
+                misfits.push(Misfit::new(&wanted, format!("an Arrow {}", array.data_type())));
+                None
+            } else {
+                self.salvaged(value, &wanted, &arena, &mut misfits)
+            };
+            Misfit::within(&mut misfits, field.name());
+            let row = self.rows_read + index as u64;
+            for misfit in misfits.drain(..) {
+                let message = format!("{}, row {row}: {misfit}", self.name);
+                notes.misfit(row, Diagnostic::new(ErrorKind::Input, message), self.is_loose)?;
             }
+            Ok(fitted.unwrap_or(Datum::Missing))
+        })
+    }
+
+    /// `value` fitted to `ty` without its members at fault. `None` if it, or an element, is at fault itself.
+    fn salvaged<'r>(
+        &self,
+        value: Datum<'r>,
+        ty: &'r Ty,
+        arena: &'r Bump,
+        misfits: &mut Vec<Misfit>,
+    ) -> Option<Datum<'r>> {
+        if let (Ty::Struct(types), Datum::Struct(found)) = (ty, value) {
+            let member = |(position, (name, ty)): (usize, &'r (String, Ty))| {
+                let found = found.get(position).into_iter().chain(found).find(|it| it.0 == name);
+                let earlier = misfits.len();
+                let member = found.and_then(|found| self.salvaged(found.1, ty, arena, misfits));
+                Misfit::within(&mut misfits[earlier..], name);
+                (name.as_str(), member.unwrap_or(Datum::Missing))
+            };
+            return Some(Datum::Struct(
+                arena.alloc_slice_fill_iter(types.iter().enumerate().map(member)),
+            ));
         }
-        column.finish()
+        if let (Ty::List(ty), Datum::List(found)) = (ty, value) {
+            let mut items = ArenaVec::with_capacity_in(found.len(), arena);
+            for (position, &item) in found.iter().enumerate() {
+                let earlier = misfits.len();
+                let item = self.salvaged(item, ty, arena, misfits);
+                Misfit::at(&mut misfits[earlier..], position);
+                items.push(item?);
+            }
+            return Some(Datum::List(items.into_bump_slice()));
+        }
+        fit(value, ty, self.fitting, arena).or_else(|| {
+            let text = value.as_str().map(|text| format!("the text {}", quoted(text)));
+            misfits.push(Misfit::new(ty, text.unwrap_or_else(|| quoted(&value.to_string()))));
+            None
+        })
     }
 }
 
@@ -119,9 +160,14 @@ impl Conformer {
 fn has_other_members(stored: &DataType, declared: &DataType) -> bool {
     use DataType::*;
     match (stored, declared) {
-        (List(stored) | LargeList(stored) | FixedSizeList(stored, _), List(declared)) => {
-            has_other_members(stored.data_type(), declared.data_type())
-        }
+        (
+            List(stored)
+            | LargeList(stored)
+            | FixedSizeList(stored, _)
+            | ListView(stored)
+            | LargeListView(stored),
+            List(declared),
+        ) => has_other_members(stored.data_type(), declared.data_type()),
         (Struct(stored), Struct(declared)) => stored.iter().any(|member| {
             declared
                 .find(member.name())
@@ -131,36 +177,23 @@ fn has_other_members(stored: &DataType, declared: &DataType) -> bool {
     }
 }
 
+/// Scalars and lists of them become text. Tag rules find the texts in anything else by themselves.
 fn text_type(stored: &DataType) -> DataType {
-    use DataType::*;
-    match stored {
-        List(_) | LargeList(_) | FixedSizeList(..) | ListView(_) | LargeListView(_) | Union(..) => {
-            list_of(Utf8)
-        }
-        Struct(_) => stored.clone(),
-        _ => Utf8,
+    let is_scalar = |ty: &Ty| !matches!(ty.kind(), Kind::List | Kind::Struct | Kind::Union);
+    match Ty::of(stored) {
+        Ty::List(item) if is_scalar(&item) => list_of(DataType::Utf8),
+        ty if is_scalar(&ty) => DataType::Utf8,
+        _ => stored.clone(),
     }
 }
 
-/// Converts a whole column at once, if every value of it fits `wanted`.
+/// Converts a whole column at once, where Arrow's cast gives what fitting each value would.
 fn cast_safely(array: &ArrayRef, wanted: &DataType) -> Option<ArrayRef> {
-    let cast = |to| {
-        cast_with_options(array, to, &CastOptions { safe: false, ..CastOptions::default() }).ok()
-    };
-    match (array.data_type(), wanted) {
-        (stored, _) if stored == wanted => Some(array.clone()),
-        (DataType::Timestamp(_, stored_zone), DataType::Timestamp(_, zone)) => {
-            let micros = cast(&DataType::Timestamp(TimeUnit::Microsecond, stored_zone.clone()))?;
-            Some(std::sync::Arc::new(
-                micros
-                    .as_primitive::<TimestampMicrosecondType>()
-                    .clone()
-                    .with_timezone_opt(zone.clone()),
-            ))
-        }
-        (stored, _) if widens_to(stored, wanted) => cast(wanted),
-        _ => None,
+    if array.data_type() == wanted {
+        return Some(array.clone());
     }
+    let options = CastOptions { safe: false, ..CastOptions::default() };
+    widens_to(array.data_type(), wanted).then(|| cast_with_options(array, wanted, &options).ok())?
 }
 
 fn widens_to(stored: &DataType, wanted: &DataType) -> bool {
@@ -170,7 +203,7 @@ fn widens_to(stored: &DataType, wanted: &DataType) -> bool {
         (List(stored) | LargeList(stored), List(wanted)) => {
             widens_to(stored.data_type(), wanted.data_type())
         }
-        (Utf8 | LargeUtf8 | Utf8View, Utf8) | (Date64, Date32) => true,
+        (Utf8 | LargeUtf8 | Utf8View, Utf8) | (Float16 | Float32, Float32) => true,
         (_, Int64) => stored.is_integer(),
         (_, Float64) => stored.is_integer() || stored.is_floating(),
         _ => false,

@@ -13,6 +13,7 @@ mod format;
 mod input;
 mod json;
 mod lines;
+mod misfit;
 mod number_type;
 mod options;
 mod output_file;

@@ -43,13 +43,13 @@ pub(super) struct Options {
 #[derive(Clone)]
 pub(super) struct Declared {
     pub fields: Fields,
-    by_name: HashMap<String, FieldRef>,
+    positions: HashMap<String, usize>,
 }
 
 impl Declared {
     pub fn new(fields: Fields) -> Self {
         Self {
-            by_name: fields.iter().map(|field| (field.name().clone(), field.clone())).collect(),
+            positions: fields.iter().map(|field| field.name().clone()).zip(0..).collect(),
             fields,
         }
     }
@@ -73,7 +73,9 @@ impl Options {
 
     pub fn role(&self, name: &str) -> Role<'_> {
         let role = match (&self.declared, &self.wanted) {
-            (Some(declared), _) => declared.by_name.get(name).map(Role::Declared),
+            (Some(declared), _) => {
+                declared.positions.get(name).map(|&at| Role::Declared(&declared.fields[at]))
+            }
             (None, Some(wanted)) => wanted.contains(name).then_some(Role::Wanted),
             (None, None) => Some(Role::Wanted),
         };
@@ -93,7 +95,13 @@ impl Options {
     pub fn schema(&self, mut found: Vec<FieldRef>) -> SchemaRef {
         if let Some(declared) = &self.declared {
             if !self.keeps_others {
-                found.clear();
+                let mut all = declared.fields.to_vec();
+                for field in found {
+                    if let Some(&position) = declared.positions.get(field.name()) {
+                        all[position] = field;
+                    }
+                }
+                found = all;
             }
             let present: HashSet<String> = found.iter().map(|field| field.name().clone()).collect();
             found.extend(

@@ -36,8 +36,9 @@ impl ReaderBuilder {
     /// become nullable, and one that the input lacks is null throughout. A text input is then read
     /// in one pass, so rows from a pipe arrive as they are written.
     ///
-    /// The types are `Boolean`, `Int64`, `Float64`, `Utf8`, `Date32`, `Timestamp` in microseconds,
-    /// and `Struct`, `List` and dense `Union` of these.
+    /// The types are `Boolean`, `Int64`, `Float64`, `Decimal128`, `Utf8`, `Date32`, `Timestamp` in
+    /// microseconds, `Duration` in nanoseconds, and `Struct`, `List` and dense `Union` of these. Where
+    /// Parquet or Arrow input stores a `Float64` in fewer bits, it is read as `Float32`.
     pub fn declared(mut self, schema: &Schema) -> Self {
         self.0.declared = Some(Declared::new(schema.fields().clone()));
         self

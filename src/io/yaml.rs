@@ -11,6 +11,7 @@ use super::options::Options;
 use super::text::{Window, over_record_limit};
 use crate::front::yaml::{Entered, Fault, Meaning, Node, Place, Trees, Value, meaning};
 use crate::scalar::json::write_string;
+use crate::scalar::number;
 use crate::{Diagnostic, Error, ErrorKind, Result};
 
 /// The input's characters. The parser takes no errors from them, so one ends them and is sent aside.
@@ -277,8 +278,25 @@ fn write_value(node: &Node, is_text: bool, json: &mut String) {
         Value::Scalar { text, is_plain } => match meaning(text, *is_plain) {
             Meaning::Null => *json += "null",
             Meaning::Bool(value) if !is_text => *json += if value { "true" } else { "false" },
+            Meaning::Number(_) if !is_text && has_fraction(text) => write_fraction(text, json),
             Meaning::Number(number) if !is_text => *json += &number,
             _ => write_string(text, json),
         },
     }
+}
+
+/// Whether a number is written in decimal, with a point or an exponent.
+fn has_fraction(number: &str) -> bool {
+    number.contains(['.', 'e', 'E']) && number::float(number).is_some()
+}
+
+/// Every digit is kept, for a Decimal. JSON has no `+1.0`, `.5` or `5.`.
+fn write_fraction(number: &str, json: &mut String) {
+    let unsigned = number.trim_start_matches(['+', '-']);
+    let (mantissa, exponent) =
+        unsigned.split_at(unsigned.find(['e', 'E']).unwrap_or(unsigned.len()));
+    let sign = if number.starts_with('-') { "-" } else { "" };
+    let zero_if = |is_needed| if is_needed { "0" } else { "" };
+    let (before, after) = (zero_if(mantissa.starts_with('.')), zero_if(mantissa.ends_with('.')));
+    json.extend([sign, before, mantissa, after, exponent]);
 }

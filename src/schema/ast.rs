@@ -37,20 +37,11 @@ pub(crate) struct Declaration<'s> {
     pub(crate) is_optional: bool,
 }
 
-/// `Int`, or `List[Int|Str]`.
+/// `Int`, `Decimal(9, 2)` or `List[Int|Str]`.
 pub(crate) struct TypeName<'s> {
     pub(crate) name: Name<'s>,
+    pub(crate) sizes: Vec<Constant<'s>>,
     pub(crate) elements: Vec<TypeName<'s>>,
-}
-
-impl std::fmt::Display for TypeName<'_> {
-    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        out.write_str(&self.name.text)?;
-        for (position, element) in self.elements.iter().enumerate() {
-            write!(out, "{}{element}", if position == 0 { '[' } else { '|' })?;
-        }
-        out.write_str(if self.elements.is_empty() { "" } else { "]" })
-    }
 }
 
 /// One constraint: `min: 0`.

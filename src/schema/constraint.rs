@@ -68,10 +68,16 @@ impl Constraint {
     }
 
     /// Whether a present value of the right kind passes. The error is that of a host's validator.
-    pub(crate) fn holds(&self, value: Datum<'_>, arena: &Bump) -> crate::diagnostic::Result<bool> {
+    pub(crate) fn holds(
+        &self,
+        value: Datum<'_>,
+        is_float32: bool,
+        arena: &Bump,
+    ) -> crate::diagnostic::Result<bool> {
+        let constant = |written: &Value<'_>| rounded(written.to_datum(arena), is_float32, arena);
         Ok(match (&self.test, value) {
             (Test::Bound(comparison, bound), _) => {
-                comparison.test(value, bound.to_datum(arena)) == Some(true)
+                comparison.test(value, constant(bound)) == Some(true)
             }
             (Test::Length(comparison, bound), Datum::Str(text)) => {
                 comparison.accepts((text.chars().count() as i64).cmp(bound))
@@ -85,6 +91,10 @@ impl Constraint {
                     custom.validator.call(&[custom.base.ty()], &Ty::Bool, &[value], arena);
                 verdict.map_err(|failure| failure.of_validator(&custom.name))? == Datum::Bool(true)
             }
+            // Rounding may take a Float past an Int, and so undo the order.
+            (Test::OneOf(choices), _) if is_float32 => {
+                choices.iter().any(|choice| total_order(constant(choice), value).is_eq())
+            }
             (Test::OneOf(choices), _) => choices
                 .binary_search_by(|choice| total_order(choice.to_datum(arena), value))
                 .is_ok(),
@@ -96,6 +106,20 @@ impl Constraint {
             }
             _ => false,
         })
+    }
+}
+
+/// A constraint's `constant` as rules would read it: beside a Float32, a Float is rounded to one.
+pub(crate) fn rounded<'r>(constant: Datum<'r>, is_float32: bool, arena: &'r Bump) -> Datum<'r> {
+    match constant {
+        // A number beyond the range of a Float32 is not its infinity.
+        Datum::Float(number) if is_float32 && (number as f32).is_finite() => {
+            Datum::Float((number as f32).into())
+        }
+        Datum::List(items) if is_float32 => Datum::List(
+            arena.alloc_slice_fill_iter(items.iter().map(|&item| rounded(item, true, arena))),
+        ),
+        same => same,
     }
 }
 
@@ -206,7 +230,12 @@ fn value_of(constant: &Constant<'_>, ty: &Ty) -> Option<Value<'static>> {
         }
         Scalar(Literal::Bool(truth)) => (*ty == Ty::Bool).then_some(Value::Bool(*truth)),
         Scalar(Literal::Int(_) | Literal::Float(..)) if !ty.is_number() => None,
-        Scalar(Literal::Int(number)) => i64::try_from(*number).ok().map(Value::Int),
+        Scalar(Literal::Int(number)) => {
+            Some(i64::try_from(*number).map_or(Value::Decimal(*number, 0), Value::Int))
+        }
+        Scalar(Literal::Float(_, exact)) if ty.is_decimal() => {
+            exact.map(|(digits, scale)| Value::Decimal(digits, scale))
+        }
         Scalar(Literal::Float(number, _)) => Some(Value::Float(*number)),
         Scalar(Literal::Str(text)) if ty.kind() == Kind::Time => {
             time::read(text).map(|moment| Value::Timestamp(moment.micros()))

@@ -134,6 +134,8 @@ fn data_type_of(ty: &Ty, mut children: Vec<FieldRef>) -> DataType {
         Ty::List(_) => DataType::List(children.swap_remove(0)),
         Ty::Union(_) => DataType::Union((0..=i8::MAX).zip(children).collect(), UnionMode::Dense),
         Ty::Timestamp(..) => DataType::Timestamp(TimeUnit::Microsecond, Some("+00:00".into())),
+        // Times of day are stored to the nanosecond.
+        Ty::Duration => DataType::Duration(TimeUnit::Nanosecond),
         plain => plain.to_arrow(),
     }
 }

@@ -7,6 +7,7 @@ mod node;
 pub(crate) mod parse;
 mod resolve;
 mod signature;
+mod text;
 pub(crate) mod validate;
 
 use std::sync::Arc;
@@ -16,7 +17,7 @@ use arrow_schema::{Schema, SchemaRef};
 use crate::diagnostic::{Diagnostic, Error, Result, Source};
 use crate::host::Extensions;
 use crate::settings::Limits;
-pub(crate) use constraint::{Constraint, Test};
+pub(crate) use constraint::{Constraint, Test, rounded};
 pub(crate) use node::{Node, NodeId};
 
 /// Fields, types and constraints, as a schema file declares them.
@@ -77,6 +78,19 @@ impl DeclaredSchema {
     /// since a missing value is for validation to report.
     pub fn to_arrow(&self) -> SchemaRef {
         self.0.arrow.clone()
+    }
+
+    /// The schema as text that parses back to the same schema: structs, then fields, then functions,
+    /// in one spelling and without comments.
+    ///
+    /// ```
+    /// let schema = rulejit::DeclaredSchema::parse("`age` : Int ? { min:0, }  # in years")?;
+    /// assert_eq!(schema.to_text(), "age: Int? {min: 0}\n");
+    /// # Ok::<(), rulejit::Error>(())
+    /// ```
+    pub fn to_text(&self) -> String {
+        // The source has been within its limits and without faults once already.
+        text::text_of(parse::parse(self.source(), usize::MAX, &mut Vec::new()))
     }
 
     pub(crate) fn source(&self) -> &Source {

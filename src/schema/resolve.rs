@@ -4,15 +4,16 @@ use std::sync::Arc;
 
 use hashbrown::HashMap;
 
-use super::ast::{Entry, Member, Name, TypeName};
+use super::ast::{Constant, ConstantKind, Entry, Member, Name, TypeName};
 use super::constraint::{self, Constraint, FORMS};
 use super::node::{Demands, Use};
 use super::signature::Signature;
 use crate::diagnostic::{Diagnostic, ErrorKind, Source, Span};
+use crate::front::ast::Literal;
 use crate::host::{CustomType, Extensions, Type};
 use crate::scalar::regex::RegexBudget;
 use crate::settings::Limits;
-use crate::types::Ty;
+use crate::types::{MAX_DIGITS, Ty};
 
 /// Each is named as it is displayed.
 const SCALARS: [Ty; 6] = [Ty::Int, Ty::Float, Ty::Str, Ty::Bool, Ty::Date, Ty::TIMESTAMP];
@@ -169,14 +170,53 @@ impl Resolver<'_> {
         } else if let Some(&position) = self.struct_positions.get(&**name) {
             definition = Some(position);
             Type::Struct.ty()
+        } else if name == "Decimal" {
+            // This name and the next come last, since a host's type or a struct may have them.
+            self.decimal(written)?
+        } else if name == "Duration" {
+            Ty::Duration
         } else {
             self.report_unknown(&written.name);
             return None;
         };
+        if !ty.is_decimal() && !written.sizes.is_empty() {
+            let whose =
+                if name == "Decimal" { "is a struct or a host's type here, and " } else { "" };
+            let message = format!("`{name}` {whose}takes no numbers in parentheses");
+            self.report(ErrorKind::Type, message, span);
+        }
         if name != "List" && !written.elements.is_empty() {
             self.report(ErrorKind::Type, format!("`{name}` takes no types in brackets"), span);
         }
         Some(Use { ty, definition, children, demands: Arc::new(demands) })
+    }
+
+    fn decimal(&mut self, written: &TypeName<'_>) -> Option<Ty> {
+        let whole = |size: &Constant<'_>| match size.kind {
+            ConstantKind::Scalar(Literal::Int(size)) => u8::try_from(size).ok(),
+            _ => None,
+        };
+        let (message, span) = match &written.sizes[..] {
+            [first, second] => match (whole(first), whole(second)) {
+                (Some(precision @ 1..=MAX_DIGITS), Some(scale)) if scale <= precision => {
+                    return Some(Ty::Decimal { precision, scale: scale as i8 });
+                }
+                (Some(precision @ 1..=MAX_DIGITS), _) => {
+                    let range = format!("a whole number from 0 to its precision, {precision}");
+                    (format!("the scale of a Decimal is {range}"), &second.span)
+                }
+                _ => {
+                    let range = format!("a whole number from 1 to {MAX_DIGITS}");
+                    (format!("the precision of a Decimal is {range}"), &first.span)
+                }
+            },
+            _ => {
+                let message = "`Decimal` needs a precision and a scale, as in `Decimal(12, 2)`";
+                (message.to_owned(), &written.name.span)
+            }
+        };
+        self.report(ErrorKind::Type, message, span);
+        None
     }
 
     fn element(&mut self, list: &TypeName<'_>) -> Option<Use> {
@@ -226,7 +266,8 @@ impl Resolver<'_> {
         }
         if self.errors.len() < MAX_SUGGESTIONS {
             let scalars = SCALARS.map(|ty| ty.to_string());
-            let built_in = scalars.iter().map(String::as_str).chain(["List"]);
+            let built_in =
+                scalars.iter().map(String::as_str).chain(["List", "Decimal", "Duration"]);
             let others = self.extensions.type_names().chain(self.struct_positions.keys().copied());
             fault = fault.suggesting(text, built_in.chain(others));
         }

@@ -8,8 +8,8 @@ use crate::column::{FieldRef, Lookup, look_up};
 use crate::host::Value;
 use crate::ir::{ranges_where, union};
 use crate::ops::Comparison;
-use crate::schema::{DeclaredSchema, NodeId, Test};
-use crate::types::Kind;
+use crate::schema::{DeclaredSchema, NodeId, Test, rounded};
+use crate::types::{Kind, Ty};
 
 pub(super) fn allowed<'s>(
     schema: &'s DeclaredSchema,
@@ -29,7 +29,8 @@ pub(super) fn allowed<'s>(
     let (mut keys, mut texts) = (Set { ranges: vec![EVERY_KEY], has_missing: false }, None);
     let (arena, is_keyed) = (Bump::new(), field.ty.kind().has_keys());
     let keys_where = |comparison, value: &Value<'_>| {
-        ranges_where(field.ty.kind(), comparison, value.to_datum(&arena))
+        let constant = rounded(value.to_datum(&arena), field.ty == Ty::Float32, &arena);
+        ranges_where(field.ty.kind(), comparison, constant)
     };
     for constraint in &node.demands.constraints {
         let ranges = match &constraint.test {

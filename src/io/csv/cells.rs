@@ -5,7 +5,8 @@ use hashbrown::HashMap;
 
 use super::split::Row;
 use crate::column::{Buffers, Builder, fit_moment, fit_number};
-use crate::io::json::{Filler, Misfit, Tape};
+use crate::io::json::{Filler, Tape};
+use crate::io::misfit::Misfit;
 use crate::io::text::quoted;
 use crate::io::{DateOrder, DecimalMark};
 use crate::scalar::boolean;

@@ -7,7 +7,7 @@ use crate::io::number_type::Numbers;
 use crate::io::{DateOrder, DecimalMark};
 use crate::scalar::boolean;
 use crate::scalar::number::respell;
-use crate::scalar::time::spelled;
+use crate::scalar::time::{Moment, spelled};
 
 const BOOL: u8 = 1;
 const POINT: u8 = 2;
@@ -25,6 +25,10 @@ pub(super) struct Guess {
     by_comma: Numbers,
     has_time: bool,
     has_offset: bool,
+    /// Whether a time has digits finer than a microsecond.
+    has_nanos: bool,
+    /// Whether a time is outside the years 1678 to 2261, which are all that nanoseconds reach.
+    is_past_nanos: bool,
     /// The line and text of the first cell that two readings took differently.
     doubt: Option<(u64, String)>,
     /// The line and text of the cell that left no reading.
@@ -57,6 +61,8 @@ impl Guess {
             by_comma: Numbers::default(),
             has_time: false,
             has_offset: false,
+            has_nanos: false,
+            is_past_nanos: false,
             doubt: None,
             made_text_by: None,
             had_dates: false,
@@ -110,10 +116,17 @@ impl Guess {
             let month_first =
                 if is_year_first { day_first } else { spelled(cell, DateOrder::MonthFirst) };
             for (reading, moment) in [(DAY_FIRST, day_first), (MONTH_FIRST, month_first)] {
-                let Some(moment) = moment.filter(|_| open & reading != 0) else { continue };
+                // A time that no column can hold is text.
+                let is_held =
+                    |moment: &Moment| open & reading != 0 && moment.checked_micros().is_some();
+                let Some(moment) = moment.filter(is_held) else { continue };
                 fitting |= reading;
                 self.has_time |= moment.has_time;
                 self.has_offset |= moment.has_offset;
+                let near = i64::try_from(moment.nanos);
+                self.has_nanos |=
+                    near.map_or_else(|_| moment.nanos % 1000 != 0, |near| near % 1000 != 0);
+                self.is_past_nanos |= near.is_err();
             }
             is_doubtful |= fitting == DAY_FIRST | MONTH_FIRST && day_first != month_first;
         }
@@ -148,6 +161,11 @@ impl Guess {
         self.numbers().is_some_and(|numbers| numbers.rounds())
     }
 
+    /// Whether the column's type drops the finest digits of a time.
+    pub fn floors(&self) -> bool {
+        self.has_nanos && self.is_past_nanos && !self.is_text()
+    }
+
     fn numbers(&self) -> Option<Numbers> {
         let by_comma = (self.readings & COMMA != 0).then_some(self.by_comma);
         (self.readings & POINT != 0).then_some(self.by_point).or(by_comma)
@@ -170,7 +188,9 @@ impl Guess {
             Some(numbers) => numbers.data_type(),
             None if self.readings == BOOL => DataType::Boolean,
             None if self.has_time => {
-                DataType::Timestamp(TimeUnit::Microsecond, self.has_offset.then(|| "+00:00".into()))
+                let is_fine = self.has_nanos && !self.is_past_nanos;
+                let unit = if is_fine { TimeUnit::Nanosecond } else { TimeUnit::Microsecond };
+                DataType::Timestamp(unit, self.has_offset.then(|| "+00:00".into()))
             }
             None => DataType::Date32,
         }

@@ -159,6 +159,12 @@ fn review(guess: &Guess, file: &str, column: &str, notes: &mut Notes) -> Result<
         let message = format!("{file}: `{column}` is a Float, which rounds its longest integers");
         notes.warn(Diagnostic::new(ErrorKind::Input, message));
     }
+    if guess.floors() {
+        let message =
+            format!("{file}: `{column}` is read in microseconds, which drops its finer digits");
+        let help = "nanoseconds reach only from the year 1678 to 2261";
+        notes.warn(Diagnostic::new(ErrorKind::Input, message).with_help(help));
+    }
     if let Some((line, cell)) = &guess.made_text_by {
         let note = fault_at(
             file,

@@ -1,50 +1,11 @@
 //! JSON values into columns.
 
-use std::fmt;
-
 use crate::column::{Buffers, Builder, Members, fit_moment, fit_number};
+use crate::io::misfit::Misfit;
 use crate::io::text::quoted;
 use crate::scalar::json::{Json, Kind};
 use crate::scalar::time;
 use crate::types::{Datum, Ty};
-
-/// A value that does not fit its column, which got null in its place.
-pub(in crate::io) struct Misfit {
-    /// From the value outwards.
-    path: Vec<String>,
-    expected: String,
-    found: String,
-}
-
-impl Misfit {
-    pub fn new(wanted: &Ty, found: String) -> Self {
-        Self { path: Vec::new(), expected: wanted.to_string(), found }
-    }
-
-    /// Places `misfits` within the column called `name`.
-    pub fn within(misfits: &mut [Self], name: &str) {
-        misfits.iter_mut().for_each(|misfit| misfit.path.push(format!(".{name}")));
-    }
-
-    /// Places `misfits` at `position` in a list.
-    #[inline]
-    pub fn at(misfits: &mut [Self], position: usize) {
-        misfits.iter_mut().for_each(|misfit| misfit.path.push(format!("[{position}]")));
-    }
-}
-
-impl fmt::Display for Misfit {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let path: String = self.path.iter().rev().map(String::as_str).collect();
-        write!(
-            out,
-            "`{}` must be {}, but is {}",
-            path.strip_prefix('.').unwrap_or(&path),
-            self.expected,
-            self.found
-        )
-    }
-}
 
 #[derive(Default)]
 pub(in crate::io) struct Filler {
@@ -192,6 +153,8 @@ fn closeness(variant: &Builder, value: Json<'_>) -> usize {
         (Buffers::Struct(members), _) => {
             value.members().filter(|(key, _)| members.keys.contains(&key.text())).count()
         }
+        // A number stays exact where it can.
+        (Buffers::Decimal(_), Kind::Float) => 2,
         (Buffers::Float(_), Kind::Integer) | (Buffers::Int(_), Kind::Float) => 0,
         _ => 1,
     }

@@ -9,7 +9,7 @@ use arrow_array::RecordBatch;
 use arrow_schema::{FieldRef, SchemaRef};
 
 use self::excerpt::Excerpt;
-pub(super) use self::fill::{Filler, Misfit};
+pub(super) use self::fill::Filler;
 pub(super) use self::records::{JsonRecords, Records};
 use super::batches::{Batches, Notes, assemble};
 use super::input::Input;

@@ -21,7 +21,7 @@ type Writes<'a> = Box<dyn Fn(usize, &mut String) + 'a>;
 /// The range of a list's elements.
 type Bounds<'a> = Box<dyn Fn(usize) -> std::ops::Range<usize> + 'a>;
 
-pub(in crate::io) struct Encoder<'a> {
+pub(super) struct Encoder<'a> {
     nulls: Option<NullBuffer>,
     form: Form<'a>,
 }
@@ -50,12 +50,7 @@ pub(super) enum Written {
 }
 
 impl<'a> Encoder<'a> {
-    /// JSON has no NaN, so `nan` is written for it.
-    pub fn new(array: &'a dyn Array, nan: &'static str) -> Result<Self> {
-        Self::of(&Field::new("", array.data_type().clone(), true), array, nan)
-    }
-
-    /// The same, with the `field` that tells a UUID from other bytes.
+    /// JSON has no NaN, so `nan` is written for it. `field` tells a UUID from other bytes.
     pub fn of(field: &Field, array: &'a dyn Array, nan: &'static str) -> Result<Self> {
         Ok(Self { nulls: array.logical_nulls(), form: form(field, array, nan)? })
     }

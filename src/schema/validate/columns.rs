@@ -191,6 +191,7 @@ impl Walk<'_> {
         place: &Place<'_>,
         refused: &mut Vec<usize>,
     ) -> Result<()> {
+        // Conforming has turned UUIDs into text, so no column here needs its stored field.
         let column = Column::of_field(None, array, self.views);
         let earlier = refused.len();
         for position in suspects {
@@ -198,7 +199,7 @@ impl Walk<'_> {
                 continue;
             }
             self.values.reset();
-            let mut judge = Judge::new(self.schema, Scrutiny::Types, self.values);
+            let mut judge = Judge::new(self.schema, self.checks, Scrutiny::Types, self.values);
             if let Some(value) = judge.value(id, column.read(position, self.values))? {
                 judge.constrained(id, value)?;
             }

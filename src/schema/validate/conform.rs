@@ -2,17 +2,17 @@
 
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, StructArray, new_null_array};
-use arrow_schema::{DataType, Fields};
+use arrow_schema::{DataType, Field, FieldRef, Fields};
 use bumpalo::Bump;
 
 use super::judge::{Judge, Scrutiny};
 use super::layout::{Names, fields_of, is_read_as};
 use super::place::Place;
 use super::report::{Report, path_of};
-use crate::column::{Builder, Column, Values, built};
+use crate::column::{as_stored, built, convert, entries_if_listed};
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::schema::NodeId;
-use crate::types::Datum;
+use crate::types::{Datum, Ty};
 
 /// The declared members of struct `id`, in their order, from the `found` ones.
 pub(super) fn members(
@@ -24,9 +24,13 @@ pub(super) fn members(
     let names = Names::of(found);
     (report.schema.node(id).children.iter().zip(wanted))
         .map(|(&member, wanted)| match names.find(wanted.name())? {
-            Some(position) => {
-                conformed(member, &columns[position], wanted.data_type(), place, report)
-            }
+            Some(position) => conformed(
+                member,
+                (&found[position], &columns[position]),
+                wanted.data_type(),
+                place,
+                report,
+            ),
             None => Ok(new_null_array(wanted.data_type(), rows)),
         })
         .collect()
@@ -34,7 +38,7 @@ pub(super) fn members(
 
 fn conformed(
     id: NodeId,
-    array: &ArrayRef,
+    (stored, array): (&Field, &ArrayRef),
     wanted: &DataType,
     place: &Place<'_>,
     report: &mut Report<'_>,
@@ -47,14 +51,18 @@ fn conformed(
             let columns = members((id, wanted), found, &place.inside(array), report)?;
             struct_like(array, fields_of(report.schema, id, &columns), columns)
         }
-        (found, _) if !is_read_as(report.schema.node(id).field.data_type(), wanted) => {
-            let path = path_of(report.schema, id, &[]);
-            let message = format!(
-                "column `{path}` does not fit: it is {found}, but the rules were compiled for {wanted}"
-            );
-            Err(Error::new(ErrorKind::Input, message))
+        (found, _) => {
+            let declared = &report.schema.node(id).field;
+            let targets = [as_stored(declared, &Ty::of(found)), declared.clone()];
+            let Some(target) = targets.iter().find(|it| is_read_as(it.data_type(), wanted)) else {
+                let path = path_of(report.schema, id, &[]);
+                let message = format!(
+                    "column `{path}` does not fit: it is {found}, but the rules were compiled for {wanted}"
+                );
+                return Err(Error::new(ErrorKind::Input, message));
+            };
+            converted((id, target), (stored, &entries_if_listed(array, wanted)?), place, report)
         }
-        _ => converted(id, array, place, report),
     }
 }
 
@@ -68,20 +76,17 @@ pub(super) fn struct_like(
 }
 
 fn converted(
-    id: NodeId,
-    array: &dyn Array,
+    (id, target): (NodeId, &FieldRef),
+    (stored, array): (&Field, &dyn Array),
     place: &Place<'_>,
     report: &mut Report<'_>,
 ) -> Result<ArrayRef> {
-    let (schema, arena) = (report.schema, Bump::new());
-    let column = Column::of_field(None, array, &arena);
-    let mut judge = Judge::new(schema, Scrutiny::Types, &arena);
-    let mut values = Builder::new(&schema.node(id).field)?;
-    for row in 0..array.len() {
-        let is_opaque = matches!(column.values, Values::Opaque) && !column.is_null(row);
-        let value =
-            if is_opaque { judge.misfit(id) } else { judge.value(id, column.read(row, &arena))? };
-        values.push(value.unwrap_or(Datum::Missing));
+    let arena = Bump::new();
+    let is_opaque = matches!(Ty::of(array.data_type()), Ty::Opaque(_));
+    let mut judge = Judge::new(report.schema, report.checks, Scrutiny::Types, &arena);
+    convert((stored, array), target, &arena, |row, value| {
+        let is_opaque = is_opaque && !value.is_missing();
+        let value = if is_opaque { judge.misfit(id) } else { judge.value(id, value)? };
         for fault in judge.faults.drain(..) {
             if is_opaque {
                 report.add_described(&fault, place, row, || {
@@ -91,6 +96,6 @@ fn converted(
                 report.add(&fault, place, row);
             }
         }
-    }
-    values.finish()
+        Ok(value.unwrap_or(Datum::Missing))
+    })
 }

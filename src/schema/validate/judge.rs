@@ -3,6 +3,7 @@
 use bumpalo::Bump;
 use bumpalo::collections::Vec as ArenaVec;
 
+use super::rules::Checks;
 use crate::column::{Fitting, distance, fit};
 use crate::diagnostic::Result;
 use crate::schema::{Constraint, DeclaredSchema, NodeId};
@@ -32,14 +33,20 @@ pub(super) enum Scrutiny {
 
 pub(super) struct Judge<'r> {
     schema: &'r DeclaredSchema,
+    checks: &'r Checks,
     arena: &'r Bump,
     scrutiny: Scrutiny,
     pub(super) faults: ArenaVec<'r, Fault<'r>>,
 }
 
 impl<'r> Judge<'r> {
-    pub(super) fn new(schema: &'r DeclaredSchema, scrutiny: Scrutiny, arena: &'r Bump) -> Self {
-        Self { schema, arena, scrutiny, faults: ArenaVec::new_in(arena) }
+    pub(super) fn new(
+        schema: &'r DeclaredSchema,
+        checks: &'r Checks,
+        scrutiny: Scrutiny,
+        arena: &'r Bump,
+    ) -> Self {
+        Self { schema, checks, arena, scrutiny, faults: ArenaVec::new_in(arena) }
     }
 
     /// `found` as a value of node `id`, with the members at fault made missing. `None` if it is at
@@ -54,7 +61,8 @@ impl<'r> Judge<'r> {
                 Some(found)
             });
         }
-        let fitted = match (&node.ty, found) {
+        let is_float32 = node.ty == Ty::Float && self.checks.of(id).is_float32;
+        let fitted = match (if is_float32 { &Ty::Float32 } else { &node.ty }, found) {
             (Ty::Struct(_), Datum::Struct(members)) => Some(self.members(id, members)?),
             (Ty::List(_), Datum::List(items)) => self.elements(node.children[0], items)?,
             (Ty::Union(_), _) => self.variant(id, found)?,
@@ -74,7 +82,7 @@ impl<'r> Judge<'r> {
         value: Datum<'r>,
     ) -> Result<Option<Datum<'r>>> {
         for constraint in &self.schema.node(id).demands.constraints {
-            if !constraint.holds(value, self.arena)? {
+            if !constraint.holds(value, self.checks.of(id).is_float32, self.arena)? {
                 return Ok(self.refuse(id, Broken::Constraint(constraint), value));
             }
         }
@@ -122,7 +130,8 @@ impl<'r> Judge<'r> {
         let variants = self.schema.children(id);
         for rank in 0..=2 {
             for (variant, _) in variants.clone().filter(|(_, it)| distance(&it.ty, found) == rank) {
-                let mut trial = Self::new(self.schema, Scrutiny::Everything, self.arena);
+                let mut trial =
+                    Self::new(self.schema, self.checks, Scrutiny::Everything, self.arena);
                 let value = trial.value(variant, found)?;
                 if trial.faults.is_empty() {
                     return Ok(value);

@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use arrow_array::ArrayRef;
-use arrow_schema::{DataType, Field, FieldRef, Fields, Schema};
+use arrow_schema::{DataType, Field, FieldRef, Fields, Schema, TimeUnit};
 use hashbrown::HashMap;
 
+use crate::column::as_stored;
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::schema::{DeclaredSchema, Node, NodeId};
 use crate::types::{Ty, nesting_of};
@@ -27,6 +28,7 @@ fn members_for(schema: &DeclaredSchema, id: NodeId, input: &Fields) -> Fields {
 
 fn field_for(schema: &DeclaredSchema, id: NodeId, input: &DataType) -> FieldRef {
     let node = schema.node(id);
+    let converted = || as_stored(&node.field, &Ty::of(input));
     let data_type = match (&node.ty, input) {
         (Ty::Struct(_), DataType::Struct(members)) => {
             DataType::Struct(members_for(schema, id, members))
@@ -35,21 +37,35 @@ fn field_for(schema: &DeclaredSchema, id: NodeId, input: &DataType) -> FieldRef 
             let element = field_for(schema, node.children[0], item.data_type());
             match input {
                 _ if !is_read_as(item.data_type(), element.data_type()) => {
-                    return node.field.clone();
+                    return converted();
                 }
                 DataType::List(_) => DataType::List(element),
                 _ => DataType::LargeList(element),
             }
         }
-        (Ty::Timestamp(..), DataType::Timestamp(..)) => input.clone(),
-        _ => match (&node.ty, Ty::of(input)) {
-            (Ty::Int, Ty::Int)
-            | (Ty::Float, Ty::Float | Ty::Float32)
-            | (Ty::Str, Ty::Str | Ty::Address) => input.clone(),
-            _ => return node.field.clone(),
-        },
+        (declared, _) if is_stored_plainly(declared, input) => input.clone(),
+        _ => return converted(),
     };
     Arc::new(Field::clone(&node.field).with_data_type(data_type))
+}
+
+/// Whether each value of `stored` is a value of the scalar type `declared` as it lies, and the array's
+/// own null buffer can make it missing.
+fn is_stored_plainly(declared: &Ty, stored: &DataType) -> bool {
+    use DataType::*;
+    match (declared, stored) {
+        (Ty::Int | Ty::Float | Ty::Str, Dictionary(_, entries)) => {
+            is_stored_plainly(declared, entries)
+        }
+        (Ty::Int, _) => stored.is_integer() && *stored != UInt64,
+        (Ty::Float, _) => stored.is_floating(),
+        (Ty::Str, _) => stored.is_string() || *stored == Ty::Address.to_arrow(),
+        (Ty::Decimal { .. }, Decimal32(..) | Decimal64(..)) => Ty::of(stored) == *declared,
+        // Nanoseconds are floored, as they are when read from a file.
+        (Ty::Timestamp(..), Timestamp(unit, _)) => *unit != TimeUnit::Nanosecond,
+        (Ty::Duration, Time32(_) | Time64(_)) => true,
+        _ => false,
+    }
 }
 
 /// The members of struct `id`, with the types of `columns`.

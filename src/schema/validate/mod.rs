@@ -89,7 +89,7 @@ impl Validator {
             }
         };
         views.reset();
-        let mut report = Report::new(&self.schema, self.is_loose, true);
+        let mut report = Report::new(&self.schema, &self.checks, self.is_loose, true);
         let mut conformed = None;
         if must_conform {
             let columns = conform::members(
@@ -126,7 +126,7 @@ impl Validator {
         draft: &mut Draft,
         cells: &mut RecordCells,
     ) -> Result<Vec<Violation>> {
-        draft.validate(Report::new(&self.schema, self.is_loose, false), cells)
+        draft.validate(Report::new(&self.schema, &self.checks, self.is_loose, false), cells)
     }
 
     pub(crate) fn draft(&self, read: &[FieldRef]) -> Draft {

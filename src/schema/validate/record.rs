@@ -1,12 +1,14 @@
 //! A single record's values, held as given until they are validated together.
 
+use std::convert::Infallible;
+
 use arrow_schema::Fields;
 use bumpalo::Bump;
 
 use super::judge::{Judge, Scrutiny};
 use super::place::Place;
 use super::report::Report;
-use crate::column::{FieldRef, Lookup, RecordCells, look_up};
+use crate::column::{FieldRef, Lookup, RecordCells, look_up, respelled};
 use crate::diagnostic::{Result, Violation};
 use crate::host::{Object, Value};
 use crate::schema::{DeclaredSchema, NodeId};
@@ -45,7 +47,7 @@ impl Draft {
         cells: &mut RecordCells,
     ) -> Result<Vec<Violation>> {
         self.arena.reset();
-        let mut judge = Judge::new(&self.schema, Scrutiny::Everything, &self.arena);
+        let mut judge = Judge::new(&self.schema, report.checks, Scrutiny::Everything, &self.arena);
         let row = judge.value(NodeId::ROW, self.members(NodeId::ROW))?.unwrap_or(Datum::Missing);
         judge.faults.iter().for_each(|fault| report.add(fault, &Place::BATCH, 0));
         for (cell, path) in self.paths.iter().enumerate() {
@@ -95,7 +97,16 @@ impl Draft {
 
 fn fill(slots: &mut RecordCells, schema: &DeclaredSchema, id: NodeId, value: &Value<'_>) {
     if schema.node(id).ty.kind() != Kind::Struct {
-        return store(slots, id, value);
+        let wanted = schema.node(id).field.data_type();
+        let Ok(()) = slots.set::<Infallible>(id.0, |arena| {
+            let datum = value.to_datum(arena);
+            Ok(if has_float32(value) {
+                respelled(datum, &value.ty(), wanted, arena)
+            } else {
+                datum
+            })
+        });
+        return;
     }
     if let Value::Struct(_) = value {
         store(slots, id, &PRESENT)
@@ -107,6 +118,12 @@ fn fill(slots: &mut RecordCells, schema: &DeclaredSchema, id: NodeId, value: &Va
     }
 }
 
+fn has_float32(value: &Value<'_>) -> bool {
+    matches!(value, Value::Float32(_))
+        || matches!(value, Value::List(items) if items.iter().any(has_float32))
+        || matches!(value, Value::Struct(members) if members.iter().any(|it| has_float32(&it.1)))
+}
+
 fn store(slots: &mut RecordCells, id: NodeId, value: &Value<'_>) {
-    let Ok(()) = slots.set::<std::convert::Infallible>(id.0, |arena| Ok(value.to_datum(arena)));
+    let Ok(()) = slots.set::<Infallible>(id.0, |arena| Ok(value.to_datum(arena)));
 }

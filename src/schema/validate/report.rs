@@ -2,6 +2,7 @@
 
 use super::judge::{Broken, Fault};
 use super::place::Place;
+use super::rules::Checks;
 use crate::diagnostic::{Diagnostic, ErrorKind, Result, Violation};
 use crate::schema::{DeclaredSchema, NodeId};
 use crate::types::{Datum, Kind};
@@ -10,14 +11,20 @@ const MAX_SHOWN_BYTES: usize = 60;
 
 pub(super) struct Report<'v> {
     pub(super) schema: &'v DeclaredSchema,
+    pub(super) checks: &'v Checks,
     pub(super) is_loose: bool,
     has_rows: bool,
     found: Vec<(NodeId, Violation)>,
 }
 
 impl<'v> Report<'v> {
-    pub(super) fn new(schema: &'v DeclaredSchema, is_loose: bool, has_rows: bool) -> Self {
-        Self { schema, is_loose, has_rows, found: Vec::new() }
+    pub(super) fn new(
+        schema: &'v DeclaredSchema,
+        checks: &'v Checks,
+        is_loose: bool,
+        has_rows: bool,
+    ) -> Self {
+        Self { schema, checks, is_loose, has_rows, found: Vec::new() }
     }
 
     /// Notes a fault in the value at `position` of an array in `place`.

@@ -14,10 +14,11 @@ use arrow_schema::{DataType, Field, Fields, Schema, SchemaRef};
 
 use crate::column::internal;
 use crate::diagnostic::Result;
+use crate::front::ast::Literal;
 use crate::front::{Expr, Rule, RuleSet, call, field, list, lit};
 use crate::host::{Extensions, Value};
 use crate::schema::{DeclaredSchema, Node, NodeId, Test};
-use crate::types::{Kind, TYPE_NAME_KEY, Ty};
+use crate::types::{Kind, TYPE_NAME_KEY, Ty, decimal_to_float};
 
 /// A scope's program at work on one thread. What runs programs lies above this module, and lends it this.
 pub(crate) trait Screening: Send {
@@ -47,6 +48,8 @@ pub(super) struct Check {
     pub(super) rule: Option<usize>,
     /// Whether no rule can say it, so that each value must be judged.
     pub(super) is_by_value: bool,
+    /// Whether its Floats, or those of its elements, are stored as Float32.
+    pub(super) is_float32: bool,
     /// The scope that starts here, if that has rules.
     pub(super) scope: Option<usize>,
 }
@@ -107,6 +110,8 @@ impl Checks {
                     }
                     _ => {}
                 }
+                nodes[id.0].is_float32 = *innermost(&node.ty) == Ty::Float
+                    && *innermost(&Ty::of(data_type)) == Ty::Float32;
                 let constraints = &node.demands.constraints;
                 if node.ty.kind() == Kind::Union
                     || !constraints.iter().all(|each| is_sayable(node, &each.test))
@@ -203,6 +208,11 @@ fn validator_type(function: &str) -> &str {
     function.split_once('_').map_or(function, |(_, name)| name)
 }
 
+/// The type itself, unless it is a list.
+fn innermost(ty: &Ty) -> &Ty {
+    ty.item().map_or(ty, innermost)
+}
+
 fn is_sayable(node: &Node, test: &Test) -> bool {
     match test {
         Test::Unique => false,
@@ -262,6 +272,10 @@ fn literal(value: &Value<'_>) -> Expr {
         Value::Bool(truth) => lit(*truth),
         Value::Int(number) => lit(*number),
         Value::Float(number) => lit(*number),
+        &Value::Decimal(whole, 0) => Expr::literal(Literal::Int(whole)),
+        &Value::Decimal(digits, scale) => {
+            Expr::literal(Literal::Float(decimal_to_float(digits, scale), Some((digits, scale))))
+        }
         text => lit(text.as_str().unwrap_or_default()),
     }
 }

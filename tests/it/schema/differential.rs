@@ -15,7 +15,7 @@ type Holds = fn(&Json) -> bool;
 /// A scalar type: its name, which values are of it, and some values to try.
 type Scalar = (&'static str, Holds, &'static str);
 
-const SCALARS: [Scalar; 7] = [
+const SCALARS: [Scalar; 10] = [
     ("Int", |v| v.as_f64().is_some_and(|n| n.fract() == 0.0), "[-1, 0, 2, 3, 7]"),
     ("Float", Json::is_number, "[-1, 0, 0.5, 2.0, 3, 7.25]"),
     ("Bool", Json::is_boolean, "[true, false]"),
@@ -23,6 +23,14 @@ const SCALARS: [Scalar; 7] = [
     ("Date", |v| v == "2024-01-31" || v == "2024-02-29", r#"["2024-01-31", "2024-02-29"]"#),
     ("ipv4", |v| v == "1.2.3.4" || v == "0.0.0.0", r#"["1.2.3.4", "0.0.0.0", "1.2.3"]"#),
     ("ipv6", |v| v == "::1", r#"["::1", "::1", "1.2.3.4"]"#),
+    (
+        "Decimal(4, 2)",
+        |v| v.as_f64().is_some_and(|n| (n * 4.0).fract() == 0.0 && n < 100.0),
+        "[-1, 0, 0.5, 2.0, 3, 7.25]",
+    ),
+    ("Timestamp", |v| v == "2024-02-29", r#"["2024-02-29"]"#),
+    // JSON has no durations, so any value is at fault.
+    ("Duration", |_| false, "[null]"),
 ];
 
 fn length(value: &Json) -> usize {
@@ -36,11 +44,11 @@ fn is_unique(list: &Json) -> bool {
 
 /// The types that a constraint is for, its text, and what it means.
 const CONSTRAINTS: [(&str, &str, Holds); 15] = [
-    ("Int Float", "min: 0", |v| v.as_f64() >= Some(0.0)),
-    ("Int Float", "max: 3.0", |v| v.as_f64() <= Some(3.0)),
-    ("Int Float", "exclusiveMin: -0.5", |v| v.as_f64() > Some(-0.5)),
-    ("Int Float", "exclusiveMax: 3", |v| v.as_f64() < Some(3.0)),
-    ("Int Float", "oneOf: [7, 2.0, 0.5, 0]", |v| {
+    ("Int Float Decimal", "min: 0", |v| v.as_f64() >= Some(0.0)),
+    ("Int Float Decimal", "max: 3.0", |v| v.as_f64() <= Some(3.0)),
+    ("Int Float Decimal", "exclusiveMin: -0.5", |v| v.as_f64() > Some(-0.5)),
+    ("Int Float Decimal", "exclusiveMax: 3", |v| v.as_f64() < Some(3.0)),
+    ("Int Float Decimal", "oneOf: [7, 2.0, 0.5, 0]", |v| {
         [0.0, 0.5, 2.0, 7.0].contains(&v.as_f64().unwrap())
     }),
     ("Bool", "const: false", |v| v == false),
@@ -48,7 +56,7 @@ const CONSTRAINTS: [(&str, &str, Holds); 15] = [
     ("Str", "maxLength: 3", |v| length(v) <= 3),
     ("Str", "pattern: 'a|(ab)+'", |v| v == "a" || v == "ab" || v == "abab"),
     ("Str ipv4", "oneOf: ['ab', '1.2.3.4', '']", |v| v == "ab" || v == "1.2.3.4" || v == ""),
-    ("Date", "const: '2024-02-29'", |v| v == "2024-02-29"),
+    ("Date Timestamp", "const: '2024-02-29'", |v| v == "2024-02-29"),
     ("List", "minItems: 1", |v| length(v) >= 1),
     ("List", "maxItems: 2", |v| length(v) <= 2),
     ("List", "unique: true", is_unique),
@@ -74,7 +82,7 @@ impl Shape {
         match rng.u8(..if depth < 3 { 8 } else { 4 }) {
             0..4 => Self::Scalar(pick(rng, &SCALARS)),
             4 => Self::List(Box::new(Self::Either(
-                SCALARS[pick(rng, &[0, 5])],
+                SCALARS[pick(rng, &[0, 5, 7])],
                 SCALARS[pick(rng, &[2, 6])],
             ))),
             5 | 6 => Self::List(Box::new(Self::random(rng, depth + 1))),
@@ -100,7 +108,8 @@ impl Shape {
         match self {
             _ if rng.u8(..12) == 0 => Json::Null,
             _ if has_wrong_types && rng.u8(..15) == 0 => {
-                [json!(2.5), json!("7"), json!(true)][rng.usize(..3)].clone()
+                [json!(2.5), json!(0.125), json!(100), json!("7"), json!(true)][rng.usize(..5)]
+                    .clone()
             }
             Self::Scalar(scalar) => {
                 let mut values: Vec<Json> = serde_json::from_str(scalar.2).unwrap();
@@ -157,7 +166,7 @@ impl Member {
         let member = |position| {
             let shape = Shape::random(rng, depth);
             let kind = shape.write(&mut Vec::new());
-            let kind = kind.split('[').next().unwrap();
+            let kind = kind.split(['[', '(']).next().unwrap();
             let fitting =
                 CONSTRAINTS.iter().filter(|each| each.0.split(' ').any(|name| name == kind));
             let mut constraints: Vec<_> =
@@ -202,7 +211,7 @@ fn answer<'p>(present: String, faults: impl Iterator<Item = &'p str>, paths: &[S
     (present, faults)
 }
 
-/// The same values in layouts that rules read as they are.
+/// The same values in other layouts.
 fn other_layout(data_type: &DataType, rng: &mut Rng) -> DataType {
     let field = |field: &Field, rng: &mut Rng| {
         field.clone().with_data_type(other_layout(field.data_type(), rng))
@@ -210,6 +219,11 @@ fn other_layout(data_type: &DataType, rng: &mut Rng) -> DataType {
     match data_type {
         DataType::Int64 if rng.bool() => DataType::Int16,
         DataType::Float64 if rng.bool() => DataType::Float32,
+        DataType::Decimal128(..) => {
+            [DataType::Decimal32(4, 2), DataType::Decimal256(9, 3), data_type.clone()]
+                [rng.usize(..3)]
+            .clone()
+        }
         DataType::Utf8 if rng.bool() => DataType::Utf8View,
         DataType::Utf8 => DataType::Dictionary(DataType::Int32.into(), DataType::Utf8.into()),
         DataType::List(item) if rng.bool() => DataType::LargeList(field(item, rng).into()),
@@ -247,6 +261,10 @@ fn batches_and_records_agree_with_the_model() {
         let fields: Vec<_> = members.iter().map(|member| member.write(&mut lines)).collect();
         let text = [lines, fields].concat().join("\n");
         let (row_shape, declared) = (Shape::Struct(members), DeclaredSchema::parse(&text).unwrap());
+        // Every other seed goes on with the exported schema, which must mean the same.
+        let exported = DeclaredSchema::parse(declared.to_text()).unwrap();
+        assert_eq!(exported.to_arrow(), declared.to_arrow(), "{text}");
+        let declared = if seed % 2 == 0 { exported } else { declared };
         let paths = row_shape.paths("");
         let rules: RuleSet = paths
             .iter()

@@ -35,6 +35,35 @@ fn every_form_parses() {
 }
 
 #[test]
+fn a_decimal_needs_a_precision_and_a_scale_in_range() {
+    let schema = "a: Decimal\nb: Decimal(39, 0)\nc: Decimal(0, 0)\nd: List[Decimal(5, 6)|Str]\n\
+                  e: Decimal(5, -1)\nf: Int(5)\ng: Decimal(5)\nh: Duration {min: 0}";
+    assert_eq!(
+        faults(schema),
+        [
+            "1:4 `Decimal` needs a precision and a scale, as in `Decimal(12, 2)`",
+            "2:12 the precision of a Decimal is a whole number from 1 to 38",
+            "3:12 the precision of a Decimal is a whole number from 1 to 38",
+            "4:20 the scale of a Decimal is a whole number from 0 to its precision, 5",
+            "5:15 the scale of a Decimal is a whole number from 0 to its precision, 5",
+            "6:4 `Int` takes no numbers in parentheses",
+            "7:4 `Decimal` needs a precision and a scale, as in `Decimal(12, 2)`",
+            "8:14 `min` on `h` is for numbers, not Duration",
+        ]
+    );
+}
+
+#[test]
+fn a_struct_or_a_host_type_wins_over_a_newer_built_in() {
+    let mut extensions = Extensions::new();
+    extensions.custom_type("Duration", Type::Int, |_| true).unwrap();
+    let text = "struct Decimal { digits: Int }\na: Decimal\nb: Duration";
+    let schema = DeclaredSchema::parse_with(text, &extensions, &Limits::default()).unwrap();
+    assert!(matches!(schema.to_arrow().field(0).data_type(), DataType::Struct(_)));
+    assert_eq!(schema.to_arrow().field(1).data_type(), &DataType::Int64);
+}
+
+#[test]
 fn one_run_reports_every_fault() {
     let schema = "\
 a: Itn

@@ -5,6 +5,9 @@ mod arrow;
 mod differential;
 mod language;
 mod records;
+mod text;
+#[cfg(feature = "io")]
+mod ways_in;
 
 use rulejit::{Compiler, DeclaredSchema, Violation};
 
