@@ -135,11 +135,13 @@ fn decimals_are_exact_and_never_rounded() {
         "NaN",
     ];
     check_written(long, is_long, &texts, "yyn--n-");
+    let lists = ["[123456789012345678.9]", "[123456789012345678.91]", "[1, 0.001]"];
+    check_written("List[Decimal(20, 2)]", "123456789012345678.9 IN v", &lists, "yn-");
     check_written(
-        "List[Float|Decimal(20, 2)|Str]",
-        "123456789012345678.9 IN v",
-        &["[\"a\", 123456789012345678.9]", "[123456789012345678.91]", "[1, true]"],
-        "yn-",
+        "List[Str|Decimal(20, 2)] {const: [123456789012345678.9]}",
+        "true",
+        &lists,
+        "y--",
     );
     check_written(
         "P\nstruct P { a: Decimal(3, 2)? }",
