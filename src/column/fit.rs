@@ -224,10 +224,7 @@ fn in_whole_units(nanos: i128, unit: i64) -> Option<Datum<'static>> {
     (nanos % i128::from(unit) == 0).then_some(Datum::Time(nanos))
 }
 
-fn collected<'r, T>(
-    items: impl ExactSizeIterator<Item = Option<T>>,
-    arena: &'r Bump,
-) -> Option<&'r [T]> {
+fn collected<T>(items: impl ExactSizeIterator<Item = Option<T>>, arena: &Bump) -> Option<&[T]> {
     let mut all = ArenaVec::with_capacity_in(items.len(), arena);
     for item in items {
         all.push(item?);

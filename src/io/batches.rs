@@ -8,7 +8,7 @@ use arrow_schema::SchemaRef;
 use hashbrown::HashMap;
 
 use super::options::{Options, Role};
-pub(super) use crate::column::internal;
+use crate::column::internal;
 use crate::{Diagnostic, Result};
 
 pub(super) trait Batches: Send {
@@ -42,13 +42,13 @@ pub(super) struct Notes {
 }
 
 /// The keys of a JSON input can be without number.
-const MOST_SKIPPED: usize = 4096;
+const MAX_SKIPPED: usize = 4096;
 
 impl Notes {
     /// Whether the column `name` is read. If not, it is noted as skipped.
     pub fn admit(&mut self, name: &str, options: &Options) -> bool {
         let is_read = options.role(name) != Role::Skipped;
-        if !is_read && self.skipped.len() < MOST_SKIPPED && !self.skipped.contains(name) {
+        if !is_read && self.skipped.len() < MAX_SKIPPED && !self.skipped.contains(name) {
             self.skipped.insert(name.to_owned());
         }
         is_read

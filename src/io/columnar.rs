@@ -114,7 +114,7 @@ impl StoredBatches {
         options: &Options,
     ) -> Result<Box<dyn Batches>> {
         let conformer = Conformer::new(&name, schema, options)?;
-        let batch_rows = options.batch_rows.unwrap_or_else(|| conformer.most_rows(options));
+        let batch_rows = options.batch_rows.unwrap_or_else(|| conformer.max_rows(options));
         Ok(Box::new(Self { name, format, stored, remainder: None, batch_rows, conformer }))
     }
 }

@@ -73,7 +73,7 @@ impl Conformer {
     }
 
     /// How many rows to take at once: all that are stored together, unless they must be copied.
-    pub fn most_rows(&self, options: &Options) -> usize {
+    pub fn max_rows(&self, options: &Options) -> usize {
         if self.converts { options.rows_per_batch(self.schema.fields()) } else { usize::MAX }
     }
 

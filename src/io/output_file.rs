@@ -11,7 +11,7 @@ use tempfile::TempPath;
 use crate::{Error, Result};
 
 /// Links followed before giving up, as the kernel does.
-const MOST_LINKS: usize = 40;
+const MAX_LINKS: usize = 40;
 
 /// A file that takes its place only on [`commit`](Self::commit). Dropped earlier, it leaves whatever
 /// was at its path untouched. Devices and pipes are written directly, and a name ending in `.gz` is
@@ -83,7 +83,7 @@ fn stage(path: &Path) -> io::Result<(File, Option<(TempPath, PathBuf)>)> {
     };
     let mut target = path.to_owned();
     let mut is_descriptor = false;
-    for _ in 0..MOST_LINKS {
+    for _ in 0..MAX_LINKS {
         // `/dev/stdout` leads here, and the file behind it belongs to the shell.
         is_descriptor |= target.starts_with("/proc") || target.starts_with("/dev/fd");
         let Ok(link) = fs::read_link(&target) else { break };

@@ -11,7 +11,7 @@ use crate::scalar::json::Json;
 
 const BUFFER_BYTES: usize = 256 << 10;
 /// A larger excerpt is dropped rather than fill the disk.
-const MOST_BYTES: u64 = 1 << 30;
+const MAX_BYTES: u64 = 1 << 30;
 
 /// Objects on the lines where the input has them. It is given up if it cannot be kept or saves little.
 pub(super) struct Excerpt {
@@ -60,7 +60,7 @@ impl Excerpt {
 
     fn drain(&mut self) {
         self.length += self.buffer.len() as u64;
-        let is_worth_keeping = self.length <= MOST_BYTES.min(self.source_length / 2);
+        let is_worth_keeping = self.length <= MAX_BYTES.min(self.source_length / 2);
         self.file
             .take_if(|file| !is_worth_keeping || file.write_all(self.buffer.as_bytes()).is_err());
         self.buffer.clear();

@@ -16,12 +16,12 @@ pub(in crate::io) struct Filler {
     /// this can far outgrow the text.
     pub list_slots: usize,
     /// Beyond this many, lists are misfits.
-    pub most_list_slots: Option<usize>,
+    pub max_list_slots: Option<usize>,
 }
 
 impl Filler {
     pub fn is_over_slots(&self) -> bool {
-        self.most_list_slots.is_some_and(|most| self.list_slots > most)
+        self.max_list_slots.is_some_and(|max| self.list_slots > max)
     }
 
     /// Adds a row to each of `members`. Of a repeated key the last counts, unless it is a tag.

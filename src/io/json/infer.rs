@@ -15,7 +15,7 @@ use crate::scalar::time;
 use crate::{Diagnostic, ErrorKind, Result};
 
 /// Every row has a slot for every field, so keys that are really data must not go on for ever.
-const MOST_FIELDS: usize = 50_000;
+const MAX_FIELDS: usize = 50_000;
 
 /// The kinds of value seen in one place.
 #[derive(Default)]
@@ -53,9 +53,9 @@ pub(super) fn infer(
     while let Some((record, line)) = records.next(true)? {
         row.add(record, line, &mut fields, &mut |name| notes.admit(name, options));
         excerpt.add(record, line, &row.latest);
-        if fields > MOST_FIELDS {
+        if fields > MAX_FIELDS {
             let message = format!(
-                "{name}, line {line}: the objects have more than {MOST_FIELDS} different keys"
+                "{name}, line {line}: the objects have more than {MAX_FIELDS} different keys"
             );
             let help = "declare the fields that matter with --schema";
             return Err(Diagnostic::new(ErrorKind::Limit, message).with_help(help).into());

@@ -21,7 +21,7 @@ use crate::{Error, ErrorKind, Result};
 
 /// A batch ends once its lists take this many slots.
 const BATCH_LIST_SLOTS: usize = 4 << 20;
-const MOST_LIST_SLOTS: usize = 64 << 20;
+const MAX_LIST_SLOTS: usize = 64 << 20;
 
 pub(super) fn open<R: Records>(
     mut input: Input,
@@ -56,7 +56,7 @@ fn second_pass<R: Records>(
         members: Members::new(schema.fields(), options.is_text)?,
         filler: Filler {
             is_text: options.is_text,
-            most_list_slots: Some(MOST_LIST_SLOTS),
+            max_list_slots: Some(MAX_LIST_SLOTS),
             ..Filler::default()
         },
         batch_rows: options.rows_per_batch(schema.fields()),
@@ -96,7 +96,7 @@ impl<R: Records> Batches for ObjectBatches<R> {
             self.filler.push_object(&mut self.members, record);
             if self.filler.is_over_slots() {
                 let cause = format!(
-                    "its list elements times their different keys are over the limit of {MOST_LIST_SLOTS}"
+                    "its list elements times their different keys are over the limit of {MAX_LIST_SLOTS}"
                 );
                 return Err(Error::new(
                     ErrorKind::Limit,

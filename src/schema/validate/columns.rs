@@ -15,15 +15,13 @@ use super::judge::{Broken, Fault, Judge, Scrutiny};
 use super::layout::fields_of;
 use super::place::{Offsets, Place, list_parts};
 use super::report::Report;
-use super::rules::{Checks, Run, Screening};
+use super::rules::{Run, Screening};
 use crate::column::{Column, built, internal};
 use crate::diagnostic::Result;
-use crate::schema::{DeclaredSchema, NodeId};
+use crate::schema::NodeId;
 use crate::types::{Datum, Kind};
 
 pub(super) struct Walk<'w> {
-    pub(super) schema: &'w DeclaredSchema,
-    pub(super) checks: &'w Checks,
     pub(super) positions: &'w [usize],
     pub(super) runs: &'w mut [Option<Box<Run>>],
     /// Holds the views of columns.
@@ -72,7 +70,7 @@ impl Walk<'_> {
         range: &Range<usize>,
         visit: impl FnOnce(&mut Self, At<'_>) -> Result<T>,
     ) -> Result<T> {
-        let checks = self.checks;
+        let checks = self.report.checks;
         let Some(scope) = checks.of(start).scope else {
             return visit(self, At { place, range, found: None });
         };
@@ -89,7 +87,7 @@ impl Walk<'_> {
         columns: &[ArrayRef],
         at: At<'_>,
     ) -> Result<Option<Vec<ArrayRef>>> {
-        let (members, positions) = (&self.schema.node(id).children, self.positions);
+        let (members, positions) = (&self.report.schema.node(id).children, self.positions);
         let mut all_repaired: Option<Vec<ArrayRef>> = None;
         for (order, &member) in members.iter().enumerate() {
             let column = &columns[positions[member.0]];
@@ -107,7 +105,7 @@ impl Walk<'_> {
     }
 
     fn array(&mut self, id: NodeId, array: &ArrayRef, at: At<'_>) -> Result<Outcome> {
-        let (schema, check) = (self.schema, self.checks.of(id));
+        let (schema, check) = (self.report.schema, self.report.checks.of(id));
         let mut outcome = Outcome::default();
         if !check.is_needed {
             return Ok(outcome);
@@ -199,7 +197,8 @@ impl Walk<'_> {
                 continue;
             }
             self.values.reset();
-            let mut judge = Judge::new(self.schema, self.checks, Scrutiny::Types, self.values);
+            let mut judge =
+                Judge::new(self.report.schema, self.report.checks, Scrutiny::Types, self.values);
             if let Some(value) = judge.value(id, column.read(position, self.values))? {
                 judge.constrained(id, value)?;
             }

@@ -105,15 +105,7 @@ impl Validator {
             *positions = layout::positions(&self.schema, batch.schema_ref().fields());
         }
         runs.resize_with(self.checks.scope_count(), || None);
-        let mut walk = columns::Walk {
-            schema: &self.schema,
-            checks: &self.checks,
-            positions,
-            runs,
-            views,
-            values,
-            report,
-        };
+        let mut walk = columns::Walk { positions, runs, views, values, report };
         let repaired = walk.batch(batch)?;
         let violations = walk.report.finish()?;
         let repaired = repaired.map(|columns| self.batch_of(columns, rows)).transpose()?;

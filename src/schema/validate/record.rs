@@ -15,7 +15,7 @@ use crate::schema::{DeclaredSchema, NodeId};
 use crate::types::{Datum, Kind};
 
 /// What a struct's slot holds while its members are in their own.
-const PRESENT: Value<'static> = Value::Struct(Vec::new());
+static PRESENT: Value<'static> = Value::Struct(Vec::new());
 
 pub(crate) struct Draft {
     schema: DeclaredSchema,
@@ -69,7 +69,7 @@ impl Draft {
         fill(&mut self.slots, &self.schema, id, value);
         let mut outer = self.schema.node(id).parent;
         while outer != NodeId::ROW && *value != Value::Missing {
-            store(&mut self.slots, outer, &PRESENT);
+            store(&mut self.slots, &self.schema, outer, &PRESENT);
             outer = self.schema.node(outer).parent;
         }
     }
@@ -96,22 +96,12 @@ impl Draft {
 }
 
 fn fill(slots: &mut RecordCells, schema: &DeclaredSchema, id: NodeId, value: &Value<'_>) {
-    if schema.node(id).ty.kind() != Kind::Struct {
-        let wanted = schema.node(id).field.data_type();
-        let Ok(()) = slots.set::<Infallible>(id.0, |arena| {
-            let datum = value.to_datum(arena);
-            Ok(if has_float32(value) {
-                respelled(datum, &value.ty(), wanted, arena)
-            } else {
-                datum
-            })
-        });
+    let node = schema.node(id);
+    let is_struct = node.ty.kind() == Kind::Struct;
+    let is_spread = is_struct && matches!(value, Value::Struct(_));
+    store(slots, schema, id, if is_spread { &PRESENT } else { value });
+    if !is_struct {
         return;
-    }
-    if let Value::Struct(_) = value {
-        store(slots, id, &PRESENT)
-    } else {
-        store(slots, id, value)
     }
     for (child, node) in schema.children(id) {
         fill(slots, schema, child, value.member(node.field.name()).unwrap_or(&Value::Missing));
@@ -124,6 +114,9 @@ fn has_float32(value: &Value<'_>) -> bool {
         || matches!(value, Value::Struct(members) if members.iter().any(|it| has_float32(&it.1)))
 }
 
-fn store(slots: &mut RecordCells, id: NodeId, value: &Value<'_>) {
-    let Ok(()) = slots.set::<Infallible>(id.0, |arena| Ok(value.to_datum(arena)));
+fn store(slots: &mut RecordCells, schema: &DeclaredSchema, id: NodeId, value: &Value<'_>) {
+    let Ok(()) = slots.set::<Infallible>(id.0, |arena| {
+        let (datum, wanted) = (value.to_datum(arena), schema.node(id).field.data_type());
+        Ok(if has_float32(value) { respelled(datum, &value.ty(), wanted, arena) } else { datum })
+    });
 }
