@@ -26,7 +26,7 @@ pub struct RulejitProgram {
 
 impl RulejitProgram {
     fn compile(source: Source, schema: &ArrowSchema, options: Options) -> Result<Self> {
-        let (compiler, set) = options.load(source, Extensions::new())?;
+        let (compiler, set, _) = options.load(source, Extensions::new())?;
         let rules = ProgramCache::new(compiler, set)?;
         let importer = Importer::new(schema, |name| rules.reads(name), options.checks())?;
         let program = rules.program(importer.names())?;

@@ -127,3 +127,9 @@ def test_a_pickle_of_format_1_opens_and_a_newer_one_is_refused():
     check_everything(pickle.loads(stored))
     with pytest.raises(rulejit.UsageError, match="newer rulejit"):
         pickle.loads(stored.replace(b"I1\n", b"I99\n", 1))
+
+
+def test_a_declared_schema_is_exported_as_text():
+    text = rulejit.RuleSet("rule r: age > 1", schema="`age` : Int ? { min:0, }  # in years").schema_text()
+    assert text == "age: Int? {min: 0}\n" == rulejit.RuleSet("rule r: age > 1", schema=text).schema_text()
+    assert rulejit.RuleSet("rule r: age > 1").schema_text() is None

@@ -119,15 +119,19 @@ impl Options {
         Extensions::beside(self.operators)
     }
 
-    /// The rules in `source`, and their compiler. Only the declared schema is parsed yet.
-    pub fn load(&self, source: Source, extensions: Extensions) -> Result<(Compiler, RuleSet)> {
+    /// The rules in `source`, their compiler and its declared schema, which alone is parsed yet.
+    pub fn load(
+        &self,
+        source: Source,
+        extensions: Extensions,
+    ) -> Result<(Compiler, RuleSet, Option<DeclaredSchema>)> {
         let parse = |schema| DeclaredSchema::parse_with(schema, &extensions, &self.limits);
         let declared = self.schema.clone().map(parse).transpose()?;
         let compiler = self.compiler.clone().engine(self.engine).limits(self.limits.clone());
-        let compiler = declared.into_iter().fold(compiler, Compiler::declared_schema);
+        let compiler = declared.iter().cloned().fold(compiler, Compiler::declared_schema);
         let compiler = compiler.operators(self.operators).extensions(extensions);
         let set = self.tags.iter().cloned().fold((self.notation)(source), RuleSet::declare_tags);
-        Ok((compiler, set))
+        Ok((compiler, set, declared))
     }
 }
 

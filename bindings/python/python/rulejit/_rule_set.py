@@ -117,6 +117,10 @@ class RuleSet:
         """The rules that results speak of, in file order."""
         return self._outline.outputs
 
+    def schema_text(self) -> str | None:
+        """The declared schema in one spelling and without comments, which `schema=` takes again; None without one."""
+        return self._rules.schema_text()
+
     def reads(self, column: str) -> bool:
         """Whether a top-level column of this name matters. Others need not be loaded."""
         return self._rules.reads(column)

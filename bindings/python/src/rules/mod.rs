@@ -9,10 +9,10 @@ use arrow_array::RecordBatch;
 use pyo3::exceptions::PyIndexError;
 use pyo3::prelude::*;
 use pyo3::types::{PyCapsule, PyDict};
-use rulejit::arrow_schema::{DataType, Fields, Schema};
+use rulejit::arrow_schema::{DataType, Schema};
 use rulejit::{
-    Compiler, Engine, Explainer, Extensions, Matches, Program, ProgramCache, Result, RuleSet,
-    Source, Why,
+    Compiler, DeclaredSchema, Engine, Explainer, Extensions, Matches, Program, ProgramCache,
+    Result, RuleSet, Source, Why,
 };
 use rulejit_bindings::{Options, mode_name};
 
@@ -35,8 +35,7 @@ pub(crate) struct Rules {
     pub(crate) outline: Arc<Outline>,
     options: Options,
     programs: ProgramCache,
-    /// Empty without a declared schema.
-    declared: Fields,
+    declared: Option<DeclaredSchema>,
     /// Each output's priority, and its metadata as JSON.
     details: Vec<(Option<u32>, String)>,
     scratches: Scratches,
@@ -55,7 +54,7 @@ fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 impl Rules {
     fn load(source: Source, options: Options, extensions: Extensions) -> Result<Self> {
-        let (compiler, set) = options.load(source.clone(), extensions)?;
+        let (compiler, set, declared) = options.load(source.clone(), extensions)?;
         let programs = ProgramCache::new(compiler.clone(), set.clone())?;
         // The outputs and the mode do not depend on the schema, and this way no code is generated.
         let lenient = compiler.clone().engine(Engine::Interpreter).deny_unknown_fields(false);
@@ -69,7 +68,7 @@ impl Rules {
         Ok(Self {
             warned: Warned::new(source, programs.warnings(), &program),
             outline: Arc::new(Outline::of(&program)),
-            declared: program.schema().fields().clone(),
+            declared,
             details: program.outputs().iter().map(details).collect(),
             compiler,
             set,
@@ -94,10 +93,12 @@ impl Rules {
                 _ => false,
             }
         }
-        match path {
-            [column] => self.programs.reads(column),
-            _ if self.declared.is_empty() => self.programs.reads(&path.join(".")),
-            _ => is_declared(&DataType::Struct(self.declared.clone()), path),
+        match (path, &self.declared) {
+            ([column], _) => self.programs.reads(column),
+            (_, None) => self.programs.reads(&path.join(".")),
+            (_, Some(declared)) => {
+                is_declared(&DataType::Struct(declared.to_arrow().fields().clone()), path)
+            }
         }
     }
 
@@ -159,6 +160,10 @@ impl Rules {
             .zip(&self.details)
             .map(|(name, (priority, json))| (name, *priority, json.as_str()))
             .collect()
+    }
+
+    fn schema_text(&self) -> Option<String> {
+        self.declared.as_ref().map(DeclaredSchema::to_text)
     }
 
     pub(crate) fn reads(&self, column: &str) -> bool {
