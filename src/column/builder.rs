@@ -14,7 +14,8 @@ use arrow_schema::{ArrowError, DataType, FieldRef, Fields, TimeUnit, UnionMode};
 use super::fit::{holds, ticks};
 use super::keys::Keys;
 use crate::diagnostic::{Error, ErrorKind, Result};
-use crate::types::{Address, Datum, NANOS_PER_DAY, Ty};
+use crate::scalar::time::SECONDS_PER_DAY;
+use crate::types::{Address, Datum, Ty};
 
 /// An array under construction.
 pub(crate) struct Builder {
@@ -145,6 +146,16 @@ impl Builder {
                 text.push_str(value);
                 offsets.push(text.len() as i32);
             }
+            (Datum::Time(nanos), Buffers::Date(values))
+                if let Some(seconds) = ticks(nanos, TimeUnit::Second) =>
+            {
+                values.push((seconds / SECONDS_PER_DAY) as i32)
+            }
+            (Datum::Time(nanos) | Datum::Duration(nanos), Buffers::Ticks(values, unit))
+                if let Some(ticks) = ticks(nanos, *unit) =>
+            {
+                values.push(ticks)
+            }
             _ => return self.push_other(value),
         }
         self.nulls.append_non_null();
@@ -156,16 +167,6 @@ impl Builder {
             (Buffers::Unsigned(values), Datum::Int(number)) => values.push(number as u64),
             (Buffers::Decimal(values), Datum::Decimal(digits, _)) => values.push(digits),
             (Buffers::Float32(values), Datum::Float(number)) => values.push(number as f32),
-            (Buffers::Date(values), Datum::Time(nanos))
-                if let Some(seconds) = ticks(nanos, TimeUnit::Second) =>
-            {
-                values.push((seconds / (NANOS_PER_DAY / 1_000_000_000)) as i32)
-            }
-            (Buffers::Ticks(values, unit), Datum::Time(nanos) | Datum::Duration(nanos))
-                if let Some(ticks) = ticks(nanos, *unit) =>
-            {
-                values.push(ticks)
-            }
             (Buffers::Address(bytes), Datum::Address(address)) => bytes.extend(address.0),
             (Buffers::List { item, .. }, Datum::List(items)) => {
                 items.iter().for_each(|&each| item.push(each))

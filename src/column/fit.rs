@@ -9,7 +9,7 @@ use bumpalo::collections::Vec as ArenaVec;
 use crate::scalar::text::text_of;
 use crate::scalar::time::Moment;
 use crate::scalar::{address, number, time};
-use crate::types::{Datum, Kind, NANOS_PER_DAY, Ty, digit_count, nanos_per};
+use crate::types::{Datum, Kind, MAX_DIGITS, NANOS_PER_DAY, Ty, digit_count, nanos_per};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Fitting {
@@ -142,8 +142,18 @@ fn fit_rarer_number(text: &str, ty: &Ty) -> Option<Datum<'static>> {
     if let Ty::Float32 = ty {
         return text.parse::<f32>().ok().map(|number| Datum::Float(number.into()));
     }
-    let (digits, scale) =
-        number::wide(text).map(|whole| (whole, 0)).or_else(|| number::decimal(text))?;
+    // Columns of long ids need no rescaling.
+    if let Ty::BigInt = ty
+        && let Ok(id) = text.parse::<u64>()
+    {
+        return Some(Datum::Int(id.into()));
+    }
+    if let Ty::Decimal { precision: MAX_DIGITS, scale: 0 } = ty
+        && let Some(id) = number::wide(text)
+    {
+        return Some(Datum::Decimal(id, 0));
+    }
+    let (digits, scale) = number::decimal(text)?;
     let fitted = Datum::Decimal(digits, scale).convert(ty.kind());
     (!fitted.is_missing() && holds(ty, fitted)).then_some(fitted)
 }

@@ -16,6 +16,7 @@ const DAY_FIRST: u8 = 8;
 const MONTH_FIRST: u8 = 16;
 
 /// What all of a column's cells so far could be.
+#[derive(Default)]
 pub(super) struct Guess {
     /// The readings that every cell has fitted. With none, the column is text.
     readings: u8,
@@ -56,18 +57,7 @@ impl Guess {
         Self {
             readings: BOOL | marks | orders,
             groups_thousands: spelling.mark.is_some(),
-            has_value: false,
-            by_point: Numbers::default(),
-            by_comma: Numbers::default(),
-            has_time: false,
-            has_offset: false,
-            has_nanos: false,
-            is_past_nanos: false,
-            doubt: None,
-            made_text_by: None,
-            had_dates: false,
-            has_plus: false,
-            not_available: None,
+            ..Self::default()
         }
     }
 

@@ -173,9 +173,9 @@ impl Walk<'_> {
         )?;
         let mut refused: Vec<_> = inner.refused.iter().map(|&item| offsets.list_of(item)).collect();
         refused.dedup();
-        let rebuild = |items| match offsets {
-            Offsets::Small(_) => list_like(list.as_list::<i32>(), items),
-            Offsets::Large(_) => list_like(list.as_list::<i64>(), items),
+        let rebuild = |items| match list.as_list_opt::<i32>() {
+            Some(small) => list_like(small, items),
+            None => list_like(list.as_list::<i64>(), items),
         };
         Ok(Outcome { repaired: inner.repaired.map(rebuild).transpose()?, refused })
     }

@@ -4,7 +4,9 @@ use std::ops::Range;
 
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef};
-use arrow_buffer::NullBuffer;
+use arrow_buffer::{ArrowNativeType, NullBuffer};
+
+use crate::column::{Numbers, with_numbers};
 
 /// The struct or list that holds an array, and those around it.
 pub(super) struct Place<'p> {
@@ -32,7 +34,7 @@ impl<'p> Place<'p> {
         for place in std::iter::successors(Some(self), |place| place.outer) {
             if let Some(offsets) = place.offsets {
                 let list = offsets.list_of(position);
-                on_element(position - offsets.at(list));
+                on_element(position - offsets.0.position(list));
                 position = list;
             }
             if place.nulls.is_some_and(|nulls| nulls.is_null(position)) {
@@ -48,36 +50,24 @@ impl<'p> Place<'p> {
 }
 
 #[derive(Clone, Copy)]
-pub(super) enum Offsets<'a> {
-    Small(&'a [i32]),
-    Large(&'a [i64]),
-}
+pub(super) struct Offsets<'a>(Numbers<'a>);
 
 impl Offsets<'_> {
-    fn at(self, list: usize) -> usize {
-        match self {
-            Self::Small(offsets) => offsets[list] as usize,
-            Self::Large(offsets) => offsets[list] as usize,
-        }
-    }
-
     pub(super) fn elements_of(self, lists: &Range<usize>) -> Range<usize> {
-        self.at(lists.start)..self.at(lists.end)
+        self.0.position(lists.start)..self.0.position(lists.end)
     }
 
     pub(super) fn list_of(self, element: usize) -> usize {
-        match self {
-            Self::Small(offsets) => offsets.partition_point(|&start| start as usize <= element) - 1,
-            Self::Large(offsets) => offsets.partition_point(|&start| start as usize <= element) - 1,
-        }
+        with_numbers!(self.0, starts => starts.partition_point(|it| it.as_usize() <= element)) - 1
     }
 }
 
 /// The offsets and the elements, if `array` is a list.
 pub(super) fn list_parts(array: &dyn Array) -> Option<(Offsets<'_>, &ArrayRef)> {
-    let small =
-        array.as_list_opt().map(|list| (Offsets::Small(list.value_offsets()), list.values()));
+    let small = array
+        .as_list_opt()
+        .map(|list| (Offsets(Numbers::I32(list.value_offsets())), list.values()));
     small.or_else(|| {
-        array.as_list_opt().map(|list| (Offsets::Large(list.value_offsets()), list.values()))
+        array.as_list_opt().map(|list| (Offsets(Numbers::I64(list.value_offsets())), list.values()))
     })
 }
