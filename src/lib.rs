@@ -44,6 +44,7 @@ mod kernels;
 mod ops;
 mod optimize;
 mod plan;
+mod project;
 mod scalar;
 mod schema;
 mod settings;
@@ -69,7 +70,9 @@ pub use analysis::why::Why;
 pub use analysis::{Diff, Explainer, Stages};
 pub use diagnostic::{Diagnostic, Error, ErrorKind, Location, Result, Source, Violation};
 pub use engine::{Compiler, Hits, ProgramCache, Reloadable, Version};
-pub use exec::{FieldHandle, Matches, Output, Program, Record, Scratch, Verdict};
+pub use exec::{
+    BadLine, FieldHandle, JsonLines, Matches, Output, Program, Record, Scratch, Verdict,
+};
 pub use front::{Expr, IntoExpr, Operators, Rule, RuleSet, call, field, list, lit, rule};
 pub use host::{CallbackError, Extensions, Function, Operator, Type, Value};
 

@@ -18,8 +18,8 @@ enum Callable<'h> {
 /// Whether a host function's parameter takes a value of type `given`, as an element of a list if `is_item`.
 fn takes(parameter: &Ty, given: &Ty, is_item: bool) -> bool {
     given.variants().iter().all(|variant| match (parameter, variant) {
-        (_, Ty::Null) => true,
-        (Ty::Int, _) => variant.is_integer(),
+        (_, Ty::Null | Ty::Any) => true,
+        (Ty::Int, _) => variant.is_integer() || *variant == Ty::Number,
         (Ty::List(wanted), Ty::List(item)) => is_item || takes(wanted, item, true),
         _ => parameter.families() == variant.families(),
     })
@@ -102,7 +102,14 @@ impl<'c, 'a> Checker<'c, 'a> {
     ) -> Operand<'c> {
         let (mut args, mut is_missing) = (Vec::new(), false);
         for (&argument, &wanted) in arguments.iter().zip(parameters) {
-            let mut value = self.narrowed(self.operand(argument), wanted.first());
+            let mut value = self.operand(argument);
+            if matches!(value.ty, Ty::Any) && wanted != wanted.first() {
+                // The function tells the families apart itself.
+                self.use_as(value, wanted);
+                args.push(value.node);
+                continue;
+            }
+            value = self.narrowed(value, wanted.first());
             if wanted.meets(Families::STR) {
                 value = self.as_text(value);
             }
@@ -207,7 +214,13 @@ impl<'c, 'a> Checker<'c, 'a> {
         ty: &Ty,
         span: &Span,
     ) -> Option<NodeId> {
-        let given = self.beside(given, ty, span);
+        let given = match (given.ty, ty) {
+            // So that each element is of the declared type too.
+            (Ty::Any, Ty::List(item)) if !matches!(**item, Ty::Struct(_)) => {
+                self.projected(given, self.types.alloc(ty.clone()))
+            }
+            _ => self.beside(given, ty, span),
+        };
         if given.is_null() {
             return Some(self.builder.missing(ty.kind()));
         }

@@ -21,7 +21,12 @@ impl<'c, 'a> Checker<'c, 'a> {
         ids: &[ExprId],
         span: &Span,
     ) -> Operand<'c> {
-        let given: Vec<_> = ids.iter().map(|&id| self.operand(id)).collect();
+        let wanted = if let Op::Function(_) = op { Families::NUMBER } else { Families::UNKNOWN };
+        let narrowed = |&id: &ExprId| {
+            let choice = self.operand(id);
+            if matches!(choice.ty, Ty::Any) { self.narrowed(choice, wanted) } else { choice }
+        };
+        let given: Vec<_> = ids.iter().map(narrowed).collect();
         let computed =
             || given.iter().filter(|choice| self.builder[choice.node].constant().is_none());
         let type_name = computed()
@@ -31,7 +36,10 @@ impl<'c, 'a> Checker<'c, 'a> {
 
         // The choice that literals and unions must follow.
         let known = || {
-            given.iter().map(|choice| choice.ty).filter(|ty| !matches!(ty, Ty::Null | Ty::Union(_)))
+            given
+                .iter()
+                .map(|choice| choice.ty)
+                .filter(|ty| !matches!(ty, Ty::Null | Ty::Union(_) | Ty::Any))
         };
         let leads =
             |ty: &&Ty| ty.families() == Families::TIME || ty.is_decimal() || **ty == Ty::Float32;
@@ -45,6 +53,7 @@ impl<'c, 'a> Checker<'c, 'a> {
             .map(|(&choice, &id)| self.beside(choice, lead, &tree[id].span))
             .collect();
 
+        choices.iter().for_each(|&choice| self.use_as(choice, Families::ANY));
         let chosen = match (self.shared_type(&choices), op) {
             (Err(message), _) => self.mismatch(message, span),
             (Ok(Ty::Null), Op::Function(_)) => self.missing(&Ty::Int),
@@ -127,6 +136,9 @@ impl<'c, 'a> Checker<'c, 'a> {
         }
         if choices.iter().all(|choice| choice.ty.is_integer()) {
             return &Ty::BigInt;
+        }
+        if !choices.iter().any(|choice| choice.ty.is_decimal()) {
+            return &Ty::Number;
         }
         let widest = choices
             .iter()

@@ -68,7 +68,8 @@ impl<'c, 'a> Checker<'c, 'a> {
                 self.text_test(tree, *test, [*value, *pattern], *negated, span)
             }
             ExprKind::IsNull { value, negated } => {
-                let is_null = self.node(Op::IsNull, &Ty::Bool, &[self.operand(*value).node]);
+                let value = self.presence(self.operand(*value));
+                let is_null = self.node(Op::IsNull, &Ty::Bool, &[value]);
                 if *negated { self.node(Op::Not, &Ty::Bool, &[is_null.node]) } else { is_null }
             }
             ExprKind::Call { function, arguments } => self.call(tree, function, arguments, span),

@@ -20,6 +20,11 @@ impl<'c, 'a> Checker<'c, 'a> {
         let steps: Vec<String> = steps.iter().map(|step| step.as_ref().to_owned()).collect();
         let (id, type_name) = match self.interned.fields.get(&steps) {
             Some(&known) => known,
+            None if self.options.absent == AbsentField::Dynamic
+                && matches!(look_up(self.options.schema.fields(), &steps), Lookup::Absent) =>
+            {
+                return self.dynamic_field(&steps, false);
+            }
             None => match self.new_field(steps, span) {
                 Some(new) => new,
                 None => return self.missing(&Ty::Null),
@@ -65,7 +70,7 @@ impl<'c, 'a> Checker<'c, 'a> {
             .map(|name| &*self.builder.arena.alloc_str(name));
         let entry = (FieldId(self.symbols.fields.len() as u32), type_name);
         self.interned.fields.insert(steps.clone(), entry);
-        self.symbols.fields.push(FieldRef { name, steps, data_type, ty });
+        self.symbols.fields.push(FieldRef { name, steps, data_type, ty, projected: None });
         Some(entry)
     }
 

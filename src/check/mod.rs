@@ -5,6 +5,7 @@
 
 mod calls;
 mod choices;
+mod dynamic;
 mod expression;
 mod fields;
 mod membership;
@@ -18,15 +19,14 @@ mod warnings;
 mod width;
 
 use bumpalo::Bump;
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 use operand::Operand;
-#[cfg(feature = "oml")]
 pub(crate) use order::columns_typed_when_missing;
 pub(crate) use order::{columns_named, referent, rule_names, unused_rules};
 use typed_arena::Arena;
 pub(crate) use warnings::warnings_for_values;
 
-use crate::column::FieldId;
+use crate::column::{FieldId, Projection};
 use crate::diagnostic::{Diagnostic, ErrorKind, Span};
 use crate::front::Operators;
 use crate::front::ast::{ParsedRule, Tree};
@@ -43,11 +43,16 @@ pub(crate) enum AbsentField {
     Warn,
     Refuse,
     Ignore,
+    /// It has whatever type each record gives it.
+    Dynamic,
 }
 
 pub(crate) struct Options<'o> {
     pub(crate) schema: &'o arrow_schema::Schema,
     pub(crate) absent: AbsentField,
+    /// The dynamic fields that have these types in the records to come.
+    pub(crate) typed_paths: &'o [(Vec<String>, Ty)],
+    pub(crate) wants_scores: bool,
     pub(crate) missing: Missing,
     pub(crate) is_loose: bool,
     /// The rules have passed already, so any fault is owed to the types of some records, and is a mismatch.
@@ -111,19 +116,29 @@ impl<'a> Lowering<'a> {
             types: &types,
             field_types: HashMap::new(),
             hint: None,
+            span: 0..0,
+            rule_uses: Vec::new(),
             hiding_rules: warnings::hiding_rules(&names, options.schema),
             names,
         };
+        let mut roots = vec![unknown.node; rules.len()];
         for position in order {
             if let Some(body) = &rules[position].body {
                 checker.current = position;
-                checker.values[position] = checker.rule(body);
+                let value = checker.rule(body);
+                checker.values[position] = value;
+                roots[position] = if matches!(value.ty, Ty::Any) {
+                    checker.dynamic_root(value)
+                } else {
+                    value.node
+                };
+                checker.finish_uses();
                 checker.symbols.expressions[position] =
                     checker.operands.iter().map(|operand| operand.node).collect();
             }
         }
-        let Checker { builder, symbols, interned, values, .. } = checker;
-        (Self { builder, symbols, interned }, values.iter().map(|value| value.node).collect())
+        let Checker { builder, symbols, interned, .. } = checker;
+        (Self { builder, symbols, interned }, roots)
     }
 
     pub(crate) fn finish(self, roots: &[NodeId]) -> (Graph<'a>, Symbols) {
@@ -139,6 +154,9 @@ struct Interned<'a> {
     networks: HashMap<Vec<ipnet::IpNet>, u32>,
     callees: HashMap<String, u32>,
     call_sites: u32,
+    paths: HashMap<Vec<String>, usize>,
+    projections: HashMap<(usize, Projection, Ty), FieldId>,
+    uses: HashSet<(usize, Families)>,
     /// For each tag, the columns that have its name in any letter case.
     tag_columns: HashMap<String, Vec<usize>>,
 }
@@ -162,6 +180,10 @@ struct Checker<'c, 'a: 'c> {
     field_types: HashMap<FieldId, &'c Ty>,
     /// The likely cause of any fault in the rest of the current rule.
     hint: Option<String>,
+    /// Of the expression being checked.
+    span: Span,
+    /// What the current rule can do with each dynamic field so far, and where it first reads it.
+    rule_uses: Vec<(usize, Families, Span)>,
     /// The rules that are named like a field, and have not been warned of.
     hiding_rules: Vec<usize>,
 }
@@ -173,6 +195,7 @@ impl<'c, 'a> Checker<'c, 'a> {
         self.warn_of_escapes(tree);
         for (expression, is_condition) in tree.nodes.iter().zip(tree.condition_places()) {
             self.check_allowed(expression);
+            self.span = expression.span.clone();
             let mut operand = self.expression(tree, expression, is_condition);
             if self.builder.host_depth(operand.node) > MOST_HOST_DEPTH {
                 let message = format!(
@@ -184,6 +207,9 @@ impl<'c, 'a> Checker<'c, 'a> {
         }
         self.check_list_widths(tree);
         let value = self.operand(tree.root());
+        if matches!(value.ty, Ty::Any) {
+            return value;
+        }
         let is_test = value.ty.families().meets(Families::BOOL);
         let value = self.narrowed(value, if is_test { Families::BOOL } else { Families::NUMBER });
         match value.ty {

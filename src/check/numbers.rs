@@ -103,7 +103,8 @@ impl<'c, 'a> Checker<'c, 'a> {
         let exact_sides =
             left.exactly().zip(right.exactly()).filter(|_| operation != Arithmetic::Divide);
         let exact = exact_sides.map(|(left, right)| self.exact_arithmetic(operation, left, right));
-        let is_whole = left.ty.is_integer() && right.ty.is_integer();
+        let is_whole =
+            [left, right].iter().all(|side| side.ty.is_integer() || *side.ty == Ty::Number);
         if let Some(exact) =
             exact.filter(|_| is_whole || left.ty.is_decimal() || right.ty.is_decimal())
         {
@@ -129,6 +130,7 @@ impl<'c, 'a> Checker<'c, 'a> {
         let ty = match (self.digits(left), self.digits(right)) {
             _ if [left.ty.kind(), right.ty.kind()] == [Kind::Int; 2] => &Ty::Int,
             _ if left.ty.is_integer() && right.ty.is_integer() => &Ty::BigInt,
+            _ if !left.ty.is_decimal() && !right.ty.is_decimal() => &Ty::Number,
             (Some((a, a_scale)), Some((b, b_scale))) => {
                 let whole_digits = match operation {
                     Arithmetic::Add | Arithmetic::Subtract => a.max(b) + 1,

@@ -42,7 +42,9 @@ impl<'c> Operand<'c> {
 
     /// The same number without any rounding, if there is such a thing.
     pub(super) fn exactly(self) -> Option<Self> {
-        let is_exact = self.ty.is_integer() || self.ty.is_decimal() || self.is_null();
+        let is_exact = self.ty.is_integer()
+            || self.ty.is_decimal()
+            || matches!(self.ty, Ty::Null | Ty::Number);
         if is_exact { Some(self) } else { self.exact.map(|(node, ty)| Self::plain(node, ty)) }
     }
 }
@@ -91,11 +93,17 @@ impl<'c, 'a> Checker<'c, 'a> {
     /// If values of several families could, it stays a union, which is a mismatch.
     #[inline]
     pub(super) fn narrowed(&mut self, operand: Operand<'c>, wanted: Families) -> Operand<'c> {
-        if !matches!(operand.ty, Ty::Union(_)) {
-            return operand;
+        match operand.ty {
+            Ty::Any => return self.narrowed_any(operand, wanted),
+            Ty::Union(_) => {}
+            _ => return operand,
         }
         let own = operand.ty.families();
-        let family = if wanted == Families::UNKNOWN { own.first() } else { own.and(wanted) };
+        let family = if matches!(wanted, Families::UNKNOWN | Families::ANY) {
+            own.first()
+        } else {
+            own.and(wanted)
+        };
         let variants: Vec<_> =
             operand.ty.variants().iter().filter(|variant| variant.families() == family).collect();
         let Some(&first) = variants.first().filter(|_| READABLE.meets(family)) else {
@@ -151,7 +159,11 @@ impl<'c, 'a> Checker<'c, 'a> {
                 let unknown = self.unknown();
                 self.decided(unknown)
             }
-            (Ty::Union(_), _) => self.narrowed(operand, partner.families()),
+            (Ty::Any, _) if operand.is_rule && matches!(partner, Ty::Bool) => {
+                let truth = self.narrowed(operand, Families::BOOL);
+                self.decided(truth.node)
+            }
+            (Ty::Union(_) | Ty::Any, _) => self.narrowed(operand, partner.families()),
             _ => operand,
         }
     }
@@ -184,6 +196,7 @@ impl<'c, 'a> Checker<'c, 'a> {
         match (operand.ty.kind(), ty.kind()) {
             (from, to) if from == to => operand.node,
             (Kind::Null, to) => self.builder.missing(to),
+            (Kind::Number, Kind::Float) => self.projected(operand, &Ty::Float).node,
             (_, to) => self.builder.add(Op::Convert, to, &[operand.node]),
         }
     }

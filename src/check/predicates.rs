@@ -32,7 +32,12 @@ impl<'c, 'a> Checker<'c, 'a> {
         span: &Span,
     ) -> NodeId {
         let right = self.operand(right_id);
-        let left = self.narrowed(self.operand(left_id), right.ty.families());
+        let left = self.operand(left_id);
+        let left = if matches!(left.ty, Ty::Union(_)) {
+            self.narrowed(left, right.ty.families())
+        } else {
+            left
+        };
         let right = self.beside(right, left.ty, &tree[right_id].span);
         let mut sides = [self.beside(left, right.ty, &tree[left_id].span), right];
         if sides.iter().any(|side| matches!(side.ty, Ty::Address)) {
@@ -43,12 +48,18 @@ impl<'c, 'a> Checker<'c, 'a> {
                 sides = sides.map(|side| self.as_text(side));
             }
         }
-        let [left, right] = sides;
+        let [left, right] =
+            [self.keyed_beside(sides[0], sides[1]), self.keyed_beside(sides[1], sides[0])];
         let mismatch = |this: &mut Self| {
             this.ill_typed_test(format!("cannot compare {} with {}", left.ty, right.ty), span)
         };
         match (left.ty, right.ty) {
             (Ty::Null, _) | (_, Ty::Null) => self.unknown(),
+            (Ty::Any, Ty::Any) => {
+                sides.iter().for_each(|&side| self.use_as(side, Families::ANY));
+                self.warn_of_text_comparison(comparison, sides, span);
+                self.builder.test(Op::Compare(comparison), &[left.node, right.node])
+            }
             (Ty::List(_), Ty::List(_)) if !comparison.is_equality() => {
                 self.ill_typed_test("lists compare only by `==` and `!=`".to_owned(), span)
             }
@@ -132,6 +143,16 @@ impl<'c, 'a> Checker<'c, 'a> {
     ) -> Operand<'c> {
         if test == TextTest::Contains && matches!(self.operand(value).ty, Ty::List(_)) {
             return self.membership(tree, pattern, value, false);
+        }
+        if test == TextTest::Contains && matches!(self.operand(value).ty, Ty::Any) {
+            let part = self.operand(pattern);
+            let mut ways = vec![self.in_list(tree, part, pattern, value)];
+            if part.ty.families().meets(Families::STR) {
+                let sides = [self.operand(value), part].map(|side| self.as_text(side).node);
+                ways.push(self.builder.test(Op::Affix(Affix::Substring), &sides));
+            }
+            let found = self.builder.junction(Op::Either, &ways);
+            return self.decided(found);
         }
         if test == TextTest::Contains && self.operand(value).ty.families().meets(Families::LIST) {
             let unknown = self.ill_typed_test(

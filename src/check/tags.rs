@@ -2,10 +2,10 @@
 
 use arrow_schema::{DataType, Fields};
 
-use super::{Checker, Operand};
+use super::{AbsentField, Checker, Operand};
 use crate::diagnostic::ErrorKind;
 use crate::front::ast::Word;
-use crate::ir::{Op, TextSet};
+use crate::ir::{NodeId, Op, TextSet};
 use crate::ops::functions::LOWER;
 use crate::types::{Datum, Kind, Ty};
 
@@ -40,6 +40,12 @@ impl<'c, 'a> Checker<'c, 'a> {
                 paths_to_member(columns, &name).iter().map(|path| self.field(path, &tag.span)),
             );
         }
+        if fields.is_empty() && self.options.absent == AbsentField::Dynamic {
+            self.span = tag.span.clone();
+            let values =
+                self.dynamic_field(&name.split('.').map(str::to_owned).collect::<Vec<_>>(), true);
+            return self.among_tag_values(values.node, set, negated);
+        }
         if fields.is_empty() {
             fields.push(self.field(&name.split('.').collect::<Vec<_>>(), &tag.span));
         }
@@ -58,17 +64,21 @@ impl<'c, 'a> Checker<'c, 'a> {
             _ => {
                 let fields: Vec<_> = fields.iter().map(|field| field.node).collect();
                 let all = self.builder.add(Op::TagValues, Kind::List, &fields);
-                let is_listed = self.node(Op::Meets(set), &Ty::Bool, &[all]);
-                if !negated {
-                    return is_listed;
-                }
-                let terms = [
-                    self.builder.test(Op::Meets(TextSet::EVERY_TEXT), &[all]),
-                    self.builder.not(is_listed.node),
-                ];
-                self.node(Op::And, &Ty::Bool, &terms)
+                self.among_tag_values(all, set, negated)
             }
         }
+    }
+
+    fn among_tag_values(&mut self, all: NodeId, set: TextSet<'a>, negated: bool) -> Operand<'c> {
+        let is_listed = self.node(Op::Meets(set), &Ty::Bool, &[all]);
+        if !negated {
+            return is_listed;
+        }
+        let terms = [
+            self.builder.test(Op::Meets(TextSet::EVERY_TEXT), &[all]),
+            self.builder.not(is_listed.node),
+        ];
+        self.node(Op::And, &Ty::Bool, &terms)
     }
 
     fn check_declared(&mut self, tag: &Word<'_>, name: &str, values: &[Word<'_>], texts: &[&str]) {

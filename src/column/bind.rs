@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use arrow_array::RecordBatch;
 use arrow_array::cast::AsArray;
-use arrow_buffer::NullBuffer;
+
 use arrow_schema::{DataType, Field, Fields, SchemaRef};
 use bumpalo::Bump;
 
+use super::bits::Bits;
 use super::view::Column;
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::types::{Datum, Ty};
@@ -24,6 +25,32 @@ pub(crate) struct FieldRef {
     /// `Null` if the schema lacks the field.
     pub(crate) data_type: DataType,
     pub(crate) ty: Ty,
+    /// For a field that no schema describes: the number of its path, and what this one keeps of the values there.
+    pub(crate) projected: Option<(usize, Projection)>,
+}
+
+/// How a value of any type becomes one of a field's type. What does not fit is missing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Projection {
+    /// By [`fit`](super::fit).
+    Fit,
+    /// True of every value.
+    Presence,
+    /// A number rounded down to a whole one. That keeps its order against any integer beyond 2^53.
+    Floor,
+    /// Every value of a tag as lower-cased text.
+    Tags,
+}
+
+impl std::fmt::Display for FieldRef {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let name = self.name.escape_debug();
+        match self.projected {
+            None => write!(out, "{name}"),
+            Some((_, Projection::Fit)) => write!(out, "{name}:{:?}", self.ty.kind()),
+            Some((_, projection)) => write!(out, "{name}:{projection:?}"),
+        }
+    }
 }
 
 pub(crate) enum Lookup<'s> {
@@ -77,15 +104,17 @@ pub(crate) fn look_up<'s>(fields: &'s Fields, steps: &[impl AsRef<str>]) -> Look
 pub(crate) struct BoundField<'a> {
     pub(crate) column: Column<'a>,
     /// The nulls of the structs around it.
-    pub(crate) outer_nulls: &'a [&'a NullBuffer],
+    pub(crate) outer_nulls: &'a [Bits<'a>],
 }
 
 impl<'a> BoundField<'a> {
+    pub(crate) const ABSENT: Self = Self { column: Column::NULL, outer_nulls: &[] };
+
     pub(crate) fn read<'r>(&self, row: usize, arena: &'r Bump) -> Datum<'r>
     where
         'a: 'r,
     {
-        if self.outer_nulls.iter().any(|nulls| nulls.is_null(row)) {
+        if self.outer_nulls.iter().any(|nulls| !nulls.get(row)) {
             Datum::Missing
         } else {
             self.column.read(row, arena)
@@ -112,6 +141,9 @@ impl Binding {
             return Ok(());
         }
         let locate = |field: &FieldRef| {
+            if field.projected.is_some() {
+                return Ok(Vec::new());
+            }
             let problem = match look_up(schema.fields(), &field.steps) {
                 Lookup::Found(found, positions)
                     if same_layout(found.data_type(), &field.data_type) =>
@@ -146,16 +178,20 @@ impl Binding {
     }
 
     /// Views each field of a batch whose schema was the last to fit.
-    pub(crate) fn bind<'a>(&self, batch: &'a RecordBatch, arena: &'a Bump) -> &'a [BoundField<'a>] {
+    pub(crate) fn bind<'a>(
+        &self,
+        batch: &'a RecordBatch,
+        arena: &'a Bump,
+    ) -> &'a mut [BoundField<'a>] {
         arena.alloc_slice_fill_iter(self.positions.iter().map(|positions| {
             let Some((&first, inner)) = positions.split_first() else {
-                return BoundField { column: Column::NULL, outer_nulls: &[] };
+                return BoundField::ABSENT;
             };
             let (mut field, mut array) =
                 (batch.schema_ref().field(first), batch.column(first).as_ref());
             let mut outer_nulls = bumpalo::collections::Vec::new_in(arena);
             for &member in inner {
-                outer_nulls.extend(array.nulls().filter(|nulls| nulls.null_count() > 0));
+                outer_nulls.extend(Bits::of_nulls(array));
                 (field, array) =
                     (&array.as_struct().fields()[member], array.as_struct().column(member));
             }

@@ -34,7 +34,7 @@ impl Cell {
         let wide = |key: i128| Self::present(key as u64, (key >> 64) as u64);
         let cell = match value {
             Datum::Missing => None,
-            _ if matches!(kind, Kind::BigDecimal | Kind::Address | Kind::Union) => {
+            _ if matches!(kind, Kind::BigDecimal | Kind::Number | Kind::Address | Kind::Union) => {
                 Some(Self::of_slice(arena.alloc_slice_copy(&[value])))
             }
             Datum::Bool(truth) => (kind == Kind::Bool).then(|| Self::present(truth.into(), 0)),
@@ -75,7 +75,7 @@ impl Cell {
                 Kind::List => Datum::List(self.slice()),
                 Kind::Duration => Datum::Duration(wide),
                 Kind::Struct => Datum::Struct(self.slice()),
-                Kind::BigDecimal | Kind::Address | Kind::Union => self.slice()[0],
+                Kind::BigDecimal | Kind::Number | Kind::Address | Kind::Union => self.slice()[0],
             }
         }
     }

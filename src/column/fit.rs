@@ -33,7 +33,8 @@ pub(crate) fn fit<'r>(
     }
     let fitted = match ty {
         Ty::Null | Ty::Opaque(_) => return None,
-        Ty::Bool | Ty::Float | Ty::Duration => value.convert(ty.kind()),
+        Ty::Bool | Ty::Float | Ty::Duration | Ty::Number | Ty::Any => value.convert(ty.kind()),
+        Ty::List(item) if **item == Ty::Any => value.convert(Kind::List),
         Ty::Float32 => Datum::Float((value.to_float()? as f32).into()),
         Ty::Int | Ty::BigInt | Ty::BigDecimal => exact(value, ty, arena)?.convert(ty.kind()),
         Ty::Decimal { .. } => {
@@ -173,7 +174,7 @@ pub(crate) fn fit_moment(moment: Moment, ty: &Ty) -> Option<Datum<'static>> {
 pub(super) fn holds(ty: &Ty, value: Datum<'_>) -> bool {
     match ty {
         _ if value.is_missing() => true,
-        Ty::Null | Ty::Opaque(_) => false,
+        Ty::Null | Ty::Opaque(_) | Ty::Number | Ty::Any => false,
         Ty::Bool | Ty::Int | Ty::Float32 | Ty::Float | Ty::Str | Ty::Address => {
             value.kind() == ty.kind()
         }

@@ -6,10 +6,11 @@ use arrow_array::{
     Array, Float16Array, LargeStringArray, StringArray, StringViewArray, UnionArray,
     downcast_run_array,
 };
-use arrow_buffer::{BooleanBuffer, NullBuffer, i256};
+use arrow_buffer::i256;
 use arrow_schema::{DataType, Field};
 use bumpalo::Bump;
 
+use super::bits::Bits;
 use super::layout::Meaning;
 use super::numbers::Numbers;
 use crate::scalar::text::text_of;
@@ -18,14 +19,14 @@ use crate::types::{Address, Datum, Kind, Ty, is_uuid, narrowed};
 #[derive(Clone, Copy)]
 pub(crate) struct Column<'a> {
     pub(crate) values: Values<'a>,
-    pub(crate) nulls: Option<&'a NullBuffer>,
+    pub(crate) nulls: Option<Bits<'a>>,
     meaning: Meaning,
 }
 
 #[derive(Clone, Copy)]
 pub(crate) enum Values<'a> {
     Null,
-    Bool(&'a BooleanBuffer),
+    Bool(Bits<'a>),
     Numbers(Numbers<'a>),
     Halves(&'a Float16Array),
     WideDecimals {
@@ -35,6 +36,12 @@ pub(crate) enum Values<'a> {
     },
     Text(&'a StringArray),
     LargeText(&'a LargeStringArray),
+    /// Laid out as `Text` is.
+    Packed {
+        offsets: &'a [i32],
+        text: &'a str,
+    },
+    Data(&'a [Datum<'a>]),
     Views(&'a StringViewArray),
     /// With what gives a row's bytes, which are text if they are UTF-8.
     Binary(&'a dyn Array, fn(&dyn Array, usize) -> &[u8]),
@@ -95,7 +102,7 @@ impl<'a> Values<'a> {
         };
         match array.data_type() {
             Null => Self::Null,
-            Boolean => Self::Bool(array.as_boolean().values()),
+            Boolean => Self::Bool(Bits::of(array.as_boolean().values())),
             Int8 | Int16 | Int32 | Int64 | UInt8 | UInt16 | UInt32 | UInt64 | Float32 | Float64
             | Decimal32(..) | Decimal64(..) | Decimal128(..) | Date32 | Date64 | Timestamp(..)
             | Duration(_) | Time32(_) | Time64(_) => {
@@ -200,9 +207,14 @@ impl<'a> Column<'a> {
     pub(crate) fn of_field(field: Option<&Field>, array: &'a dyn Array, arena: &'a Bump) -> Self {
         Self {
             values: Values::of(array, field, arena),
-            nulls: array.nulls().filter(|nulls| nulls.null_count() > 0),
+            nulls: Bits::of_nulls(array),
             meaning: Meaning::of(array.data_type()),
         }
+    }
+
+    /// Values that are in no Arrow array, but are laid out as in one of `data_type`.
+    pub(crate) fn new(values: Values<'a>, nulls: Bits<'a>, data_type: &DataType) -> Self {
+        Self { values, nulls: Some(nulls), meaning: Meaning::of(data_type) }
     }
 
     /// Whether rows can be missing although `nulls` says they are not.
@@ -215,13 +227,13 @@ impl<'a> Column<'a> {
             }
             Bool(_) | Numbers(_) | Halves(_) | Text(_) | LargeText(_) | Views(_) | Uuids(_)
             | Addresses(_) => false,
-            List { .. } | Struct(_) | Map { .. } | Opaque => false,
+            Packed { .. } | Data(_) | List { .. } | Struct(_) | Map { .. } | Opaque => false,
         }
     }
 
     pub(crate) fn is_null(&self, row: usize) -> bool {
         use Values::*;
-        self.nulls.is_some_and(|nulls| nulls.is_null(row))
+        self.nulls.is_some_and(|nulls| !nulls.get(row))
             || match self.values {
                 Null => true,
                 Binary(array, bytes_of) => std::str::from_utf8(bytes_of(array, row)).is_err(),
@@ -235,7 +247,7 @@ impl<'a> Column<'a> {
                 }
                 Bool(_) | Numbers(_) | Halves(_) | Text(_) | LargeText(_) | Views(_) | Uuids(_)
                 | Addresses(_) => false,
-                List { .. } | Struct(_) | Map { .. } | Opaque => false,
+                Packed { .. } | Data(_) | List { .. } | Struct(_) | Map { .. } | Opaque => false,
             }
     }
 
@@ -244,12 +256,12 @@ impl<'a> Column<'a> {
     where
         'a: 'r,
     {
-        if self.nulls.is_some_and(|nulls| nulls.is_null(row)) {
+        if self.nulls.is_some_and(|nulls| !nulls.get(row)) {
             return Datum::Missing;
         }
         match self.values {
             Values::Null => Datum::Missing,
-            Values::Bool(bits) => Datum::Bool(bits.value(row)),
+            Values::Bool(bits) => Datum::Bool(bits.get(row)),
             Values::Numbers(numbers) => numbers.datum(row, self.meaning),
             Values::Halves(halves) => Datum::Float(halves.value(row).into()),
             Values::WideDecimals { digits, scale, kind } => {
@@ -257,6 +269,10 @@ impl<'a> Column<'a> {
             }
             Values::Text(texts) => Datum::Str(texts.value(row)),
             Values::LargeText(texts) => Datum::Str(texts.value(row)),
+            Values::Packed { offsets, text } => {
+                Datum::Str(&text[offsets[row] as usize..offsets[row + 1] as usize])
+            }
+            Values::Data(data) => data[row],
             Values::Views(texts) => Datum::Str(texts.value(row)),
             Values::Binary(array, bytes_of) => {
                 std::str::from_utf8(bytes_of(array, row)).map_or(Datum::Missing, Datum::Str)

@@ -204,6 +204,14 @@ impl Error {
 
     /// A failed read or write; `action` is such as "cannot read a.csv".
     #[cfg_attr(not(feature = "io"), allow(dead_code))]
+    /// The error of a single record, which is `row` of its input.
+    pub(crate) fn on_row(self, row: usize) -> Self {
+        match self.violation() {
+            Some(violation) => Violation { row: Some(row), ..violation.clone() }.into(),
+            None => self.after_rows(row as u64),
+        }
+    }
+
     pub(crate) fn io(action: impl fmt::Display, cause: &std::io::Error) -> Self {
         Self {
             io_kind: Some(cause.kind()),

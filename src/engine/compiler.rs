@@ -109,6 +109,17 @@ impl Compiler {
         Program::compile(&self.0, rules, schema)
     }
 
+    /// Compiles `rules` once for records of any shape: JSON text or values, structs, and the rows of any batch.
+    ///
+    /// Each value is tested as what it is, and a test that does not fit it is a test of a missing value. So
+    /// a record's verdict depends on that record alone. With a declared schema, this compiles for that.
+    pub fn compile_schemaless(&self, rules: &RuleSet) -> Result<Program> {
+        match self.declared() {
+            Some(declared) => self.compile(rules, &declared.to_arrow()),
+            None => Program::compile_open(&self.0, rules, &Schema::empty()),
+        }
+    }
+
     /// Checks `rules` without generating code, and gives the warnings. Without a schema, here
     /// or declared, every field fits any type.
     pub fn check(&self, rules: &RuleSet, schema: Option<&Schema>) -> Result<Vec<Diagnostic>> {

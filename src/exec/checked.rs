@@ -10,6 +10,7 @@ use crate::ir::{Graph, NodeId, Symbols};
 use crate::optimize::{Wanted, optimize};
 use crate::plan::Tuning;
 use crate::settings::{Aggregate, Mode};
+use crate::types::Ty;
 
 self_cell! {
     /// The unoptimised IR with its arena. It has a root for every rule, outputs or not.
@@ -81,8 +82,12 @@ pub(crate) struct Checked {
     pub(crate) scoring: Scoring,
     pub(crate) schema: SchemaRef,
     pub(crate) is_tag_rules: bool,
+    /// The fields that no schema describes, but that have these types all the same.
+    pub(crate) typed_paths: Vec<(Vec<String>, Ty)>,
     pub(crate) tuning: Tuning,
     pub(crate) nesting: usize,
+    pub(crate) record_bytes: usize,
+    pub(crate) is_input_loose: bool,
     pub(crate) warnings: Vec<Diagnostic>,
 }
 

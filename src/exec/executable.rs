@@ -11,6 +11,7 @@ use super::native::Native;
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::interpret::Interpreter;
 use crate::jit::{RecordCode, RecordOutput};
+use crate::project::Projector;
 use crate::schema::validate::Validator;
 use crate::settings::{Engine, Mode};
 
@@ -45,6 +46,7 @@ pub(crate) struct Executable {
     engine: Engine,
     /// Made when the first record is.
     for_records: OnceLock<Result<Backend<RecordCode>>>,
+    projector: OnceLock<Projector>,
 }
 
 impl Executable {
@@ -69,6 +71,20 @@ impl Executable {
             backend,
             validator,
             for_records: OnceLock::new(),
+            projector: OnceLock::new(),
+        })
+    }
+
+    #[inline]
+    pub(super) fn projector(&self) -> &Projector {
+        let checked = &self.checked;
+        self.projector.get_or_init(|| {
+            Projector::new(
+                &checked.source(),
+                &checked.symbols,
+                checked.is_tag_rules,
+                checked.nesting,
+            )
         })
     }
 

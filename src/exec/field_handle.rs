@@ -1,6 +1,6 @@
 //! Where a record keeps a field.
 
-use arrow_schema::{DataType, FieldRef, Fields};
+use arrow_schema::{DataType, Field, FieldRef, Fields};
 
 use super::checked::Checked;
 use super::program::Program;
@@ -25,6 +25,8 @@ pub(super) enum Target {
     Cell(usize, Option<Kind>),
     /// They read parts of the same column that overlap.
     Column,
+    /// No schema describes it.
+    Open,
     /// It is validated before the rules read it.
     Declared(NodeId),
 }
@@ -46,11 +48,16 @@ impl Program {
     /// The handle for a dotted `path` in this program's schema, whether or not the rules read it.
     pub fn field(&self, path: &str) -> Result<FieldHandle> {
         let Checked { schema, symbols, .. } = &self.0.checked;
-        let path =
-            path_to(schema.fields(), &path.split('.').collect::<Vec<_>>()).ok_or_else(|| {
-                Diagnostic::new(ErrorKind::Name, format!("field `{path}` is not in the schema"))
-                    .suggesting(path, schema.fields().iter().map(|field| field.name().as_str()))
-            })?;
+        let found = path_to(schema.fields(), &path.split('.').collect::<Vec<_>>());
+        if found.is_none() && self.1.is_some() {
+            let path =
+                path.split('.').map(|step| Field::new(step, DataType::Null, true).into()).collect();
+            return Ok(FieldHandle { program: self.0.id, path, target: Target::Open });
+        }
+        let path = found.ok_or_else(|| {
+            Diagnostic::new(ErrorKind::Name, format!("field `{path}` is not in the schema"))
+                .suggesting(path, schema.fields().iter().map(|field| field.name().as_str()))
+        })?;
         if let Some(node) = self.0.validator.as_ref().and_then(|validator| validator.node_at(&path))
         {
             return Ok(FieldHandle { program: self.0.id, path, target: Target::Declared(node) });

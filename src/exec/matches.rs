@@ -164,6 +164,29 @@ impl Matches {
         }
     }
 
+    /// Makes room for rows that [`Matches::push`] then adds one by one.
+    pub(super) fn start(&mut self, shape: &Arc<Shape>) {
+        self.prepare(shape, 0);
+        self.violations.clear();
+    }
+
+    /// `matching` ascend. The shape is one without a plan.
+    pub(super) fn push(&mut self, mut matching: impl Iterator<Item = u32>, score: f64) {
+        let (mode, has_lists) = (self.shape.mode, self.shape.has_lists);
+        self.rows += 1;
+        self.first
+            .reuse(mode == Mode::First)
+            .into_iter()
+            .for_each(|first| first.push(matching.next().unwrap_or(NO_RULE)));
+        self.scores.reuse(mode == Mode::Score).into_iter().for_each(|scores| scores.push(score));
+        if let (Some(listed), Some(offsets)) =
+            (self.listed.reuse(has_lists), self.offsets.reuse(has_lists))
+        {
+            listed.extend(matching);
+            offsets.push(listed.len() as i64);
+        }
+    }
+
     /// One result from those of several programs of the same rules. Each row is the next of the part that
     /// `part_of_row` names.
     #[cfg(feature = "oml")]

@@ -11,18 +11,20 @@ use super::executable::{Backend, Executable};
 use super::matches::Matches;
 use super::scratch::Scratch;
 use super::settings::Settings;
+use super::variants::Variants;
 use crate::check;
 use crate::column::Binding;
 use crate::diagnostic::{Diagnostic, Result, Violation};
 use crate::front::RuleSet;
 use crate::host::Extensions;
+use crate::project::Columns;
 use crate::schema::validate::{Screen, Screening, Validator};
 use crate::settings::{Engine, Limits, Missing, Mode};
 
 /// Rules compiled for one schema. It is immutable, cheap to clone, and may be used by many threads
 /// at once. Its code is freed with the last clone.
 #[derive(Clone)]
-pub struct Program(pub(crate) Arc<Executable>);
+pub struct Program(pub(crate) Arc<Executable>, pub(super) Option<Arc<Variants>>);
 
 impl Program {
     pub(crate) fn compile(settings: &Settings, rules: &RuleSet, schema: &Schema) -> Result<Self> {
@@ -43,7 +45,24 @@ impl Program {
             )
         };
         let validator = settings.declared.as_ref().map(validator).transpose()?;
-        Ok(Self(Arc::new(Executable::new(checked, validator, settings.engine)?)))
+        Ok(Self(Arc::new(Executable::new(checked, validator, settings.engine)?), None))
+    }
+
+    /// For the fields of `schema` as they are typed there, and any others as each record has them.
+    pub(crate) fn compile_open(
+        settings: &Settings,
+        rules: &RuleSet,
+        schema: &Schema,
+    ) -> Result<Self> {
+        let variants = Variants::new(settings, rules, schema)?;
+        Ok(Self(variants.plain.clone(), Some(Arc::new(variants))))
+    }
+
+    /// Whether every field is as each record has it.
+    pub(super) fn is_schemaless(&self) -> bool {
+        self.1.is_some()
+            && self.0.checked.schema.fields().is_empty()
+            && self.0.checked.typed_paths.is_empty()
     }
 
     /// The rules that results speak of, in file order. Results name them by position here.
@@ -103,9 +122,12 @@ impl Program {
         scratch: &mut Scratch,
         matches: &mut Matches,
     ) -> Result<()> {
+        if self.1.is_some() {
+            return self.evaluate_open(batch, scratch, matches).inspect_err(|_| matches.clear());
+        }
         let outcome = self.validated(batch, scratch).and_then(|(valid, violations)| {
             matches.violations = violations;
-            scratch.evaluate(&self.0, valid.as_ref().unwrap_or(batch), matches)
+            scratch.evaluate(&self.0, valid.as_ref().unwrap_or(batch), Columns::NONE, matches)
         });
         outcome.inspect_err(|_| matches.clear())
     }

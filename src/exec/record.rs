@@ -10,6 +10,7 @@ use super::executable::Backend;
 use super::field_handle::{FieldHandle, Target, path_to};
 use super::interpreted;
 use super::program::Program;
+use super::record_input::Reading;
 use super::verdict::Verdict;
 use crate::column::{FieldId, Fitting, RecordCells, fit};
 use crate::diagnostic::{Error, ErrorKind, Result, Violation};
@@ -46,6 +47,9 @@ impl Program {
                 .as_ref()
                 .map(|validator| Box::new(validator.draft(&checked.symbols.fields))),
             scratch: RowScratch::default(),
+            reading: Reading::new(&self.0),
+            variant: None,
+            is_in_variant: false,
             verdict: Verdict {
                 program: self.clone(),
                 listed: vec![0; checked.outputs.len().div_ceil(64)],
@@ -60,7 +64,10 @@ impl Program {
         let mut record = self.record()?;
         record.set_json(object)?;
         record.evaluate()?;
-        Ok(record.verdict)
+        Ok(record
+            .variant
+            .filter(|_| record.is_in_variant)
+            .map_or(record.verdict, |variant| variant.verdict))
     }
 }
 
@@ -79,26 +86,38 @@ impl Program {
 /// # Ok::<(), rulejit::Error>(())
 /// ```
 pub struct Record {
-    cells: RecordCells,
+    pub(super) cells: RecordCells,
     /// For each cell, the way to its field; empty if the schema lacks it.
-    paths: Vec<Vec<FieldRef>>,
+    pub(super) paths: Vec<Vec<FieldRef>>,
     /// Whole values of the columns whose parts overlap, as a struct.
     columns: Value<'static>,
     /// With a declared schema, the fields as they were set.
-    draft: Option<Box<Draft>>,
+    pub(super) draft: Option<Box<Draft>>,
     scratch: RowScratch,
-    verdict: Verdict,
+    pub(super) verdict: Verdict,
+    pub(super) reading: Reading,
+    /// For the last record that this one's program could not run, and whether that is the current one.
+    pub(super) variant: Option<Box<Record>>,
+    pub(super) is_in_variant: bool,
 }
 
 impl Record {
     pub(crate) fn is_of(&self, program: &Program) -> bool {
-        self.verdict.program.0.id == program.0.id
+        let own = &self.verdict.program;
+        own.0.id == program.0.id
+            || own
+                .1
+                .as_ref()
+                .zip(program.1.as_ref())
+                .is_some_and(|(a, b)| std::sync::Arc::ptr_eq(a, b))
     }
 
     /// Makes every field missing.
     #[inline]
     pub fn clear(&mut self) {
         self.cells.clear();
+        self.reading.survey.clear();
+        self.is_in_variant = false;
         self.columns = Value::Missing;
         self.draft.iter_mut().for_each(|draft| draft.clear());
     }
@@ -134,12 +153,13 @@ impl Record {
                 self.cells.set_text(cell, text)
             }
             (Target::Cell(cell, _), _) => return self.set_cell(cell, &value),
+            (Target::Open, _) => return self.set_open(&field.path, &value),
             (Target::Column, _) => return self.set_in_column(&field.path, &value),
         }
         Ok(())
     }
 
-    fn set_cell(&mut self, cell: usize, value: &Value<'_>) -> Result<()> {
+    pub(super) fn set_cell(&mut self, cell: usize, value: &Value<'_>) -> Result<()> {
         let checked = &self.verdict.program.0.checked;
         let field = &checked.symbols.fields[cell];
         let fitting = if checked.is_tag_rules { Fitting::Tags } else { Fitting::Typed };
@@ -190,7 +210,7 @@ impl Record {
         self.set_object(members)
     }
 
-    fn set_object<O: Object>(&mut self, object: &O) -> Result<()> {
+    pub(super) fn set_object<O: Object>(&mut self, object: &O) -> Result<()> {
         self.clear();
         let program = self.verdict.program.clone();
         let checked = &program.0.checked;
@@ -198,7 +218,12 @@ impl Record {
         if let Some(draft) = &mut self.draft {
             return draft.set_object(object, checked.nesting);
         }
-        for (cell, field) in checked.symbols.fields.iter().enumerate() {
+        if program.1.is_some() && !self.project_object(&program, object)? {
+            return Ok(());
+        }
+        for (cell, field) in
+            checked.symbols.fields.iter().enumerate().filter(|(_, field)| field.projected.is_none())
+        {
             let path = &self.paths[cell];
             let as_written = field.steps.iter().filter(|_| path.is_empty());
             let mut found = Some(object);
@@ -232,6 +257,9 @@ impl Record {
     /// Evaluates the rules on the fields as they are now.
     #[inline]
     pub fn evaluate(&mut self) -> Result<&Verdict> {
+        if self.is_in_variant {
+            return self.evaluate_variant();
+        }
         if self.draft.is_some() {
             self.verdict.violations = self.validated()?.1;
         }

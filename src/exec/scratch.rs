@@ -10,8 +10,9 @@ use super::interpreted;
 use super::matches::Matches;
 use super::part::Part;
 use super::steps::Workspace;
-use crate::column::Binding;
+use crate::column::{Binding, BoundField};
 use crate::diagnostic::{Error, ErrorKind, Result};
+use crate::project::Columns;
 use crate::schema::validate;
 
 /// Fewer rows are not worth waking a thread for.
@@ -33,8 +34,18 @@ pub struct Scratch {
     part_lists: Vec<Vec<u32>>,
     pool: Option<rayon::ThreadPool>,
     pass: u64,
+    /// Holds the columns that are projected out of a batch.
+    pub(super) projected: Bump,
     /// With the program that it is for.
     pub(super) validation: Option<(u64, Box<validate::Workspace>)>,
+}
+
+#[derive(Clone, Copy)]
+struct Input<'i> {
+    batch: Option<(&'i RecordBatch, &'i Binding)>,
+    projected: Columns<'i>,
+    row_count: usize,
+    pass: u64,
 }
 
 #[derive(Default)]
@@ -70,6 +81,19 @@ impl Scratch {
         &mut self,
         program: &Executable,
         batch: &RecordBatch,
+        projected: Columns<'_>,
+        matches: &mut Matches,
+    ) -> Result<()> {
+        self.evaluate_rows(program, Some(batch), projected, batch.num_rows(), matches)
+    }
+
+    /// Without a `batch`, all that the rules read is `projected`.
+    pub(super) fn evaluate_rows(
+        &mut self,
+        program: &Executable,
+        batch: Option<&RecordBatch>,
+        projected: Columns<'_>,
+        row_count: usize,
         matches: &mut Matches,
     ) -> Result<()> {
         if self.program.replace(program.id) != Some(program.id) {
@@ -77,24 +101,30 @@ impl Scratch {
             self.binding = Binding::default();
             self.workers = (0..threads).map(|_| Worker::new(program)).collect();
         }
-        self.binding.fit(&program.checked.symbols.fields, batch.schema_ref())?;
+        if let Some(batch) = batch {
+            self.binding.fit(&program.checked.symbols.fields, batch.schema_ref())?;
+        }
         self.pass += 1;
-        let (binding, pass) = (&self.binding, self.pass);
-        let mut whole = matches.prepare(&program.shape, batch.num_rows());
-        let Some(pool) = self.pool.as_ref().filter(|_| batch.num_rows() >= 2 * LEAST_ROWS_A_PART)
-        else {
-            return self.workers[0].run(program, binding, batch, pass, &mut whole);
+        let input = Input {
+            batch: batch.map(|batch| (batch, &self.binding)),
+            projected,
+            row_count,
+            pass: self.pass,
+        };
+        let mut whole = matches.prepare(&program.shape, row_count);
+        let Some(pool) = self.pool.as_ref().filter(|_| row_count >= 2 * LEAST_ROWS_A_PART) else {
+            return self.workers[0].run(program, input, &mut whole);
         };
 
         let part_count = self.workers.len() * PARTS_A_THREAD;
-        let rows = batch.num_rows().div_ceil(part_count).next_multiple_of(LEAST_ROWS_A_PART);
+        let rows = row_count.div_ceil(part_count).next_multiple_of(LEAST_ROWS_A_PART);
         self.part_lists.resize(part_count, Vec::new());
         let queue = Mutex::new(whole.split(rows, self.part_lists.iter_mut()).into_iter());
         let earliest_failure = Mutex::new(None::<(usize, Error)>);
         let work = |worker: &mut Worker| {
             while let Some(mut part) = queue.lock().ok().and_then(|mut queue| queue.next()) {
                 if let (Err(error), Ok(mut earliest)) =
-                    (worker.run(program, binding, batch, pass, &mut part), earliest_failure.lock())
+                    (worker.run(program, input, &mut part), earliest_failure.lock())
                 {
                     earliest.take_if(|earlier| earlier.0 > part.rows.start);
                     earliest.get_or_insert((part.rows.start, error));
@@ -126,20 +156,23 @@ impl Worker {
     fn run(
         &mut self,
         program: &Executable,
-        binding: &Binding,
-        batch: &RecordBatch,
-        pass: u64,
+        Input { batch, projected, row_count, pass }: Input<'_>,
         part: &mut Part<'_>,
     ) -> Result<()> {
         self.arena.reset();
-        let fields = binding.bind(batch, &self.arena);
+        let all = &program.checked.symbols.fields;
+        let fields = match batch {
+            Some((batch, binding)) => binding.bind(batch, &self.arena),
+            None => self.arena.alloc_slice_fill_copy(all.len(), BoundField::ABSENT),
+        };
+        projected.bind(all, fields);
         match &program.backend {
             Backend::Native(native) => {
                 let whole = crate::kernels::Block {
                     fields,
                     start: 0,
                     rows: 0,
-                    pass_rows: batch.num_rows(),
+                    pass_rows: row_count,
                     pass,
                     simd: native.plan.simd,
                 };

@@ -15,7 +15,7 @@ use crate::ir::{Symbols, verify};
 use crate::plan::Tuning;
 use crate::schema::{DeclaredSchema, validate};
 use crate::settings::{Aggregate, Engine, Limits, Missing, Mode, Order};
-use crate::types::{self, Datum};
+use crate::types::{self, Datum, Ty};
 
 /// [`Compiler`](crate::Compiler) documents each.
 #[derive(Clone, Debug, Default)]
@@ -36,6 +36,7 @@ pub(crate) struct Settings {
     pub(crate) limits: Limits,
     pub(crate) extensions: Arc<Extensions>,
     pub(crate) tuning: Tuning,
+    pub(crate) typed_paths: Vec<(Vec<String>, Ty)>,
 }
 
 impl Settings {
@@ -61,6 +62,8 @@ impl Settings {
         check::Options {
             schema,
             absent,
+            typed_paths: &self.typed_paths,
+            wants_scores: self.mode == Some(Mode::Score),
             missing: self.missing.unwrap_or(rules.default_missing()),
             is_loose: self.is_loose,
             has_discovered_types: self.has_discovered_types,
@@ -138,6 +141,9 @@ impl Settings {
                 is_tag_rules: rules.is_tag_rules(),
                 tuning: self.tuning.clone(),
                 nesting: self.limits.nesting,
+                record_bytes: self.limits.record_bytes,
+                is_input_loose: self.is_input_loose,
+                typed_paths: self.typed_paths.clone(),
                 warnings: diagnostics,
             })
         })

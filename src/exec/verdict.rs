@@ -1,5 +1,6 @@
 //! The result for one record.
 
+use super::matches::Matches;
 use super::program::Program;
 use crate::diagnostic::Violation;
 use crate::kernels::bits;
@@ -23,6 +24,23 @@ impl Verdict {
             .iter()
             .enumerate()
             .flat_map(|(position, &word)| bits::ones(word).map(move |bit| position * 64 + bit))
+    }
+
+    /// Adds it to `matches` as their next row.
+    pub(super) fn add_to(&self, matches: &mut Matches) {
+        let row = Some(matches.len());
+        matches
+            .violations
+            .extend(self.violations.iter().map(|violation| Violation { row, ..violation.clone() }));
+        if self.program.mode() == Mode::Inverse {
+            let outputs = 0..self.program.outputs().len();
+            matches.push(
+                outputs.filter(|&output| !self.contains(output)).map(|output| output as u32),
+                self.score,
+            );
+        } else {
+            matches.push(self.outputs().map(|output| output as u32), self.score);
+        }
     }
 
     /// The names of the listed outputs.

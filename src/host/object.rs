@@ -6,6 +6,8 @@ use serde_json::Value as Json;
 
 use super::value::Value;
 use crate::diagnostic::{Error, ErrorKind, Result};
+use crate::types::Datum;
+use bumpalo::Bump;
 
 pub(crate) trait Object: Sized {
     /// What a record must be, for an error to name.
@@ -20,6 +22,25 @@ pub(crate) trait Object: Sized {
 
     /// `levels` is how many lists and objects deep it may go.
     fn to_value(&self, levels: usize) -> Result<Cow<'_, Value<'_>>>;
+
+    /// The same as a datum. Unless it `is_whole`, a list or an object is given as an empty one.
+    fn to_datum_within<'r>(
+        &self,
+        levels: usize,
+        is_whole: bool,
+        arena: &'r Bump,
+    ) -> Result<Datum<'r>> {
+        Ok(match (is_whole, self.has_members(), self.is_list()) {
+            (false, true, _) => Datum::Struct(&[]),
+            (false, _, true) => Datum::List(&[]),
+            _ => self.to_value(levels)?.to_datum(arena),
+        })
+    }
+
+    fn is_list(&self) -> bool;
+
+    /// `None` for JSON, which has only its own kinds.
+    fn as_value(&self) -> Option<&Value<'_>>;
 
     fn has_members(&self) -> bool {
         self.members().is_some()
@@ -45,6 +66,14 @@ impl Object for Json {
         self.is_null()
     }
 
+    fn is_list(&self) -> bool {
+        self.is_array()
+    }
+
+    fn as_value(&self) -> Option<&Value<'_>> {
+        None
+    }
+
     fn members(&self) -> Option<impl Iterator<Item = (&str, &Self)>> {
         Some(self.as_object()?.iter().map(|(name, member)| (name.as_str(), member)))
     }
@@ -63,6 +92,14 @@ impl Object for Value<'_> {
 
     fn is_missing(&self) -> bool {
         matches!(self, Self::Missing)
+    }
+
+    fn is_list(&self) -> bool {
+        self.as_list().is_some()
+    }
+
+    fn as_value(&self) -> Option<&Value<'_>> {
+        Some(self)
     }
 
     fn members(&self) -> Option<impl Iterator<Item = (&str, &Self)>> {

@@ -179,6 +179,21 @@ impl<'a> Value<'a> {
         }
     }
 
+    /// Unlike [`Self::of`], it keeps every number exact.
+    pub(crate) fn exactly(datum: Datum<'a>) -> Self {
+        match datum {
+            Datum::Int(whole) if i64::try_from(whole).is_err() => {
+                u64::try_from(whole).map_or(Self::Decimal(whole, 0), Self::UInt)
+            }
+            Datum::Decimal(digits, scale) => Self::Decimal(digits, scale),
+            Datum::List(items) => Self::List(items.iter().copied().map(Self::exactly).collect()),
+            Datum::Struct(members) => Self::Struct(
+                members.iter().map(|&(name, value)| (name.into(), Self::exactly(value))).collect(),
+            ),
+            _ => Self::of(datum),
+        }
+    }
+
     pub(crate) fn to_owned_value(&self) -> Value<'static> {
         match self {
             Self::Missing => Value::Missing,

@@ -155,6 +155,7 @@ impl<'r> Row<'r> {
             Op::And => at_least(count)?,
             Op::Or => at_least(1)?,
             Op::AtLeast(true_terms) => at_least(true_terms as usize)?,
+            Op::Either => self.at_least(1, node.args, wanted)?,
             Op::Not => self.is(node.args[0], !wanted)?,
             Op::Is(truth) => self.is(node.args[0], truth)? == wanted,
             _ => self.value(id)? == Datum::Bool(wanted),

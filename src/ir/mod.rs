@@ -27,7 +27,7 @@ use crate::diagnostic::Diagnostic;
 use crate::host::Function;
 use crate::scalar::network::Networks;
 use crate::scalar::regex::Pattern;
-use crate::types::{Datum, Kind, Ty};
+use crate::types::{Datum, Families, Kind, Ty};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct NodeId(u32);
@@ -124,8 +124,19 @@ pub(crate) struct Symbols {
     pub(crate) callees: Vec<Callee>,
     /// For each rule, the node in the unoptimised graph of each of its expressions.
     pub(crate) expressions: Vec<Vec<NodeId>>,
+    /// The steps of each field that no schema describes.
+    pub(crate) paths: Vec<Vec<String>>,
+    pub(crate) uses: Vec<PathUse>,
     /// The text fields that rules put in order, each with the first place where one does.
     pub(crate) ordered_texts: BTreeMap<FieldId, Diagnostic>,
+}
+
+/// What some rule can do with a field that no schema describes. Of rules that agree in it, only the first is kept.
+pub(crate) struct PathUse {
+    pub(crate) path: usize,
+    pub(crate) families: Families,
+    /// Its message is empty.
+    pub(crate) place: Diagnostic,
 }
 
 /// A host function with its types settled.

@@ -23,6 +23,8 @@ pub(crate) enum Op<'a> {
     And,
     Or,
     AtLeast(u32),
+    /// The one condition that is not missing. No two are present at once.
+    Either,
     /// Whether a Bool is this value. Never missing.
     Is(bool),
     /// Never missing.
@@ -72,7 +74,10 @@ pub(crate) enum Op<'a> {
 impl Op<'_> {
     /// Whether it combines conditions.
     pub(crate) fn is_logic(self) -> bool {
-        matches!(self, Self::Not | Self::And | Self::Or | Self::AtLeast(_) | Self::Is(_))
+        matches!(
+            self,
+            Self::Not | Self::And | Self::Or | Self::AtLeast(_) | Self::Either | Self::Is(_)
+        )
     }
 
     pub(crate) fn is_junction(self) -> bool {
@@ -86,9 +91,8 @@ impl Op<'_> {
             Convert | Compare(_) | InSet(_) | Affix(_) | Like(_) | Regex(_) | InNetworks(_)
             | Arithmetic(_) => true,
             Function(function) => function.is_strict(),
-            Constant(_) | Field(_) | Not | And | Or | AtLeast(_) | Is(_) | IsNull | ListHas => {
-                false
-            }
+            Constant(_) | Field(_) | Not | And | Or | AtLeast(_) | Either | Is(_) | IsNull
+            | ListHas => false,
             InRanges { .. }
             | InTexts { .. }
             | Meets(_)
@@ -115,7 +119,9 @@ impl Op<'_> {
             Self::Constant(_) | Self::Field(_) | Self::Call { .. } | Self::Coalesce | Self::If => {
                 return None;
             }
-            Self::Not | Self::And | Self::Or | Self::AtLeast(_) | Self::Is(_) => return None,
+            Self::Not | Self::And | Self::Or | Self::AtLeast(_) | Self::Either | Self::Is(_) => {
+                return None;
+            }
             Self::Convert if kind == Kind::Str => {
                 text::text_of(args[0], arena).map_or(Datum::Missing, Datum::Str)
             }

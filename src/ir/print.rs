@@ -87,9 +87,7 @@ impl<'p, 'a> Printer<'p, 'a> {
         let or_missing = |on_missing| if on_missing { " or missing" } else { "" };
         match node.op {
             Op::Constant(value) => value.to_string(),
-            Op::Field(field) => {
-                self.symbols.fields[field.0 as usize].name.escape_debug().to_string()
-            }
+            Op::Field(field) => self.symbols.fields[field.0 as usize].to_string(),
             Op::Convert => call(&format!("{:?}", node.kind)),
             Op::Not => format!("not {}", operand(0)),
             Op::And => joined(" and "),
@@ -130,6 +128,7 @@ impl<'p, 'a> Printer<'p, 'a> {
             }
             Op::Function(function) if *function == functions::NEGATE => format!("-{}", operand(0)),
             Op::Function(function) => call(function.name),
+            Op::Either => call("either"),
             Op::Coalesce => call("coalesce"),
             Op::If => call("if"),
             Op::List => format!("[{}]", arguments()),

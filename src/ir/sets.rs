@@ -67,6 +67,7 @@ pub(super) fn value_of_key(kind: Kind, key: i128) -> Datum<'static> {
         Kind::Null
         | Kind::Bool
         | Kind::BigDecimal
+        | Kind::Number
         | Kind::Str
         | Kind::Address
         | Kind::List

@@ -42,14 +42,18 @@ fn is_well_typed(node: &Node<'_>, args: &[Kind], symbols: &Symbols) -> bool {
             || (from.is_number() && kind.is_number())
             || (from, kind) == (Kind::Address, Kind::Str)),
         Op::Not | Op::Is(_) => is_test_of(&[Kind::Bool]),
-        Op::And | Op::Or | Op::AtLeast(_) => {
+        Op::And | Op::Or | Op::AtLeast(_) | Op::Either => {
             kind == Kind::Bool && args.iter().all(|&arg| arg == Kind::Bool)
         }
         Op::IsNull => kind == Kind::Bool && args.len() == 1,
         Op::Compare(comparison) => {
             let is_comparable = |&[a, b]: &[Kind; 2]| {
                 (a.is_number() && b.is_number())
-                    || (a == b && matches!(a, Kind::Bool | Kind::Str | Kind::Time | Kind::Duration))
+                    || (a == b
+                        && matches!(
+                            a,
+                            Kind::Bool | Kind::Str | Kind::Time | Kind::Duration | Kind::Union
+                        ))
                     || (a == b
                         && matches!(a, Kind::List | Kind::Address)
                         && comparison.is_equality())
@@ -103,5 +107,6 @@ fn is_arithmetic(operation: Arithmetic, sides: [Kind; 2], result: Kind) -> bool 
     let scale = sides[0].scale().zip(sides[1].scale()).map(|(a, b)| operation.scale(a, b));
     operation != Arithmetic::Divide
         && sides.iter().all(|&side| side.is_number() && side != Kind::Float)
-        && (result == Kind::BigDecimal || scale.is_some() && scale == result.scale().map(i32::from))
+        && (matches!(result, Kind::BigDecimal | Kind::Number)
+            || scale.is_some() && scale == result.scale().map(i32::from))
 }

@@ -46,7 +46,10 @@ impl Access {
     pub(super) fn of(field: &BoundField<'_>) -> Self {
         let (values, extra) = match field.column.values {
             Values::Numbers(numbers) => (numbers.bytes().as_ptr(), 0),
-            Values::Bool(truths) => (truths.values().as_ptr(), truths.offset()),
+            Values::Bool(truths) => (truths.bytes.as_ptr(), truths.offset),
+            Values::Packed { offsets, text } => {
+                (offsets.as_ptr().cast(), text.as_ptr().expose_provenance())
+            }
             Values::Text(texts) => (
                 texts.value_offsets().as_ptr().cast(),
                 texts.value_data().as_ptr().expose_provenance(),
@@ -55,8 +58,8 @@ impl Access {
         };
         match field.column.nulls {
             Some(nulls) => Self {
-                validity: nulls.validity().as_ptr(),
-                first_valid_bit: nulls.offset(),
+                validity: nulls.bytes.as_ptr(),
+                first_valid_bit: nulls.offset,
                 valid_bit_mask: usize::MAX,
                 values,
                 extra,

@@ -1,9 +1,7 @@
 //! Bitmaps of a block's rows, 64 to a word.
 
-use arrow_buffer::BooleanBuffer;
-
 use super::Block;
-use crate::column::{FieldId, Values};
+use crate::column::{Bits, FieldId, Values};
 
 #[inline(always)]
 pub(crate) fn pack<T: Copy>(values: &[T], test: impl Fn(T) -> bool) -> u64 {
@@ -61,14 +59,13 @@ pub(super) fn for_each_needed(need: Option<&[u64]>, rows: usize, visit: impl FnM
 }
 
 /// ANDs the block's part of `bits` into `out`, whatever the bit offset.
-fn keep_where(bits: &BooleanBuffer, block: &Block<'_>, out: &mut [u64]) {
-    let first = bits.offset() + block.start;
+fn keep_where(bits: Bits<'_>, block: &Block<'_>, out: &mut [u64]) {
+    let first = bits.offset + block.start;
     if first.is_multiple_of(8) && block.rows.is_multiple_of(64) {
-        let words = bits.values()[first / 8..][..block.rows / 8].as_chunks().0;
+        let words = bits.bytes[first / 8..][..block.rows / 8].as_chunks().0;
         out.iter_mut().zip(words).for_each(|(kept, &bytes)| *kept &= u64::from_le_bytes(bytes));
     } else {
-        let words =
-            arrow_buffer::bit_chunk_iterator::BitChunks::new(bits.values(), first, block.rows);
+        let words = arrow_buffer::bit_chunk_iterator::BitChunks::new(bits.bytes, first, block.rows);
         out.iter_mut().zip(words.iter_padded()).for_each(|(kept, word)| *kept &= word);
     }
 }
@@ -78,7 +75,7 @@ pub(crate) fn load_validity(block: &Block<'_>, field: FieldId, out: &mut [u64]) 
     let field = block.field(field);
     out.fill(u64::MAX);
     for nulls in field.outer_nulls.iter().copied().chain(field.column.nulls) {
-        keep_where(nulls.inner(), block, out);
+        keep_where(nulls, block, out);
     }
     let hides_nulls = field.column.hides_nulls();
     if hides_nulls {

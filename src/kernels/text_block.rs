@@ -181,6 +181,12 @@ impl TextBuffer {
                     return TextBlock::Small(packed);
                 }
             }
+            Values::Packed { offsets, text } => {
+                let packed = Packed { offsets: &offsets[ends], data: text.as_bytes() };
+                if is_usable(&|| &packed.data[packed.span()]) {
+                    return TextBlock::Small(packed);
+                }
+            }
             Values::LargeText(array) => {
                 let packed =
                     Packed { offsets: &array.value_offsets()[ends], data: array.value_data() };

@@ -54,6 +54,12 @@ impl TextTable {
         with_table!(&self.0, table => table.code(text, 0, text.len()))
     }
 
+    /// The code of `length` bytes from `start`. It is quicker where more bytes follow them in `buffer`.
+    #[inline]
+    pub(crate) fn code_within(&self, buffer: &[u8], start: usize, length: usize) -> u32 {
+        with_table!(&self.0, table => table.code(buffer, start, length))
+    }
+
     /// Writes the code of each needed row.
     pub(super) fn encode(
         &self,

@@ -14,17 +14,27 @@ pub(crate) enum Arithmetic {
 }
 
 impl Arithmetic {
-    /// The result as a `kind`. Both sides are floats, or both are exact and it is no division.
+    /// The result as a `kind`; of a Number, as the two values' own kinds have it. A division is of floats.
     /// Overflow and a zero divisor give missing.
     pub(crate) fn apply(self, kind: Kind, left: Datum<'_>, right: Datum<'_>) -> Datum<'static> {
         let result = match (left, right) {
-            (Datum::Float(a), Datum::Float(b)) => self.of_floats(a, b).map(Datum::Float),
-            (Datum::Int(a), Datum::Int(b)) if kind == Kind::Int => {
-                self.of_ints(a, b).map(|whole| Datum::Int(whole).convert(kind))
+            (Datum::Float(_), _) | (_, Datum::Float(_)) => left
+                .to_float()
+                .zip(right.to_float())
+                .and_then(|(a, b)| self.of_floats(a, b))
+                .map(Datum::Float),
+            (Datum::Int(a), Datum::Int(b))
+                if kind == Kind::Int
+                    || (kind, left.kind(), right.kind())
+                        == (Kind::Number, Kind::Int, Kind::Int) =>
+            {
+                self.of_ints(a, b).map(|whole| Datum::Int(whole).convert(Kind::Int))
             }
             _ => (left.as_exact().zip(right.as_exact()))
                 .and_then(|(a, b)| self.of_decimals(a, b))
-                .map(|(digits, scale)| narrowed(digits, scale, kind)),
+                .map(|(digits, scale)| {
+                    narrowed(digits, scale, if kind == Kind::Number { Kind::BigInt } else { kind })
+                }),
         };
         result.unwrap_or(Datum::Missing)
     }

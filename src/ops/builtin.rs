@@ -50,7 +50,10 @@ impl Builtin {
         arguments: &[Datum<'r>],
         arena: &'r Bump,
     ) -> Datum<'r> {
-        (self.meaning)(arguments, arena).convert(kind)
+        let is_int = kind == Kind::Number
+            && matches!(self.signature, Signature::SameNumber)
+            && arguments[0].kind() == Kind::Int;
+        (self.meaning)(arguments, arena).convert(if is_int { Kind::Int } else { kind })
     }
 
     /// Whether one missing argument is enough to make it missing.

@@ -19,7 +19,9 @@ impl Comparison {
     /// `None` where either side is missing or NaN.
     pub(crate) fn test(self, left: Datum<'_>, right: Datum<'_>) -> Option<bool> {
         match (left, right) {
-            (Datum::List(_), Datum::List(_)) => Some(equal(left, right) == (self == Self::Equal)),
+            (Datum::List(_), Datum::List(_)) => {
+                self.is_equality().then(|| equal(left, right) == (self == Self::Equal))
+            }
             _ => order(left, right).map(|ordering| self.accepts(ordering)),
         }
     }

@@ -46,7 +46,7 @@ fn operand_question(op: Op<'_>, question: Question, position: usize) -> Question
         (Op::Is(inner), Question::Is { truth, negated }) => {
             Question::Is { truth: inner, negated: negated == truth }
         }
-        (Op::And | Op::Or | Op::AtLeast(_), _) => question,
+        (Op::And | Op::Or | Op::AtLeast(_) | Op::Either, _) => question,
         (Op::If, _) if position == 0 => IS_TRUE,
         _ => Question::Value,
     }
@@ -127,8 +127,9 @@ impl<'a> Lowering<'a> {
         };
         let (test, is_opposite) = match node.op {
             Op::Not | Op::Is(_) => return self.operands(node, question)[0],
-            Op::And | Op::Or => {
-                let is_conjunction = ((node.op == Op::And) == truth) != negated;
+            Op::And | Op::Or | Op::Either => {
+                let is_conjunction =
+                    (node.op != Op::Either && (node.op == Op::And) == truth) != negated;
                 let terms = self.operands(node, question);
                 return self
                     .builder
@@ -194,7 +195,7 @@ impl<'a> Lowering<'a> {
                 self.builder.add(Op::Convert, Kind::Float, &[self.answer(root, Question::Value)])
             }
             // It has no keys, and no decimal is so small that its Float is 0.
-            (Kind::BigDecimal, Wanted::Matches) => {
+            (Kind::BigDecimal | Kind::Number, Wanted::Matches) => {
                 let number = self.root(root, Wanted::Scores);
                 self.membership(number, &[Datum::Int(0)], false)
             }

@@ -240,6 +240,17 @@ impl<'p, 'a> Atoms<'p, 'a> {
             let is_negated = matches!(self.graph[id].op, Op::InRanges { on_missing: true, .. });
             return Some(if is_negated { self.logic.add(Term::Not(term)) } else { term });
         }
+        // A list is often there in few rows or none, so only those are searched.
+        if let Op::Meets(_) = self.graph[id].op
+            && let Some(field) = field_of(&self.graph, self.graph[id].args[0])
+        {
+            let wire = self.load(field, false);
+            let terms = vec![
+                self.logic.add(Term::Atom { wire, work: None, selectivity: 0.5 }),
+                self.row_work(id, None),
+            ];
+            return Some(self.logic.add(Term::Junction { is_or: false, terms }));
+        }
         let (work, wire) = self.substring_test(id).or_else(|| self.coded_test(id))?;
         Some(self.logic.add(Term::Atom { wire, work: Some(work), selectivity }))
     }

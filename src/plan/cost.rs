@@ -94,7 +94,8 @@ pub(super) fn of_row_operation(op: Op<'_>) -> f64 {
         Regex(_) | Call { .. } => 3.0 * ROW_TEST,
         Like(_) | InNetworks(_) | TagValues | Meets(_) | ListHas => ROW_TEST,
         Affix(_) | InTexts { .. } => 0.4 * ROW_TEST,
-        Constant(_) | Field(_) | Convert | Not | And | Or | AtLeast(_) | Is(_) | IsNull => 0.5,
+        Constant(_) | Field(_) | Convert | Not | And | Or | AtLeast(_) | Either | Is(_)
+        | IsNull => 0.5,
         Compare(_) | InSet(_) | InRanges { .. } | Arithmetic(_) | Coalesce | If | List => 0.5,
     }
 }

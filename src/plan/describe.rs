@@ -84,7 +84,7 @@ impl Describer<'_, '_> {
     }
 
     fn field(&self, field: FieldId) -> String {
-        self.symbols.fields[field.0 as usize].name.escape_debug().to_string()
+        self.symbols.fields[field.0 as usize].to_string()
     }
 
     fn source(&self, source: TextSource) -> String {

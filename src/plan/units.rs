@@ -102,7 +102,15 @@ fn is_dear(graph: &Graph<'_>, id: NodeId) -> bool {
     match node.op {
         Op::InTexts { .. } => false,
         Op::Compare(_) | Op::Convert | Op::Arithmetic(_) => (node.args.iter()).any(|&arg| {
-            matches!(graph[arg].kind, Kind::Str | Kind::Address | Kind::List | Kind::BigDecimal)
+            matches!(
+                graph[arg].kind,
+                Kind::Str
+                    | Kind::Address
+                    | Kind::List
+                    | Kind::BigDecimal
+                    | Kind::Number
+                    | Kind::Union
+            )
         }),
         op => cost::of_row_operation(op) > 1.0,
     }

@@ -81,7 +81,8 @@ impl Ty {
     pub(crate) fn to_arrow(&self) -> DataType {
         let field = |name: &str, ty: &Self| Arc::new(Field::new(name, ty.to_arrow(), true));
         match self {
-            Self::Null => DataType::Null,
+            // No one Arrow type holds the others.
+            Self::Null | Self::Number | Self::Any => DataType::Null,
             Self::Bool => DataType::Boolean,
             Self::Int => DataType::Int64,
             Self::BigInt => DataType::UInt64,

@@ -93,6 +93,9 @@ impl<'a> Datum<'a> {
             Kind::Int => digits_at(0).filter(|&whole| i64::try_from(whole).is_ok()).map(Self::Int),
             Kind::BigInt => digits_at(0).map(Self::Int),
             Kind::Decimal(scale) => digits_at(scale).map(|digits| Self::Decimal(digits, scale)),
+            // Only a Number beside a decimal brings a Float here.
+            Kind::BigDecimal if let Self::Float(_) = self => Some(self),
+            Kind::Number => self.kind().is_number().then_some(self),
             Kind::BigDecimal => self.as_exact().map(|(digits, scale)| Self::Decimal(digits, scale)),
             Kind::Float => self.to_float().map(Self::Float),
             Kind::Union => Some(self),

@@ -13,6 +13,8 @@ pub(crate) enum Kind {
     Decimal(i8),
     BigDecimal,
     Float,
+    /// An Int, a BigInt or a Float.
+    Number,
     Str,
     Address,
     Time,
@@ -25,7 +27,15 @@ pub(crate) enum Kind {
 
 impl Kind {
     pub(crate) fn is_number(self) -> bool {
-        matches!(self, Self::Int | Self::BigInt | Self::Decimal(_) | Self::BigDecimal | Self::Float)
+        matches!(
+            self,
+            Self::Int
+                | Self::BigInt
+                | Self::Decimal(_)
+                | Self::BigDecimal
+                | Self::Float
+                | Self::Number
+        )
     }
 
     /// Whether each value has an integer key of the same order, so that tests can be ranges of keys.
@@ -38,7 +48,9 @@ impl Kind {
         match self {
             Self::Int | Self::BigInt => Some(0),
             Self::Decimal(scale) => Some(scale),
-            Self::Null | Self::Bool | Self::BigDecimal | Self::Float | Self::Str => None,
+            Self::Null | Self::Bool | Self::BigDecimal | Self::Float | Self::Number | Self::Str => {
+                None
+            }
             Self::Address
             | Self::Time
             | Self::Duration

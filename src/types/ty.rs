@@ -38,12 +38,16 @@ pub(crate) enum Ty {
     Map(Arc<Ty>),
     /// Any one of these, none of which is a union.
     Union(Arc<[Ty]>),
+    /// An Int, a BigInt or a Float, as each value is.
+    Number,
+    /// Whatever JSON can hold, as each value is. It is the type of a field that no schema describes.
+    Any,
     /// An Arrow type that rules cannot read, except to ask `IS NULL`.
     Opaque(Arc<DataType>),
 }
 
 /// A set of families: groups of types whose values can be compared with each other.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Families(u8);
 
 impl Families {
@@ -57,6 +61,7 @@ impl Families {
     pub(crate) const LIST: Self = Self(32);
     pub(crate) const STRUCT: Self = Self(64);
     const OPAQUE: Self = Self(128);
+    pub(crate) const ANY: Self = Self(127);
 
     pub(crate) const fn or(self, other: Self) -> Self {
         Self(self.0 | other.0)
@@ -73,6 +78,25 @@ impl Families {
     /// The earliest in the list above.
     pub(crate) fn first(self) -> Self {
         Self(self.0 & self.0.wrapping_neg())
+    }
+
+    pub(crate) fn of(kind: Kind) -> Self {
+        match kind {
+            Kind::Null => Self::UNKNOWN,
+            Kind::Bool => Self::BOOL,
+            Kind::Int
+            | Kind::BigInt
+            | Kind::Decimal(_)
+            | Kind::BigDecimal
+            | Kind::Float
+            | Kind::Number => Self::NUMBER,
+            Kind::Str | Kind::Address => Self::STR,
+            Kind::Time => Self::TIME,
+            Kind::Duration => Self::DURATION,
+            Kind::List => Self::LIST,
+            Kind::Struct => Self::STRUCT,
+            Kind::Union => Self::ANY,
+        }
     }
 
     /// Whether a value of one could equal a value of the other.
@@ -144,26 +168,16 @@ impl Ty {
             Self::Duration => Kind::Duration,
             Self::List(_) => Kind::List,
             Self::Struct(_) | Self::Map(_) | Self::Opaque(_) => Kind::Struct,
-            Self::Union(_) => Kind::Union,
+            Self::Number => Kind::Number,
+            Self::Union(_) | Self::Any => Kind::Union,
         }
     }
 
     pub(crate) fn families(&self) -> Families {
-        match self {
-            Self::Null => Families::UNKNOWN,
-            Self::Bool => Families::BOOL,
-            Self::Int | Self::BigInt | Self::Decimal { .. } | Self::BigDecimal => Families::NUMBER,
-            Self::Float32 | Self::Float => Families::NUMBER,
-            Self::Str | Self::Address => Families::STR,
-            Self::Date | Self::Timestamp(..) => Families::TIME,
-            Self::Duration => Families::DURATION,
-            Self::List(_) => Families::LIST,
-            Self::Struct(_) | Self::Map(_) => Families::STRUCT,
-            Self::Opaque(_) => Families::OPAQUE,
-            Self::Union(variants) => {
-                variants.iter().map(Self::families).fold(Families::UNKNOWN, Families::or)
-            }
+        if let Self::Union(variants) = self {
+            return variants.iter().map(Self::families).fold(Families::UNKNOWN, Families::or);
         }
+        if let Self::Opaque(_) = self { Families::OPAQUE } else { Families::of(self.kind()) }
     }
 
     /// Whether a value of one could equal a value of the other.
@@ -201,6 +215,8 @@ impl fmt::Display for Ty {
             Self::Int | Self::BigInt => "Int",
             Self::Decimal { .. } | Self::BigDecimal => "Decimal",
             Self::Float32 | Self::Float => "Float",
+            Self::Number => "a number",
+            Self::Any => "a value of any type",
             Self::Str => "Str",
             Self::Address => "Address",
             Self::Date => "Date",

@@ -4,6 +4,7 @@ mod allocations;
 mod analysis;
 mod differential;
 mod errors;
+mod events;
 mod extensions;
 mod layers;
 mod library;

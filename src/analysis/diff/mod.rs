@@ -21,6 +21,7 @@ use crate::exec::{Checked, Matches, Output, OwnedGraph, Program, Scratch, Settin
 use crate::front::RuleSet;
 use crate::interpret::Interpreter;
 use crate::ir::Symbols;
+use crate::project::Columns;
 use crate::settings::Mode;
 use crate::types::Ty;
 
@@ -161,7 +162,7 @@ impl Diff {
             (MOST_PAIRS / program.checked.roots.len().max(1)).max(1).next_multiple_of(64);
         for start in (0..batch.num_rows()).step_by(piece_rows) {
             let piece = batch.slice(start, piece_rows.min(batch.num_rows() - start));
-            scratch.evaluate(program, &piece, &mut self.matches)?;
+            scratch.evaluate(program, &piece, Columns::NONE, &mut self.matches)?;
             let lists = self.matches.lists();
             let outputs = lists.values().as_primitive::<UInt32Type>().values();
             for (row, ends) in (start..).zip(lists.offsets().windows(2)) {

@@ -207,7 +207,7 @@ impl CellFiller {
                 fit_moment(spelling.moment(cell)?, ty).map(|it| column.push(it))
             }
             Ty::Null | Ty::Address | Ty::Duration | Ty::Opaque(_) => None,
-            Ty::List(_) | Ty::Struct(_) | Ty::Map(_) | Ty::Union(_) => None,
+            Ty::List(_) | Ty::Struct(_) | Ty::Map(_) | Ty::Union(_) | Ty::Number | Ty::Any => None,
         };
         added.ok_or(Refusal::Misfit)
     }

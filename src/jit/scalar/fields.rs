@@ -24,7 +24,7 @@ impl Emitter<'_, '_, '_, '_> {
         let layout = Layout::of(&field.data_type);
         let is_plain = matches!(layout, Layout::Bool | Layout::Numbers(_))
             || field.data_type == DataType::Utf8;
-        if !is_plain || field.steps.len() > 1 {
+        if !is_plain || (field.steps.len() > 1 && field.projected.is_none()) {
             let arguments =
                 [self.context, self.number(position as i64), self.row, self.operand_cells(&[])];
             self.call(helper!(read_field(_, _, _, _)), &arguments);

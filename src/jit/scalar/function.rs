@@ -207,7 +207,7 @@ impl<'e, 'f, 's, 'a> Emitter<'e, 'f, 's, 'a> {
             Op::ListHas => self.operate(id, Op::ListHas),
             Op::List => self.operate(id, Op::List),
             Op::TagValues => self.operate(id, Op::TagValues),
-            Op::InSet(_) => unreachable!("the two-valued pass always replaces it"),
+            Op::InSet(_) | Op::Either => unreachable!("the two-valued pass always replaces these"),
         }
     }
 

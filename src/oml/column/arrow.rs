@@ -24,7 +24,13 @@ fn scalar_kind(data_type: &DataType) -> Kind {
         Ty::Address => Kind::Ip,
         Ty::Date | Ty::Timestamp(..) => Kind::Time,
         Ty::Str | Ty::Duration | Ty::Opaque(_) => Kind::Chars,
-        Ty::Null | Ty::List(_) | Ty::Struct(_) | Ty::Map(_) | Ty::Union(_) => Kind::Chars,
+        Ty::Null
+        | Ty::List(_)
+        | Ty::Struct(_)
+        | Ty::Map(_)
+        | Ty::Union(_)
+        | Ty::Number
+        | Ty::Any => Kind::Chars,
     }
 }
 

@@ -8,6 +8,7 @@
 
 mod strings;
 
+use super::sink::Sink;
 use std::borrow::Cow;
 use std::ops::DerefMut;
 
@@ -286,7 +287,9 @@ impl<'a> Json<'a> {
     #[inline(always)]
     pub fn text(self) -> Cow<'a, str> {
         if self.kind() == Kind::EscapedText {
-            unescape_lossily(self.source()).into()
+            let mut text = String::with_capacity(self.source().len());
+            unescape_lossily(self.source(), &mut text);
+            text.into()
         } else {
             self.source().into()
         }
@@ -326,12 +329,8 @@ impl<'a> Iterator for Items<'a> {
 }
 
 /// Half a surrogate pair becomes U+FFFD. The parser has refused every other bad escape.
-fn unescape_lossily(inside: &str) -> String {
-    let mut text = String::with_capacity(inside.len());
-    strings::rewrite(inside, Some(char::REPLACEMENT_CHARACTER), &mut text, |meant, text| {
-        text.push_str(meant)
-    });
-    text
+pub(crate) fn unescape_lossily(inside: &str, out: &mut impl Sink) {
+    strings::rewrite(inside, Some(char::REPLACEMENT_CHARACTER), out, |meant, out| out.put(meant));
 }
 
 #[cfg(test)]

@@ -383,14 +383,14 @@ pub fn table(rng: &mut Rng, rows: usize) -> Table {
         }),
         ("u32", |maker| maker.primitive::<UInt32Type>(|rng| int(rng) as u32, Value::from)),
         ("u64", |maker| maker.primitive::<UInt64Type>(|rng| int(rng) as u64, Value::from)),
-        ("f32", |maker| maker.primitive::<Float32Type>(|rng| float(rng) as f32, Value::from)),
+        ("f32", |maker| maker.primitive::<Float32Type>(|rng| float(rng) as f32, Value::Float32)),
         ("f64", |maker| maker.primitive::<Float64Type>(float, Value::from)),
         ("g64", |maker| maker.primitive::<Float64Type>(float, Value::from)),
         ("f16", |maker| {
             type Half = <Float16Type as ArrowPrimitiveType>::Native;
             maker.primitive::<Float16Type>(
                 |rng| Half::from_f64(float(rng)),
-                |half| half.to_f64().into(),
+                |half| Value::Float32(half.to_f32()),
             )
         }),
         ("decimal", |maker| maker.decimals::<Decimal128Type>(38, 2)),

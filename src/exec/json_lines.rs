@@ -1,0 +1,225 @@
+//! A stream of JSON Lines, a buffer at a time.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use bumpalo::Bump;
+
+use super::matches::{Matches, Shape};
+use super::program::Program;
+use super::record::Record;
+use super::scratch::Scratch;
+use crate::diagnostic::{Diagnostic, Error, Result};
+use crate::project::{ColumnWriter, JsonFault, ScanState, Survey};
+
+/// Evaluates JSON Lines straight from their bytes. Once its buffers have grown, it allocates nothing.
+///
+/// ```
+/// use rulejit::{Compiler, RuleSet};
+///
+/// let program = Compiler::new().compile_schemaless(&RuleSet::named("rule seven: id == 7 OR id == '7'"))?;
+/// let mut lines = program.json_lines();
+/// let matches = lines.evaluate(b"{\"id\": 7}\n{\"id\": \"7\"}\n{\"id\": [7]}\n")?;
+/// assert_eq!(matches.counts(), [2]);
+/// # Ok::<(), rulejit::Error>(())
+/// ```
+pub struct JsonLines {
+    program: Program,
+    scratch: Scratch,
+    matches: Matches,
+    lines: Lines,
+    survey: Survey,
+    state: ScanState,
+    /// Holds one buffer's columns.
+    arena: Bump,
+    /// A program with a schema takes the lines one by one, into results of this shape.
+    typed: Option<(Record, Arc<Shape>)>,
+}
+
+/// What became of the lines of the last buffer.
+#[derive(Default)]
+struct Lines {
+    /// How many there have been in all buffers.
+    count: u64,
+    rows: Vec<Range<usize>>,
+    bad: Vec<BadLine>,
+}
+
+/// A line that is no JSON object, and was passed over under [`Compiler::loose_input`](crate::Compiler::loose_input).
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct BadLine {
+    /// Its number, from 1, counting the lines of earlier buffers.
+    pub line: u64,
+    /// Where it is in its buffer, without its line end.
+    pub bytes: Range<usize>,
+    /// What is wrong with it, as a warning.
+    pub cause: Diagnostic,
+}
+
+impl Program {
+    /// Starts on a stream of JSON Lines. It is quickest for a program that has [no schema](crate::Compiler::compile_schemaless).
+    pub fn json_lines(&self) -> JsonLines {
+        let program = self
+            .1
+            .as_ref()
+            .map_or(self.clone(), |variants| Program(variants.plain.clone(), self.1.clone()));
+        JsonLines {
+            survey: Survey::new(&program.0.checked.symbols),
+            program,
+            scratch: Scratch::new(),
+            matches: Matches::new(),
+            lines: Lines::default(),
+            state: ScanState::default(),
+            arena: Bump::new(),
+            typed: None,
+        }
+    }
+}
+
+impl Lines {
+    /// Gives `read` each line of `buffer` that is not blank, with its number and its row. The inner
+    /// error of `read` is a fault in the JSON.
+    #[inline(always)]
+    fn read(
+        &mut self,
+        buffer: &[u8],
+        is_loose: bool,
+        mut read: impl FnMut(Range<usize>, u64, usize) -> Result<Result<(), Diagnostic>>,
+    ) -> Result<()> {
+        const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
+        let mut start = if self.count == 0 && buffer.starts_with(BYTE_ORDER_MARK) {
+            BYTE_ORDER_MARK.len()
+        } else {
+            0
+        };
+        while start < buffer.len() {
+            let end = memchr::memchr(b'\n', &buffer[start..])
+                .map_or(buffer.len(), |length| start + length);
+            let bytes = start..end - usize::from(buffer[start..end].ends_with(b"\r"));
+            (start, self.count) = (end + 1, self.count + 1);
+            if buffer[bytes.clone()].iter().all(|byte| b" \t\r".contains(byte)) {
+                continue;
+            }
+            match read(bytes.clone(), self.count, self.rows.len())? {
+                Ok(()) => self.rows.push(bytes),
+                Err(cause) if is_loose => {
+                    self.bad.push(BadLine { line: self.count, bytes, cause: cause.into_warning() })
+                }
+                Err(cause) => return Err(cause.into()),
+            }
+        }
+        Ok(())
+    }
+}
+
+impl JsonLines {
+    /// Evaluates the next whole lines. Each that is not blank is a row, and the last needs no line end.
+    ///
+    /// A line that is no JSON object is an error that names its line and column, or else a [`BadLine`].
+    pub fn evaluate(&mut self, buffer: &[u8]) -> Result<&Matches> {
+        self.lines.rows.clear();
+        self.lines.bad.clear();
+        let outcome = if self.program.is_schemaless() {
+            self.project(buffer)
+        } else {
+            self.one_by_one(buffer)
+        };
+        outcome.inspect_err(|_| self.matches.clear())?;
+        Ok(&self.matches)
+    }
+
+    fn project(&mut self, buffer: &[u8]) -> Result<()> {
+        let Self { program: Program(program, _), arena, state, survey, lines, .. } = self;
+        let (checked, projector) = (&program.checked, program.projector());
+        arena.reset();
+        let arena = &*arena;
+        let mut writer = ColumnWriter::new(
+            &checked.symbols.fields,
+            memchr::memchr_iter(b'\n', buffer).count() + 1,
+            arena,
+        );
+        let all = simdutf8::basic::from_utf8(buffer);
+        lines.read(buffer, checked.is_input_loose, |bytes, line, row| {
+            let json = &buffer[bytes.clone()];
+            let text = match all {
+                _ if json.len() > checked.record_bytes => {
+                    Err(JsonFault::too_long(checked.record_bytes))
+                }
+                Ok(all) => Ok(&all[bytes]),
+                Err(_) => std::str::from_utf8(json)
+                    .map_err(|cause| JsonFault::not_utf8(cause.valid_up_to())),
+            };
+            let outcome = text.and_then(|text| {
+                projector.read_json(text, state, arena, |path, value| {
+                    survey.see(path, value);
+                    projector
+                        .project(path, value, arena, |field, value| writer.set(field, row, value));
+                })
+            });
+            Ok(outcome.map_err(|fault| fault.placed(json, line)))
+        })?;
+        self.scratch.evaluate_rows(
+            program,
+            None,
+            writer.finish(projector)?,
+            lines.rows.len(),
+            &mut self.matches,
+        )
+    }
+
+    fn one_by_one(&mut self, buffer: &[u8]) -> Result<()> {
+        let checked = &self.program.0.checked;
+        let (record, shape) = match &mut self.typed {
+            Some(typed) => typed,
+            none => none.insert((self.program.record()?, Arc::new(Shape::new(checked, None)))),
+        };
+        self.matches.start(shape);
+        self.lines.read(buffer, checked.is_input_loose, |bytes, line, row| {
+            let on_line = |error: Error| -> Error {
+                if error.violation().is_some() {
+                    error
+                } else {
+                    error.diagnostics()[0].clone().prefixed(format!("line {line}")).into()
+                }
+            };
+            let outcome = record.set_json_line(&buffer[bytes], line).map_err(on_line)?;
+            if outcome.is_ok() {
+                record.evaluate().map_err(|error| error.on_row(row))?.add_to(&mut self.matches);
+            }
+            Ok(outcome)
+        })
+    }
+
+    /// The results for the last buffer.
+    pub fn matches(&self) -> &Matches {
+        &self.matches
+    }
+
+    /// Where each row's line is in the last buffer, without its line end.
+    pub fn rows(&self) -> &[Range<usize>] {
+        &self.lines.rows
+    }
+
+    /// The lines of the last buffer that were passed over.
+    pub fn bad_lines(&self) -> &[BadLine] {
+        &self.lines.bad
+    }
+
+    /// For rules without a schema: a diagnostic for each field that has had values so far, none of which
+    /// fitted any use that some rule makes of it. They are warnings under
+    /// [`Compiler::loose_rules`](crate::Compiler::loose_rules), and else errors, if the input ends here.
+    pub fn mismatches(&self) -> Vec<Diagnostic> {
+        let is_loose = self.program.1.as_ref().is_some_and(|variants| variants.settings.is_loose);
+        let mismatches = self.survey.mismatches(&self.program.0.checked.symbols).into_iter();
+        mismatches
+            .map(|mismatch| if is_loose { mismatch.into_warning() } else { mismatch })
+            .collect()
+    }
+}
+
+impl std::fmt::Debug for JsonLines {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.debug_tuple("JsonLines").field(&self.program).finish()
+    }
+}

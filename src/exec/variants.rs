@@ -1,0 +1,152 @@
+//! Programs for records whose values are not all of JSON's kinds.
+//!
+//! Rules without a schema are compiled once, for whatever JSON can hold. A host's record may also have
+//! a decimal, a Float32, a time or a duration, beside which a literal is read in another way. So such
+//! a record runs on a *variant*: the same rules, compiled with those fields typed.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use arrow_schema::Schema;
+use hashbrown::HashSet;
+
+use super::executable::Executable;
+use super::settings::Settings;
+use crate::check::{self, AbsentField};
+use crate::diagnostic::Result;
+use crate::front::RuleSet;
+use crate::host::{Object, Value};
+use crate::project::has_only_json_kinds;
+use crate::settings::Mode;
+use crate::types::Ty;
+
+const MAX_VARIANTS: usize = 64;
+
+/// What a record has at one path.
+#[derive(Clone, PartialEq)]
+pub(super) enum Holding {
+    Nothing,
+    Json,
+    Typed(Ty),
+}
+
+impl Holding {
+    pub(super) fn of<O: Object>(found: Option<&O>) -> Self {
+        // Decimals of every scale share one type.
+        fn type_of(value: &Value<'_>) -> Ty {
+            match value {
+                Value::Decimal(..) => Ty::BigDecimal,
+                Value::List(items) => {
+                    Ty::list(Ty::union(&items.iter().map(type_of).collect::<Vec<_>>()))
+                }
+                Value::Struct(_) => Ty::Map(Ty::Any.into()),
+                _ => value.ty(),
+            }
+        }
+        let typed =
+            |found: &O| found.as_value().filter(|value| !has_only_json_kinds(value)).map(type_of);
+        found.map_or(Self::Nothing, |found| typed(found).map_or(Self::Json, Self::Typed))
+    }
+}
+
+pub(crate) struct Variants {
+    pub(super) settings: Settings,
+    pub(super) rules: RuleSet,
+    /// Of the fields that have a type whatever the record.
+    schema: Schema,
+    /// The variant with no typed paths.
+    pub(super) plain: Arc<Executable>,
+    /// The fields whose type can matter even in a record that lacks them.
+    typed_when_missing: HashSet<String>,
+    /// The last used is last.
+    others: Mutex<Vec<Arc<Executable>>>,
+}
+
+impl Variants {
+    pub(super) fn new(settings: &Settings, rules: &RuleSet, schema: &Schema) -> Result<Self> {
+        let plain = compile(settings, rules, schema)?;
+        let scores = plain.checked.mode == Mode::Score;
+        let names = settings.parse(rules, |parsed| {
+            Ok(check::columns_typed_when_missing(parsed.rules, &settings.extensions, scores))
+        })?;
+        Ok(Self {
+            settings: settings.clone(),
+            rules: rules.clone(),
+            schema: schema.clone(),
+            plain,
+            typed_when_missing: names.into_iter().collect(),
+            others: Mutex::default(),
+        })
+    }
+
+    /// What `object` has at each path of the plain variant.
+    pub(super) fn holdings(&self, object: &impl Object) -> Vec<Holding> {
+        let paths = self.plain.projector().paths().iter();
+        paths.map(|path| Holding::of(path.find(object, 0))).collect()
+    }
+
+    /// Whether a record that has `holding` at path number `path` may run with the type `ty` there.
+    fn suits(&self, path: usize, ty: Option<&Ty>, holding: &Holding) -> bool {
+        match holding {
+            Holding::Nothing => {
+                ty.is_none()
+                    || !self.typed_when_missing.contains(&self.plain.projector().paths()[path].name)
+            }
+            Holding::Json => ty.is_none(),
+            Holding::Typed(own) => ty == Some(own),
+        }
+    }
+
+    fn type_in<'v>(&self, variant: &'v Executable, path: usize) -> Option<&'v Ty> {
+        let steps = &self.plain.checked.symbols.paths[path];
+        variant.checked.typed_paths.iter().find(|typed| typed.0 == *steps).map(|typed| &typed.1)
+    }
+
+    pub(super) fn runs(&self, variant: &Executable, holdings: &[Holding]) -> bool {
+        holdings
+            .iter()
+            .enumerate()
+            .all(|(path, holding)| self.suits(path, self.type_in(variant, path), holding))
+    }
+
+    /// A new variant keeps those types of the last one that the record allows, so that records which
+    /// differ only in what they lack soon share one.
+    pub(super) fn for_holdings(&self, holdings: &[Holding]) -> Result<Arc<Executable>> {
+        if self.plain.checked.is_tag_rules || self.runs(&self.plain, holdings) {
+            return Ok(self.plain.clone());
+        }
+        let lock = || self.others.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut others = lock();
+        if let Some(position) = others.iter().rposition(|variant| self.runs(variant, holdings)) {
+            others[position..].rotate_left(1);
+            return Ok(others[others.len() - 1].clone());
+        }
+        let typed_path = |(path, holding): (usize, &Holding)| {
+            let inherited = || {
+                self.type_in(others.last()?, path).filter(|&ty| self.suits(path, Some(ty), holding))
+            };
+            let ty = if let Holding::Typed(ty) = holding { ty } else { inherited()? };
+            Some((self.plain.checked.symbols.paths[path].clone(), ty.clone()))
+        };
+        let typed_paths = holdings.iter().enumerate().filter_map(typed_path).collect();
+        // Other threads need not wait for this compile. The rules have passed once, so no record's types may fail them.
+        drop(others);
+        let settings = Settings {
+            typed_paths,
+            is_loose: true,
+            has_discovered_types: true,
+            ..self.settings.clone()
+        };
+        let variant = compile(&settings, &self.rules, &self.schema)?;
+        let mut others = lock();
+        if others.len() == MAX_VARIANTS {
+            others.remove(0);
+        }
+        others.push(variant.clone());
+        Ok(variant)
+    }
+}
+
+fn compile(settings: &Settings, rules: &RuleSet, schema: &Schema) -> Result<Arc<Executable>> {
+    let checked = settings.checked(rules, schema, AbsentField::Dynamic)?;
+    Executable::new(checked, None, settings.engine).map(Arc::new)
+}

@@ -1,0 +1,154 @@
+//! Projected values as columns, all in one arena.
+
+use bumpalo::Bump;
+use bumpalo::collections::String as ArenaString;
+
+use super::projector::Projector;
+use crate::column::{
+    Bits, BoundField, Column, FieldId, FieldRef, Layout, Numbers, Primitive, Values,
+};
+use crate::diagnostic::{Error, ErrorKind, Result};
+use crate::types::{Datum, Kind};
+
+enum Lane<'a> {
+    /// Of a field that nothing evaluates, or that has had no value yet.
+    Empty,
+    Bools(&'a mut [u8]),
+    Floats(&'a mut [f64]),
+    Wide(&'a mut [i128]),
+    /// The offsets are right for the first `rows_ended` rows.
+    Texts {
+        offsets: &'a mut [i32],
+        text: ArenaString<'a>,
+        rows_ended: usize,
+    },
+    Data(&'a mut [Datum<'a>]),
+}
+
+/// Takes values in the order of their rows. A row costs nothing in a column where it has none.
+pub(crate) struct ColumnWriter<'a> {
+    fields: &'a [FieldRef],
+    /// For each field, with its validity.
+    lanes: &'a mut [(Lane<'a>, &'a mut [u8])],
+    capacity: usize,
+    arena: &'a Bump,
+}
+
+/// One for each field.
+#[derive(Clone, Copy)]
+pub(crate) struct Columns<'a>(&'a [Option<(Finished<'a>, &'a [u8])>]);
+
+/// As [`Values`], but free to be shared among threads.
+#[derive(Clone, Copy)]
+enum Finished<'a> {
+    Bools(&'a [u8]),
+    Numbers(Numbers<'a>),
+    Texts(&'a [i32], &'a str),
+    Data(&'a [Datum<'a>]),
+}
+
+impl<'a> ColumnWriter<'a> {
+    /// For up to `capacity` rows.
+    pub(crate) fn new(fields: &'a [FieldRef], capacity: usize, arena: &'a Bump) -> Self {
+        let lanes = arena.alloc_slice_fill_with(fields.len(), |_| (Lane::Empty, &mut [][..]));
+        Self { fields, lanes, capacity, arena }
+    }
+
+    #[cold]
+    fn open(&mut self, field: usize) {
+        let (arena, rows) = (self.arena, self.capacity);
+        let lane = match (Layout::of(&self.fields[field].data_type), self.fields[field].ty.kind()) {
+            (Layout::Bool, _) => Lane::Bools(arena.alloc_slice_fill_copy(rows.div_ceil(8), 0)),
+            (Layout::Numbers(Primitive::Float(_)), _) => {
+                Lane::Floats(arena.alloc_slice_fill_copy(rows, 0.0))
+            }
+            (Layout::Numbers(_), _) => Lane::Wide(arena.alloc_slice_fill_copy(rows, 0)),
+            (_, Kind::Str) => Lane::Texts {
+                offsets: arena.alloc_slice_fill_copy(rows + 1, 0),
+                text: ArenaString::with_capacity_in(8 * rows, arena),
+                rows_ended: 0,
+            },
+            _ => Lane::Data(arena.alloc_slice_fill_copy(rows, Datum::Missing)),
+        };
+        self.lanes[field] = (lane, arena.alloc_slice_fill_copy(rows.div_ceil(8), 0));
+    }
+
+    /// `value` is missing or of the field's type.
+    #[inline(always)]
+    pub(crate) fn set(&mut self, FieldId(field): FieldId, row: usize, value: Datum<'a>) {
+        if value.is_missing() {
+            return;
+        }
+        if let Lane::Empty = self.lanes[field as usize].0 {
+            self.open(field as usize);
+        }
+        let (lane, validity) = &mut self.lanes[field as usize];
+        match (lane, value) {
+            (Lane::Floats(floats), Datum::Float(number)) => floats[row] = number,
+            (Lane::Texts { offsets, text, rows_ended }, Datum::Str(next)) => {
+                offsets[*rows_ended + 1..=row].fill(text.len() as i32);
+                text.push_str(next);
+                (offsets[row + 1], *rows_ended) = (text.len() as i32, row + 1);
+            }
+            (Lane::Bools(truths), Datum::Bool(truth)) => {
+                truths[row / 8] |= u8::from(truth) << (row % 8)
+            }
+            (Lane::Wide(wide), Datum::Decimal(digits, _)) => wide[row] = digits,
+            (Lane::Data(data), _) => data[row] = value,
+            _ => return,
+        }
+        validity[row / 8] |= 1 << (row % 8);
+    }
+
+    pub(crate) fn finish(mut self, projector: &Projector) -> Result<Columns<'a>> {
+        for target in projector.targets.iter().flatten() {
+            if let Lane::Empty = self.lanes[target.field.0 as usize].0 {
+                self.open(target.field.0 as usize);
+            }
+        }
+        let mut is_too_large = false;
+        let finished = |(lane, validity): &'a mut (Lane<'a>, &'a mut [u8])| {
+            let values = match lane {
+                Lane::Empty => return None,
+                Lane::Bools(truths) => Finished::Bools(truths),
+                Lane::Floats(floats) => Finished::Numbers(Numbers::F64(floats)),
+                Lane::Wide(wide) => Finished::Numbers(Numbers::I128(wide)),
+                Lane::Texts { offsets, text, rows_ended } => {
+                    is_too_large |= i32::try_from(text.len()).is_err();
+                    offsets[*rows_ended + 1..].fill(text.len() as i32);
+                    Finished::Texts(offsets, text.as_str())
+                }
+                Lane::Data(data) => Finished::Data(data),
+            };
+            Some((values, &**validity))
+        };
+        let columns =
+            Columns(self.arena.alloc_slice_fill_iter(self.lanes.iter_mut().map(finished)));
+        match is_too_large {
+            true => Err(Error::new(
+                ErrorKind::Limit,
+                "one field has over 2 GiB of text; evaluate fewer records at once",
+            )),
+            false => Ok(columns),
+        }
+    }
+}
+
+impl<'a> Columns<'a> {
+    pub(crate) const NONE: Self = Self(&[]);
+
+    /// Puts each column in the place of its field.
+    pub(crate) fn bind(self, fields: &[FieldRef], bound: &mut [BoundField<'a>]) {
+        for ((column, field), bound) in self.0.iter().zip(fields).zip(bound) {
+            let Some((finished, validity)) = *column else { continue };
+            let values = match finished {
+                Finished::Bools(bytes) => Values::Bool(Bits { bytes, offset: 0 }),
+                Finished::Numbers(numbers) => Values::Numbers(numbers),
+                Finished::Texts(offsets, text) => Values::Packed { offsets, text },
+                Finished::Data(data) => Values::Data(data),
+            };
+            bound.column =
+                Column::new(values, Bits { bytes: validity, offset: 0 }, &field.data_type);
+        }
+    }
+}

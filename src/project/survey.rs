@@ -1,0 +1,41 @@
+//! Which kinds of value an input has had at each path.
+
+use crate::diagnostic::Diagnostic;
+use crate::ir::Symbols;
+use crate::types::{Datum, Families};
+
+#[derive(Clone)]
+pub(crate) struct Survey(Vec<Families>);
+
+impl Survey {
+    pub(crate) fn new(symbols: &Symbols) -> Self {
+        Self(vec![Families::UNKNOWN; symbols.paths.len()])
+    }
+
+    pub(crate) fn clear(&mut self) {
+        self.0.fill(Families::UNKNOWN);
+    }
+
+    #[inline(always)]
+    pub(crate) fn see(&mut self, path: usize, value: Datum<'_>) {
+        self.0[path] = self.0[path].or(Families::of(value.kind()));
+    }
+
+    pub(crate) fn forget(&mut self, path: usize) {
+        self.0[path] = Families::UNKNOWN;
+    }
+
+    /// An error for each field that has had values, none of which some rule could use.
+    pub(crate) fn mismatches(&self, symbols: &Symbols) -> Vec<Diagnostic> {
+        let unmet = symbols.uses.iter().filter(|used| !used.families.fits(self.0[used.path]));
+        unmet
+            .map(|used| {
+                let (name, seen) = (symbols.paths[used.path].join("."), self.0[used.path]);
+                used.place.clone().with_message(format!(
+                    "this needs {} for `{name}`, but the input has only {seen} there",
+                    used.families
+                ))
+            })
+            .collect()
+    }
+}

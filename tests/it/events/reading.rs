@@ -1,0 +1,148 @@
+//! JSON text on its way in, and records that have more than JSON's kinds.
+
+use arrow_array::{Decimal128Array, Float32Array, Int64Array, StringArray};
+use rulejit::*;
+
+use super::every_way;
+use crate::support::{array, batch, names};
+
+fn schemaless(compiler: Compiler, rules: &str) -> Program {
+    compiler.compile_schemaless(&RuleSet::named(rules)).unwrap()
+}
+
+#[test]
+fn malformed_json_is_an_error_with_its_place_even_where_no_rule_reads() {
+    let program = schemaless(Compiler::new(), "rule a: n > 0");
+    for (json, place) in [
+        (&br#"{"n": 1, "other": [1,,]}"#[..], "line 1, column 22"),
+        (b"{\"\xc3\xa9\": 01}", "line 1, column 7"),
+        (b"{\"n\":\n tru}", "line 2, column 2"),
+        (br#"{"n": 1} {}"#, "column 10"),
+        (b"[1]", "expected an object"),
+        (b"{\"s\": \"\xff\"}", "column 8"),
+        (b"", "ends too soon"),
+        (br#"{"n": 1,}"#, "column 9"),
+        (br#"{"s": "\x"}"#, "escape"),
+    ] {
+        let error = program.record().unwrap().set_json_bytes(json).unwrap_err();
+        assert!(error.kind() == ErrorKind::Input && error.to_string().contains(place), "{error}");
+    }
+    let deep = format!(r#"{{"other": {}{}}}"#, "[".repeat(128), "]".repeat(128));
+    assert_eq!(
+        program.record().unwrap().set_json_bytes(deep.as_bytes()).unwrap_err().kind(),
+        ErrorKind::Limit
+    );
+}
+
+#[test]
+fn a_bad_line_ends_a_stream_unless_input_is_loose() {
+    let (first, second) = (b"\xef\xbb\xbf{\"n\": 1}\r\n\n", b"{\"n\":\n\xff\n{\"n\": 0}");
+    let mut strict = schemaless(Compiler::new(), "rule a: n > 0").json_lines();
+    assert_eq!(strict.evaluate(first).unwrap().counts(), [1]);
+    assert!(strict.evaluate(second).unwrap_err().to_string().contains("line 3"));
+
+    let mut loose = schemaless(Compiler::new().loose_input(true), "rule a: n > 0").json_lines();
+    loose.evaluate(first).unwrap();
+    assert_eq!(&first[loose.rows()[0].clone()], br#"{"n": 1}"#);
+    assert_eq!(loose.evaluate(second).unwrap().len(), 1);
+    let bad: Vec<_> =
+        loose.bad_lines().iter().map(|bad| (bad.line, &second[bad.bytes.clone()])).collect();
+    assert_eq!(bad, [(3, &b"{\"n\":"[..]), (4, b"\xff")]);
+}
+
+#[test]
+fn a_field_that_never_fits_is_a_mismatch() {
+    let program = schemaless(
+        Compiler::new(),
+        "rule a: age > 18  rule b: id == 7 OR id == '7'  rule c: absent > 1",
+    );
+    let mut lines = program.json_lines();
+    lines.evaluate(br#"{"age": "old", "id": 8}"#).unwrap();
+    let [mismatch] = &lines.mismatches()[..] else { panic!("{:?}", lines.mismatches()) };
+    assert_eq!((mismatch.rule(), mismatch.is_warning()), (Some("a"), false));
+    assert_eq!(
+        mismatch.message(),
+        "this needs a number for `age`, but the input has only Str there"
+    );
+    lines.evaluate(br#"{"age": 3}"#).unwrap();
+    assert!(lines.mismatches().is_empty());
+}
+
+#[test]
+fn programs_with_a_schema_take_json_text_too() {
+    let rules = RuleSet::named("rule cents: pay.amount + 0.2 == 0.3  rule late: at > '2030-01-01'");
+    let lines = [
+        r#"{"pay": {"amount": 0.10}, "at": "2031-01-01T00:00Z"}"#,
+        r#"{"pay": null}"#,
+        r#"{"at": "2029-01-01", "at": "2031-01-01"}"#,
+    ];
+    let declared =
+        DeclaredSchema::parse("struct Pay { amount: Decimal(9, 2) }\npay: Pay?\nat: Timestamp?")
+            .unwrap();
+    let typed = Compiler::new().compile(&rules, &declared.to_arrow()).unwrap();
+    for program in
+        [typed, Compiler::new().declared_schema(declared).compile_schemaless(&rules).unwrap()]
+    {
+        assert_eq!(every_way(&program, &lines), ["cents late", "", "late"]);
+        let error = program.json_lines().evaluate(b"{}\n{\"at\": 5}").unwrap_err();
+        assert!(error.kind() == ErrorKind::Input && error.to_string().contains("`at`"), "{error}");
+    }
+}
+
+#[test]
+fn decimals_times_and_float32_keep_their_meaning() {
+    let program = schemaless(
+        Compiler::new(),
+        "rule sum: a + b == 0.3  rule narrow: a == 0.7  rule late: a > '1970-01-01T00:00:01'",
+    );
+    let mut record = program.record().unwrap();
+    for (a, b, expected) in [
+        (Value::Decimal(10, 2), Value::Decimal(2, 1), "sum"),
+        (Value::Float(0.1), Value::Float(0.2), ""),
+        (Value::Decimal(3, 1), Value::Int(0), "sum"),
+        (Value::Float32(0.7), Value::Missing, "narrow"),
+        (Value::Timestamp(2_000_000), Value::Missing, "late"),
+        (Value::Float(0.7), Value::Decimal(1, 0), "narrow"),
+    ] {
+        record.set_struct(&Value::Struct(vec![("a".into(), a.clone()), ("b".into(), b)])).unwrap();
+        assert_eq!(
+            record.evaluate().unwrap().names().collect::<Vec<_>>().join(" "),
+            expected,
+            "{a:?}"
+        );
+    }
+    let cents = |digits: i128| {
+        array(Decimal128Array::from(vec![digits, 0]).with_precision_and_scale(9, 2).unwrap())
+    };
+    for (batch, expected) in [
+        (batch([("a", cents(10)), ("b", cents(20))]), ["sum", ""]),
+        (batch([("a", array(Float32Array::from(vec![0.7, 0.8])))]), ["narrow", ""]),
+        (
+            batch([
+                ("a", array(StringArray::from(vec!["1969", "1971"]))),
+                ("b", array(Int64Array::from(vec![1, 2]))),
+            ]),
+            ["", "late"],
+        ),
+    ] {
+        assert_eq!(names(&program, &program.evaluate(&batch).unwrap()), expected);
+    }
+}
+
+#[test]
+fn handles_set_fields_that_no_schema_describes() {
+    let program =
+        schemaless(Compiler::new(), "rule adult: user.age >= 18  rule named: user.name == 'Ada'");
+    let mut record = program.record().unwrap();
+    record.set_json_bytes(br#"{"user": {"age": 9, "name": "Ada"}}"#).unwrap();
+    record.set(&program.field("user.age").unwrap(), 36).unwrap();
+    assert!(record.evaluate().unwrap().names().eq(["adult", "named"]));
+    record
+        .set(&program.field("user").unwrap(), Value::Struct(vec![("age".into(), "old".into())]))
+        .unwrap();
+    assert_eq!((record.evaluate().unwrap().first(), record.mismatches().len()), (None, 1));
+    assert_eq!(
+        record.set(&program.field("user.age").unwrap(), Value::Decimal(1, 0)).unwrap_err().kind(),
+        ErrorKind::Usage
+    );
+}
