@@ -16,10 +16,9 @@ mod layout;
 mod numbers;
 mod view;
 
-pub(crate) use builder::{Buffers, Builder, Members, built, internal};
 pub(crate) use bind::{Binding, BoundField, FieldId, FieldRef, Lookup, Projection, look_up};
 pub(crate) use bits::Bits;
-pub(crate) use builder::{Buffers, Builder, Members, internal};
+pub(crate) use builder::{Buffers, Builder, Members, built, internal};
 pub(crate) use cell::{Cell, RecordCells};
 pub(crate) use convert::{as_stored, convert, entries_if_listed, respelled};
 pub(crate) use fit::{Fitting, distance, fit, fit_moment, fit_number};

@@ -43,6 +43,7 @@ fn host_type(used: &Use) -> Option<Type> {
         Ty::List(_) => Type::list(host_type(&used.children[0])?),
         Ty::Null | Ty::BigInt | Ty::Decimal { .. } | Ty::BigDecimal | Ty::Float32 => return None,
         Ty::Address | Ty::Duration | Ty::Map(_) | Ty::Union(_) | Ty::Opaque(_) => return None,
+        Ty::Number | Ty::Any => return None,
     })
 }
 
