@@ -11,6 +11,7 @@ mod open_batch;
 mod part;
 mod program;
 mod record;
+mod record_evaluator;
 mod record_input;
 mod scratch;
 mod settings;

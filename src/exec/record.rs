@@ -3,35 +3,23 @@
 use std::borrow::Cow;
 
 use arrow_schema::FieldRef;
-use bumpalo::Bump;
 
-use super::checked::Checked;
-use super::executable::Backend;
 use super::field_handle::{FieldHandle, Target, path_to};
-use super::interpreted;
 use super::program::Program;
+use super::record_evaluator::RecordEvaluator;
 use super::record_input::Reading;
 use super::verdict::Verdict;
-use crate::column::{FieldId, Fitting, RecordCells, fit};
+use crate::column::{Fitting, RecordCells, fit};
 use crate::diagnostic::{Error, ErrorKind, Result, Violation};
 use crate::host::{Object, Value};
-use crate::interpret::Interpreter;
-use crate::jit::RowScratch;
-use crate::kernels::bits;
 use crate::schema::validate::Draft;
-use crate::settings::Mode;
 use crate::types::{Datum, Kind, Ty};
 
 impl Program {
     /// An empty record to fill and evaluate, again and again. The first one compiles scalar code.
     pub fn record(&self) -> Result<Record> {
         let checked = &self.0.checked;
-        let cells = match self.0.record_backend()? {
-            Backend::Native(code) => code.cells(),
-            Backend::Interpreter(_) => RecordCells::new(
-                checked.symbols.fields.iter().map(|field| field.ty.kind()).collect(),
-            ),
-        };
+        let (evaluator, cells) = RecordEvaluator::new(self)?;
         Ok(Record {
             paths: checked
                 .symbols
@@ -46,16 +34,11 @@ impl Program {
                 .validator
                 .as_ref()
                 .map(|validator| Box::new(validator.draft(&checked.symbols.fields))),
-            scratch: RowScratch::default(),
+            evaluator,
             reading: Reading::new(&self.0),
             variant: None,
             is_in_variant: false,
-            verdict: Verdict {
-                program: self.clone(),
-                listed: vec![0; checked.outputs.len().div_ceil(64)],
-                score: 0.0,
-                violations: Vec::new(),
-            },
+            verdict: Verdict::new(self),
         })
     }
 
@@ -93,7 +76,7 @@ pub struct Record {
     columns: Value<'static>,
     /// With a declared schema, the fields as they were set.
     pub(super) draft: Option<Box<Draft>>,
-    scratch: RowScratch,
+    evaluator: RecordEvaluator,
     pub(super) verdict: Verdict,
     pub(super) reading: Reading,
     /// For the last record that this one's program could not run, and whether that is the current one.
@@ -263,66 +246,9 @@ impl Record {
         if self.draft.is_some() {
             self.verdict.violations = self.validated()?.1;
         }
-        let Verdict { program, listed, score, .. } = &mut self.verdict;
-        let checked = &program.0.checked;
-        match (program.0.record_backend()?, checked.mode) {
-            (Backend::Native(code), Mode::All | Mode::Inverse) => {
-                listed
-                    .iter_mut()
-                    .zip(code.run(&checked.symbols, &self.cells, &mut self.scratch)?)
-                    .for_each(|(listed, word)| *listed = *word);
-            }
-            (Backend::Native(code), Mode::First) => {
-                let winner = checked
-                    .order
-                    .get(code.run(&checked.symbols, &self.cells, &mut self.scratch)?[0] as usize);
-                listed.iter_mut().enumerate().for_each(|(position, word)| {
-                    *word = winner.map_or(0, |&output| {
-                        u64::from(output as usize / 64 == position) << (output % 64)
-                    });
-                });
-            }
-            (Backend::Native(code), Mode::Score) => {
-                let numbers = code.run(&checked.symbols, &self.cells, &mut self.scratch)?;
-                let number = |&bits: &u64| Datum::Float(f64::from_bits(bits)).score();
-                *score = checked.scoring.of(numbers.iter().map(number));
-                let is_reached = checked.scoring.is_reached_by(*score);
-                listed.iter_mut().zip(numbers.chunks(64)).for_each(|(word, numbers)| {
-                    *word = if is_reached {
-                        bits::pack(numbers, |bits| number(&bits) != 0.0)
-                    } else {
-                        0
-                    }
-                });
-            }
-            (Backend::Interpreter(interpreter), _) => {
-                *score = interpret(interpreter, checked, &self.cells, listed)?
-            }
-        }
-        if checked.mode == Mode::Inverse {
-            listed.iter_mut().for_each(|word| *word = !*word);
-            bits::trim(listed, checked.outputs.len());
-        }
+        self.evaluator.evaluate(&self.cells, &mut self.verdict)?;
         Ok(&self.verdict)
     }
-}
-
-fn interpret(
-    interpreter: &Interpreter,
-    checked: &Checked,
-    cells: &RecordCells,
-    listed: &mut [u64],
-) -> Result<f64> {
-    let (arena, mut matching) = (Bump::new(), Vec::new());
-    let read = |field: FieldId| cells.get(field.0 as usize);
-    let score = interpreted::evaluate(
-        checked,
-        &mut interpreter.row(checked.source(), &checked.symbols, 0, &read, &arena)?,
-        &mut matching,
-    )?;
-    listed.fill(0);
-    matching.into_iter().for_each(|output| bits::set(listed, output as usize));
-    Ok(score)
 }
 
 /// The member of a struct, which is made if there is none.

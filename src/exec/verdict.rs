@@ -17,6 +17,16 @@ pub struct Verdict {
 }
 
 impl Verdict {
+    /// One that lists nothing.
+    pub(super) fn new(program: &Program) -> Self {
+        Self {
+            program: program.clone(),
+            listed: vec![0; program.outputs().len().div_ceil(64)],
+            score: 0.0,
+            violations: Vec::new(),
+        }
+    }
+
     /// The listed outputs, as positions in [`Program::outputs`].
     #[inline]
     pub fn outputs(&self) -> impl Iterator<Item = usize> {

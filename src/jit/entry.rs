@@ -438,11 +438,6 @@ impl RecordCode {
         })
     }
 
-    /// Cells for the fields that this code reads. [`RecordCode::run`] takes no others.
-    pub(crate) fn cells(&self) -> RecordCells {
-        RecordCells::new(self.types.clone())
-    }
-
     #[inline]
     pub(crate) fn run<'s>(
         &self,
