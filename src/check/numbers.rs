@@ -8,6 +8,7 @@ use super::{Checker, Operand};
 use crate::diagnostic::Span;
 use crate::ir::Op;
 use crate::ops::{Arithmetic, Builtin};
+use crate::schema::rounded;
 use crate::types::{Datum, Families, Kind, MAX_DIGITS, Ty, digit_count};
 
 impl<'c, 'a> Checker<'c, 'a> {
@@ -34,19 +35,13 @@ impl<'c, 'a> Checker<'c, 'a> {
         literal: Datum<'a>,
         partner: &Ty,
     ) -> Operand<'c> {
-        // A number beyond the range of a Float32 is not its infinity.
-        let rounded = |value| match value {
-            Datum::Float(number) if (number as f32).is_finite() => {
-                Datum::Float((number as f32).into())
-            }
-            other => other,
-        };
+        let arena = self.builder.arena;
         match (literal, partner) {
-            (Datum::Float(_), Ty::Float32) => self.constant(rounded(literal), &Ty::Float32),
-            (Datum::List(items), Ty::List(item)) if **item == Ty::Float32 => {
-                let items =
-                    self.builder.arena.alloc_slice_fill_iter(items.iter().copied().map(rounded));
-                self.constant(Datum::List(items), operand.ty)
+            (Datum::Float(_), Ty::Float32) => {
+                self.constant(rounded(literal, true, arena), &Ty::Float32)
+            }
+            (Datum::List(_), Ty::List(item)) if **item == Ty::Float32 => {
+                self.constant(rounded(literal, true, arena), operand.ty)
             }
             _ => operand,
         }

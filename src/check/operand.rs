@@ -146,6 +146,11 @@ impl<'c, 'a> Checker<'c, 'a> {
         partner: &Ty,
         span: &Span,
     ) -> Operand<'c> {
+        let mut numbers = partner.variants().iter().filter(|variant| variant.is_number());
+        let partner = match (operand.ty, numbers.next(), numbers.next()) {
+            (Ty::Float, Some(only), None) => only,
+            _ => partner,
+        };
         match (operand.ty, self.literal(operand)) {
             (_, Some(Datum::Str(text))) if partner.families() == Families::TIME => {
                 self.time_literal(text, partner, span)

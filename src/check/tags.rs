@@ -3,10 +3,11 @@
 use arrow_schema::{DataType, Fields};
 
 use super::{AbsentField, Checker, Operand};
+use crate::column::has_float32;
 use crate::diagnostic::ErrorKind;
 use crate::front::ast::Word;
 use crate::ir::{NodeId, Op, TextSet};
-use crate::ops::functions::LOWER;
+use crate::ops::functions::{AS_SPELT, LOWER};
 use crate::types::{Datum, Kind, Ty};
 
 impl<'c, 'a> Checker<'c, 'a> {
@@ -62,7 +63,13 @@ impl<'c, 'a> Checker<'c, 'a> {
                 self.node(Op::Is(!negated), &Ty::Bool, &[is_listed])
             }
             _ => {
-                let fields: Vec<_> = fields.iter().map(|field| field.node).collect();
+                let spelt = |field: &Operand<'c>| match has_float32(field.ty) {
+                    true => {
+                        self.builder.add(Op::Function(&AS_SPELT), Ty::Any.kind(), &[field.node])
+                    }
+                    false => field.node,
+                };
+                let fields: Vec<_> = fields.iter().map(spelt).collect();
                 let all = self.builder.add(Op::TagValues, Kind::List, &fields);
                 self.among_tag_values(all, set, negated)
             }

@@ -12,6 +12,7 @@ use super::builder::{Builder, built, retyped};
 use super::fit::ticks;
 use super::view::Column;
 use crate::diagnostic::Result;
+use crate::scalar::number::widened_as_spelt;
 use crate::types::{Datum, Ty, nanos_per};
 
 /// `declared`, with Float32 for each Float that is stored so. Rules must know, to round their literals.
@@ -31,7 +32,7 @@ pub(crate) fn as_stored(declared: &FieldRef, stored: &Ty) -> FieldRef {
     Arc::new(Field::clone(declared).with_data_type(data_type))
 }
 
-fn has_float32(ty: &Ty) -> bool {
+pub(crate) fn has_float32(ty: &Ty) -> bool {
     *ty == Ty::Float32
         || ty.item().is_some_and(has_float32)
         || matches!(ty, Ty::Struct(members) if members.iter().any(|member| has_float32(&member.1)))
@@ -80,16 +81,10 @@ fn in_unit(array: &dyn Array, wanted: &DataType) -> Option<ArrayRef> {
 
 /// `value`, of type `ty`, with each Float32 that is to become a decimal or a text replaced by the Float
 /// of its own shortest spelling: 0.7, and not 0.699999988079071.
-pub(crate) fn respelled<'r>(
-    value: Datum<'r>,
-    ty: &Ty,
-    wanted: &DataType,
-    arena: &'r Bump,
-) -> Datum<'r> {
+fn respelled<'r>(value: Datum<'r>, ty: &Ty, wanted: &DataType, arena: &'r Bump) -> Datum<'r> {
     match (value, ty, wanted) {
         (Datum::Float(number), Ty::Float32, DataType::Decimal128(..) | DataType::Utf8) => {
-            let shortest = bumpalo::format!(in arena, "{:e}", number as f32);
-            shortest.parse().map_or(value, Datum::Float)
+            Datum::Float(widened_as_spelt(number as f32))
         }
         _ if !has_float32(ty) => value,
         (Datum::List(items), Ty::List(ty), DataType::List(wanted)) => {

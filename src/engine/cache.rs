@@ -4,10 +4,11 @@ use std::borrow::Cow;
 use std::ops::RangeInclusive;
 use std::sync::{Mutex, PoisonError};
 
-use arrow_schema::{DataType, Field, Fields, Schema};
+use arrow_schema::{DataType, Field, FieldRef, Fields, Schema};
 use hashbrown::HashSet;
 
 use super::compiler::Compiler;
+use crate::column::as_stored;
 use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result};
 use crate::exec::{Program, Verdict};
 use crate::front::RuleSet;
@@ -110,7 +111,16 @@ impl ProgramCache {
 
     fn program_for<O: Object>(&self, object: &O) -> Result<Program> {
         if let Some(declared) = self.compiler.declared() {
-            return self.program(&declared.to_arrow());
+            let stored = |field: &FieldRef| match object.member(field.name()).and_then(O::as_value)
+            {
+                Some(value @ (Value::Float32(_) | Value::List(_) | Value::Struct(_))) => {
+                    Ok(as_stored(field, &value.to_value(self.compiler.0.limits.nesting)?.ty()))
+                }
+                _ => Ok(field.clone()),
+            };
+            let fields =
+                declared.to_arrow().fields().iter().map(stored).collect::<Result<Fields>>();
+            return self.program(&Schema::new(fields?));
         }
         object.check_is_record()?;
         let read = object.members().into_iter().flatten().filter(|(name, _)| self.reads(name));

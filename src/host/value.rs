@@ -5,6 +5,7 @@ use std::fmt;
 
 use bumpalo::Bump;
 
+use crate::scalar::number::widened_as_spelt;
 use crate::types::{Datum, MAX_DIGITS, Ty};
 
 /// A type in a host function's signature.
@@ -224,7 +225,7 @@ impl<'a> Value<'a> {
             Self::Int(number) => Datum::Int((*number).into()),
             Self::UInt(number) => Datum::Int((*number).into()),
             Self::Float(number) => Datum::Float(*number),
-            Self::Float32(number) => Datum::Float((*number).into()),
+            Self::Float32(number) => Datum::Float(widened_as_spelt(*number)),
             Self::Decimal(digits, scale) => Datum::Decimal(*digits, *scale),
             Self::Str(text) => Datum::Str(arena.alloc_str(text)),
             Self::Timestamp(micros) => Datum::Time(i128::from(*micros) * 1000),

@@ -8,6 +8,7 @@ use cranelift_frontend::FunctionBuilder;
 
 use super::emit::{Emit, Scalar};
 use super::{Builtin, Comparison, Signature};
+use crate::scalar::number::widened_as_spelt;
 use crate::scalar::text::Case;
 use crate::types::{Datum, Families, Kind, Ty, narrowed};
 
@@ -67,6 +68,25 @@ pub(crate) static FOLD_CASE: Builtin = Builtin {
     meaning: |text, arena| in_case(Case::Folded, text[0], arena),
     emitter: None,
 };
+
+/// What tag rules make of a Float32, or of a list of them: Floats that are spelt as they are.
+pub(crate) static AS_SPELT: Builtin = Builtin {
+    name: "as_spelt",
+    signature: Signature::Fixed(&[Families::ANY], Ty::Any),
+    cost: 60.0,
+    meaning: |value, arena| as_spelt(value[0], arena),
+    emitter: None,
+};
+
+fn as_spelt<'r>(value: Datum<'r>, arena: &'r Bump) -> Datum<'r> {
+    match value {
+        Datum::Float(number) => Datum::Float(widened_as_spelt(number as f32)),
+        Datum::List(items) => Datum::List(
+            arena.alloc_slice_fill_iter(items.iter().map(|&item| as_spelt(item, arena))),
+        ),
+        other => other,
+    }
+}
 
 /// Prefix `-`.
 pub(crate) static NEGATE: Builtin = Builtin {

@@ -18,6 +18,15 @@ pub enum DecimalMark {
 
 const WIDE_BOUND: u128 = 10_u128.pow(38);
 
+/// The Float that is spelt as `narrow` is: 0.7, and not 0.699999988079071. It rounds back to `narrow`.
+pub(crate) fn widened_as_spelt(narrow: f32) -> f64 {
+    let mut text = [0; 24];
+    let mut rest = &mut text[..];
+    let length = write!(rest, "{narrow:e}").map_or(0, |()| 24 - rest.len());
+    let spelt = std::str::from_utf8(&text[..length]).ok().and_then(float);
+    spelt.filter(|&wide| wide as f32 == narrow).unwrap_or(narrow.into())
+}
+
 /// An optional sign and digits, within 64 bits.
 #[inline]
 pub(crate) fn integer(text: &str) -> Option<i64> {

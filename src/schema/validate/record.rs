@@ -8,7 +8,7 @@ use bumpalo::Bump;
 use super::judge::{Judge, Scrutiny};
 use super::place::Place;
 use super::report::Report;
-use crate::column::{FieldRef, Lookup, RecordCells, look_up, respelled};
+use crate::column::{FieldRef, Lookup, RecordCells, look_up};
 use crate::diagnostic::{Result, Violation};
 use crate::host::{Object, Value};
 use crate::schema::{DeclaredSchema, NodeId};
@@ -69,7 +69,7 @@ impl Draft {
         fill(&mut self.slots, &self.schema, id, value);
         let mut outer = self.schema.node(id).parent;
         while outer != NodeId::ROW && *value != Value::Missing {
-            store(&mut self.slots, &self.schema, outer, &PRESENT);
+            store(&mut self.slots, outer, &PRESENT);
             outer = self.schema.node(outer).parent;
         }
     }
@@ -99,7 +99,7 @@ fn fill(slots: &mut RecordCells, schema: &DeclaredSchema, id: NodeId, value: &Va
     let node = schema.node(id);
     let is_struct = node.ty.kind() == Kind::Struct;
     let is_spread = is_struct && matches!(value, Value::Struct(_));
-    store(slots, schema, id, if is_spread { &PRESENT } else { value });
+    store(slots, id, if is_spread { &PRESENT } else { value });
     if !is_struct {
         return;
     }
@@ -108,15 +108,6 @@ fn fill(slots: &mut RecordCells, schema: &DeclaredSchema, id: NodeId, value: &Va
     }
 }
 
-fn has_float32(value: &Value<'_>) -> bool {
-    matches!(value, Value::Float32(_))
-        || matches!(value, Value::List(items) if items.iter().any(has_float32))
-        || matches!(value, Value::Struct(members) if members.iter().any(|it| has_float32(&it.1)))
-}
-
-fn store(slots: &mut RecordCells, schema: &DeclaredSchema, id: NodeId, value: &Value<'_>) {
-    let Ok(()) = slots.set::<Infallible>(id.0, |arena| {
-        let (datum, wanted) = (value.to_datum(arena), schema.node(id).field.data_type());
-        Ok(if has_float32(value) { respelled(datum, &value.ty(), wanted, arena) } else { datum })
-    });
+fn store(slots: &mut RecordCells, id: NodeId, value: &Value<'_>) {
+    let Ok(()) = slots.set::<Infallible>(id.0, |arena| Ok(value.to_datum(arena)));
 }

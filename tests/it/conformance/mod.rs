@@ -106,6 +106,7 @@ suites! {
     oml: "oml.jsonl",
     rule_lists: "rule-lists.jsonl",
     tag_rules: "tag-rules.jsonl",
+        values: "values.jsonl",
     wpl: "wpl.jsonl",
 }
 

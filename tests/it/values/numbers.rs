@@ -3,10 +3,10 @@
 use arrow_array::types::Float32Type;
 use arrow_array::*;
 use arrow_buffer::i256;
-use rulejit::{Compiler, ErrorKind, RuleSet};
+use rulejit::{Compiler, DeclaredSchema, ErrorKind, ProgramCache, RuleSet, Value};
 
 use super::check;
-use crate::support::{array, batch};
+use crate::support::{array, batch, listed};
 
 const NINES: i128 = 10_i128.pow(38) - 1;
 
@@ -132,4 +132,53 @@ fn zeros_after_the_point_do_not_count_towards_38_digits() {
             ("wide IS NULL", "FT"),
         ],
     );
+}
+
+#[test]
+fn tag_rules_see_a_float32_as_it_is_spelt() {
+    let lists = [Some(vec![Some(0.1), None, Some(0.7)]), Some(vec![Some(0.2)])];
+    let batch = batch([
+        ("x", array(Float32Array::from(vec![0.7, 0.1]))),
+        ("xs", array(ListArray::from_iter_primitive::<Float32Type, _, _>(lists))),
+    ]);
+    let rules = RuleSet::tags("- x = 0.7\n- xs = 0.7\n- x ! 0.7");
+    assert_eq!(listed(&Compiler::new(), &rules, &batch), ["1 2", "3"]);
+}
+
+#[test]
+fn a_records_float32_passes_its_own_spelling() {
+    let rules = RuleSet::named("rule same: x == 0.7 AND 0.7 IN s.xs");
+    let list = Value::List(vec![Value::Float32(0.7)]);
+    let members = Value::Struct(vec![
+        ("x".into(), Value::Float32(0.7)),
+        ("s".into(), Value::Struct(vec![("xs".into(), list)])),
+    ]);
+    let schema = DeclaredSchema::parse("struct S { xs: List[Float] }\nx: Float\ns: S").unwrap();
+    let declared = Compiler::new().declared_schema(schema.clone());
+    let programs = [
+        declared.compile(&rules, &schema.to_arrow()),
+        Compiler::new().compile(&rules, &schema.to_arrow()),
+        Compiler::new().compile_schemaless(&rules),
+        ProgramCache::new(declared.clone(), rules.clone()).unwrap().program_for_struct(&members),
+    ];
+    for program in programs {
+        let mut record = program.unwrap().record().unwrap();
+        record.set_struct(&members).unwrap();
+        assert!(record.evaluate().unwrap().names().eq(["same"]));
+    }
+}
+
+#[test]
+fn a_literal_is_exact_beside_the_one_number_of_a_union() {
+    let schema = DeclaredSchema::parse("v: List[Decimal(20,2)|Str]").unwrap();
+    let rules = RuleSet::named(
+        "rule near: 123456789012345678.9 IN v\nrule same: 123456789012345678.91 IN v",
+    );
+    let program = Compiler::new()
+        .declared_schema(schema.clone())
+        .compile(&rules, &schema.to_arrow())
+        .unwrap();
+    let mut record = program.record().unwrap();
+    record.set_json_bytes(br#"{"v": ["a", 123456789012345678.91]}"#).unwrap();
+    assert!(record.evaluate().unwrap().names().eq(["same"]));
 }
