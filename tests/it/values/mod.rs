@@ -4,6 +4,8 @@
 mod layouts;
 mod numbers;
 mod warnings;
+#[cfg(feature = "cli")]
+mod ways_in;
 
 use arrow_array::RecordBatch;
 
