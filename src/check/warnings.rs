@@ -1,11 +1,10 @@
 //! Warnings about rules that are valid, but probably do not mean what their author did.
 
 use arrow_schema::Schema;
-use bumpalo::Bump;
 
 use super::order::RuleNames;
-use super::{Checker, Operand};
-use crate::column::{BoundField, Lookup, look_up};
+use super::{AbsentField, Checker, Operand};
+use crate::column::{FieldId, Lookup, look_up};
 use crate::diagnostic::{Diagnostic, ErrorKind, Span};
 use crate::front::ast::{ExprKind, Literal, Name, TextTest, Tree};
 use crate::ir::{Op, Symbols};
@@ -57,16 +56,14 @@ fn misordered(text: &str) -> Option<(&'static str, &'static str)> {
 }
 
 /// A warning for each text field that rules put in order, and whose first values look as if that misleads.
-pub(crate) fn warnings_for_values(
+pub(crate) fn warnings_for_values<'r>(
     symbols: &Symbols,
-    fields: &[BoundField<'_>],
     rows: usize,
+    read: impl Fn(FieldId, usize) -> Datum<'r>,
 ) -> Vec<Diagnostic> {
-    let arena = Bump::new();
-    let warning = |(field, place): (&crate::column::FieldId, &Diagnostic)| {
-        let (values, name) = (fields[field.0 as usize], &symbols.fields[field.0 as usize].name);
-        let mut texts =
-            (0..rows.min(MAX_ROWS_SAMPLED)).filter_map(|row| values.read(row, &arena).as_str());
+    let warning = |(&field, place): (&FieldId, &Diagnostic)| {
+        let name = &symbols.fields[field.0 as usize].name;
+        let mut texts = (0..rows.min(MAX_ROWS_SAMPLED)).filter_map(|row| read(field, row).as_str());
         let (looks, help) = texts.find_map(misordered)?;
         let message = format!("this orders texts, but a value of `{name}` looks like {looks}");
         Some(place.clone().with_message(message).with_help(help))
@@ -144,6 +141,9 @@ impl<'c> Checker<'c, '_> {
     }
 
     pub(super) fn warn_of_hidden_field(&mut self, rule: usize, span: &Span) {
+        if self.options.absent == AbsentField::Dynamic {
+            self.symbols.referred_rules.insert(self.rules[rule].name.to_string());
+        }
         if let Ok(position) = self.hiding_rules.binary_search(&rule) {
             self.hiding_rules.remove(position);
             let name = &self.rules[rule].name;

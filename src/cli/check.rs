@@ -10,6 +10,8 @@ use serde_json::{Value, json};
 use crate::args::{CommonArgs, Destination, InputArgs, RuleArgs, StageArgs};
 use crate::console::Console;
 use crate::failure::{Failure, Outcome};
+use crate::objects;
+use crate::rejects::BadLines;
 use crate::stream::Input;
 
 /// Further rules that were not fully checked are only counted.
@@ -109,9 +111,29 @@ impl Check {
         }
         let rules = self.compiling.load(&self.rules, &self.common)?;
         let open = |input| {
-            InputArgs::open(rules.narrow(self.reading.builder(&self.common))?, input, console)
+            InputArgs::open(
+                rules.narrow_or_keep_text(self.reading.builder(&self.common))?,
+                input,
+                console,
+            )
         };
-        let reader = self.input.as_deref().map(open).transpose()?;
+        let mut reader = self.input.as_deref().map(open).transpose()?;
+        if let Some(reader) = reader.take_if(|reader| rules.reads_objects(reader)) {
+            let (program, mut bad_lines) =
+                (rules.compile_schemaless(console)?, BadLines::default());
+            let later = objects::evaluate(
+                &program,
+                (reader, false),
+                &mut bad_lines,
+                console,
+                |_, _, _| Ok(()),
+            )?;
+            bad_lines.finish(console)?;
+            return Ok((
+                [program.warnings(), &later].concat(),
+                rules.compiler.findings(&rules.set, None)?,
+            ));
+        }
         let schema = reader.as_ref().map(|reader| rules.schema(reader));
         let checked = rules.compiler.check(&rules.set, schema.as_ref());
         if let Some(reader) = &reader {

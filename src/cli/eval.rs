@@ -9,8 +9,10 @@ use clap::Args;
 use crate::args::{CommonArgs, Format, InputArgs, OutputArgs, RuleArgs, StageArgs, ThreadArgs};
 use crate::console::Console;
 use crate::failure::Outcome;
-use crate::read_ahead::for_each_batch;
-use crate::report::{Report, Selection};
+use crate::objects;
+use crate::read_ahead::for_each_read;
+use crate::rejects::BadLines;
+use crate::report::{Copied, Report, Selection};
 use crate::stream::RejectArgs;
 
 const EXAMPLES: &str = "\
@@ -63,18 +65,44 @@ impl Eval {
             return self.run_with_stages(console);
         }
         let rules = self.compiling.load(&self.rules, &self.common)?;
+        self.rejects.check(rules.is_input_loose)?;
         let destination = self.output.open(&self.files(), console)?;
+        let mut bad_lines =
+            BadLines::kept_in(self.rejects.open(&self.files(), &self.input, &self.output)?);
         let builder = self
             .reading
             .builder(&self.common)
             .keep_other_columns(self.selection.copies_input())
+            .other_columns_as_json(self.output.format() == Format::Jsonl)
             .other_columns_as_text(matches!(self.output.format(), Format::Csv | Format::Table));
-        let reader = InputArgs::open(rules.narrow(builder)?, &self.input, console)?;
-        let program = rules.compile(&reader, console)?;
-        let (schema, output) = (Some(reader.schema()), (&self.output, destination));
+        let reader = InputArgs::open(rules.narrow_or_keep_text(builder)?, &self.input, console)?;
+        let reads_objects = rules.reads_objects(&reader);
+        let program = if reads_objects {
+            rules.compile_schemaless(console)
+        } else {
+            rules.compile(&reader, console)
+        }?;
+        let copied = if reader.has_other_columns_as_json() {
+            Copied::Lines
+        } else {
+            Copied::Columns(Some(reader.schema()))
+        };
+        let threads = if reads_objects { 1 } else { self.threads.count() };
         let mut report =
-            Report::new(&program, schema, self.selection, output, self.threads.count())?;
-        for_each_batch(reader, console, |batch| report.add(&program, &batch, console))?;
+            Report::new(&program, copied, self.selection, (&self.output, destination), threads)?;
+        let outcome = if reads_objects {
+            let input = (reader, InputArgs::is_live(&self.input));
+            objects::evaluate(&program, input, &mut bad_lines, console, |batch, text, matches| {
+                report.add_evaluated(batch, text, matches, console)
+            })
+            .map(drop)
+        } else {
+            for_each_read(reader, console, |read| {
+                bad_lines.keep(&read.rejects)?;
+                report.add(&program, &read.batch, &read.objects, console)
+            })
+        };
+        outcome.and(bad_lines.finish(console))?;
         report.finish()
     }
 }

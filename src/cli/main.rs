@@ -10,6 +10,7 @@ mod explain;
 mod failure;
 #[cfg(target_os = "linux")]
 mod huge_pages;
+mod objects;
 mod overwrite;
 mod parse;
 mod read_ahead;

@@ -9,16 +9,34 @@ use rulejit::io::Reader;
 use crate::console::Console;
 use crate::failure::{Failure, Outcome};
 
+/// A batch, and what the reader kept beside it.
+pub struct Read {
+    pub batch: RecordBatch,
+    pub objects: Vec<u8>,
+    pub rejects: Vec<u8>,
+}
+
 /// Calls `consume` with each batch of `reader` in order, after printing its warnings.
 pub fn for_each_batch(
-    mut reader: Reader,
+    reader: Reader,
     console: &Console,
     mut consume: impl FnMut(RecordBatch) -> Outcome,
+) -> Outcome {
+    for_each_read(reader, console, |read| consume(read.batch))
+}
+
+pub fn for_each_read(
+    mut reader: Reader,
+    console: &Console,
+    mut consume: impl FnMut(Read) -> Outcome,
 ) -> Outcome {
     let (sender, batches) = sync_channel(1);
     let read = move || {
         loop {
-            let batch = reader.next();
+            let batch = reader.next().map(|batch| {
+                let objects = reader.objects().unwrap_or_default().to_vec();
+                batch.map(|batch| Read { batch, objects, rejects: reader.rejects().to_vec() })
+            });
             let is_last = batch.is_none();
             if sender.send((batch, reader.warnings().to_vec())).is_err() || is_last {
                 break;

@@ -6,6 +6,8 @@ use std::path::Path;
 
 use rulejit::io::OutputFile;
 
+use crate::args::InputArgs;
+use crate::console::Console;
 use crate::failure::{Failure, Outcome};
 use crate::overwrite;
 
@@ -21,12 +23,13 @@ impl Rejects {
         input: &'a Path,
         others: impl IntoIterator<Item = &'a Path>,
     ) -> Outcome<Self> {
+        let is_live = InputArgs::is_live(input);
         let input = if input == Path::new("-") { Path::new("/dev/stdin") } else { input };
         overwrite::refuse("--rejects", path, others.into_iter().chain([input]))?;
         // A pipe cannot be read again and may never end, so its rejects are kept as they come.
         let is_packed =
             path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz"));
-        if is_packed || input.is_file() {
+        if is_packed || !is_live {
             return Ok(Self::Whole(OutputFile::create(path)?));
         }
         let refused = |cause| Failure::Refused(format!("cannot write {}: {cause}", path.display()));
@@ -48,5 +51,37 @@ impl Rejects {
             Self::Whole(file) => Ok(file.commit()?),
             Self::Live(_) => Ok(()),
         }
+    }
+}
+
+/// The lines of JSON Lines that `--loose-input` passes over.
+#[derive(Default)]
+pub struct BadLines {
+    file: Option<Rejects>,
+    ended: usize,
+    is_in_line: bool,
+}
+
+impl BadLines {
+    pub fn kept_in(file: Option<Rejects>) -> Self {
+        Self { file, ..Self::default() }
+    }
+
+    pub fn keep(&mut self, bytes: &[u8]) -> Outcome {
+        let Some(&last) = bytes.last() else { return Ok(()) };
+        self.ended += memchr::memchr_iter(b'\n', bytes).count();
+        self.is_in_line = last != b'\n';
+        self.file.iter_mut().try_for_each(|file| file.keep(bytes))
+    }
+
+    pub fn finish(self, console: &Console) -> Outcome {
+        match self.ended + usize::from(self.is_in_line) {
+            0 => {}
+            1 => console.say("warning: 1 line was not a JSON object, and was passed over"),
+            count => console.say(format_args!(
+                "warning: {count} lines were not JSON objects, and were passed over"
+            )),
+        }
+        self.file.map_or(Ok(()), Rejects::commit)
     }
 }

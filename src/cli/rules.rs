@@ -28,6 +28,26 @@ impl Rules {
             .for_tag_rules(self.set.is_tag_rules()))
     }
 
+    /// As [`Self::narrow`], but without a schema JSON and YAML stay text. See [`Self::reads_objects`].
+    pub fn narrow_or_keep_text(&self, builder: ReaderBuilder) -> Outcome<ReaderBuilder> {
+        Ok(self
+            .narrow(builder)?
+            .objects_as_text(self.declared.is_none())
+            .loose_input(self.is_input_loose))
+    }
+
+    /// Whether the rules should run on the text of `reader`, without a schema.
+    pub fn reads_objects(&self, reader: &Reader) -> bool {
+        self.declared.is_none() && reader.objects().is_some()
+    }
+
+    /// Compiles for records of any shape, and prints the warnings.
+    pub fn compile_schemaless(&self, console: &Console) -> Outcome<Program> {
+        let program = self.compiler.compile_schemaless(&self.set)?;
+        program.warnings().iter().for_each(|warning| console.say(warning));
+        Ok(program)
+    }
+
     /// What to compile against. Skipped columns are in it only to be suggested in place of a typo.
     pub fn schema(&self, reader: &Reader) -> Schema {
         let skipped =

@@ -17,18 +17,22 @@ const NAMED_TARGETS: usize = 8;
 
 #[derive(Args)]
 pub struct RejectArgs {
-    /// Keep the lines that --parse rejects in this file
-    #[arg(
-        long,
-        value_name = "FILE",
-        help_heading = "Output",
-        requires = "parse",
-        conflicts_with = "privacy"
-    )]
+    /// Keep the lines that --parse rejects, or the bad JSON Lines of --loose-input, in this file
+    #[arg(long, value_name = "FILE", help_heading = "Output", conflicts_with = "privacy")]
     rejects: Option<PathBuf>,
 }
 
 impl RejectArgs {
+    /// Refuses the option unless the command `can_reject` lines.
+    pub fn check(&self, can_reject: bool) -> Outcome {
+        if self.rejects.is_some() && !can_reject {
+            return Err(Failure::Usage(
+                "--rejects needs --parse, or else --loose-input and no --transform".into(),
+            ));
+        }
+        Ok(())
+    }
+
     /// `read` are the files that the command reads.
     pub fn open(
         &self,

@@ -47,6 +47,7 @@ impl Transform {
         let builder = self.stages.load(&self.common, console)?.threads(self.threads.count());
         let read: Vec<_> = self.stages.files().chain([&*self.input]).collect();
         let destination = self.output.open(&read, console)?;
+        self.rejects.check(self.stages.parses())?;
         let rejects = self.rejects.open(&read, &self.input, &self.output)?;
         let stream = Stream::open(
             &self.input,

@@ -8,6 +8,7 @@ use bumpalo::Bump;
 use super::matches::{Matches, Shape};
 use super::program::Program;
 use super::record::Record;
+use super::sample::Sample;
 use super::scratch::Scratch;
 use crate::diagnostic::{Diagnostic, Error, Result};
 use crate::project::{ColumnWriter, JsonFault, ScanState, Survey};
@@ -29,6 +30,7 @@ pub struct JsonLines {
     matches: Matches,
     lines: Lines,
     survey: Survey,
+    sample: Sample,
     state: ScanState,
     /// Holds one buffer's columns.
     arena: Bump,
@@ -67,6 +69,7 @@ impl Program {
         JsonLines {
             survey: Survey::new(&program.0.checked.symbols),
             program,
+            sample: Sample::default(),
             scratch: Scratch::new(),
             matches: Matches::new(),
             lines: Lines::default(),
@@ -88,6 +91,8 @@ impl Lines {
         mut read: impl FnMut(Range<usize>, u64, usize) -> Result<Result<(), Diagnostic>>,
     ) -> Result<()> {
         const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
+        self.rows.clear();
+        self.bad.clear();
         let mut start = if self.count == 0 && buffer.starts_with(BYTE_ORDER_MARK) {
             BYTE_ORDER_MARK.len()
         } else {
@@ -118,18 +123,30 @@ impl JsonLines {
     ///
     /// A line that is no JSON object is an error that names its line and column, or else a [`BadLine`].
     pub fn evaluate(&mut self, buffer: &[u8]) -> Result<&Matches> {
-        self.lines.rows.clear();
-        self.lines.bad.clear();
-        let outcome = if self.program.is_schemaless() {
-            self.project(buffer)
-        } else {
-            self.one_by_one(buffer)
+        let is_loose = self.program.0.checked.is_input_loose;
+        let outcome = match self.program.is_schemaless() {
+            true => self.project(buffer, simdutf8::basic::from_utf8(buffer).ok(), is_loose),
+            false => self.one_by_one(buffer),
         };
         outcome.inspect_err(|_| self.matches.clear())?;
         Ok(&self.matches)
     }
 
-    fn project(&mut self, buffer: &[u8]) -> Result<()> {
+    /// Evaluates `text` if each line is an object or blank, and else leaves it to be framed with more care.
+    #[cfg(feature = "io")]
+    pub(crate) fn try_lines(&mut self, text: &str) -> bool {
+        self.program.is_schemaless() && self.project(text.as_bytes(), Some(text), false).is_ok()
+    }
+
+    /// Rows in a buffer whose results stay small, however many rules match.
+    #[cfg(feature = "io")]
+    pub(crate) fn max_rows(&self) -> usize {
+        const MAX_PAIRS: usize = 1 << 23;
+        (MAX_PAIRS / self.program.outputs().len().max(1)).max(64)
+    }
+
+    /// `all` is `buffer`, if that is UTF-8.
+    fn project(&mut self, buffer: &[u8], all: Option<&str>, is_loose: bool) -> Result<()> {
         let Self { program: Program(program, _), arena, state, survey, lines, .. } = self;
         let (checked, projector) = (&program.checked, program.projector());
         arena.reset();
@@ -139,15 +156,14 @@ impl JsonLines {
             memchr::memchr_iter(b'\n', buffer).count() + 1,
             arena,
         );
-        let all = simdutf8::basic::from_utf8(buffer);
-        lines.read(buffer, checked.is_input_loose, |bytes, line, row| {
+        lines.read(buffer, is_loose, |bytes, line, row| {
             let json = &buffer[bytes.clone()];
             let text = match all {
                 _ if json.len() > checked.record_bytes => {
                     Err(JsonFault::too_long(checked.record_bytes))
                 }
-                Ok(all) => Ok(&all[bytes]),
-                Err(_) => std::str::from_utf8(json)
+                Some(all) => Ok(&all[bytes]),
+                None => std::str::from_utf8(json)
                     .map_err(|cause| JsonFault::not_utf8(cause.valid_up_to())),
             };
             let outcome = text.and_then(|text| {
@@ -159,6 +175,7 @@ impl JsonLines {
             });
             Ok(outcome.map_err(|fault| fault.placed(json, line)))
         })?;
+        self.sample.extend(lines.rows.iter().map(|row| &buffer[row.clone()]));
         self.scratch.evaluate_rows(
             program,
             None,
@@ -206,15 +223,22 @@ impl JsonLines {
         &self.lines.bad
     }
 
-    /// For rules without a schema: a diagnostic for each field that has had values so far, none of which
-    /// fitted any use that some rule makes of it. They are warnings under
-    /// [`Compiler::loose_rules`](crate::Compiler::loose_rules), and else errors, if the input ends here.
+    /// For rules without a schema: a warning for each field that has had values so far, none of which
+    /// fitted any use that some rule makes of it.
     pub fn mismatches(&self) -> Vec<Diagnostic> {
-        let is_loose = self.program.1.as_ref().is_some_and(|variants| variants.settings.is_loose);
-        let mismatches = self.survey.mismatches(&self.program.0.checked.symbols).into_iter();
-        mismatches
-            .map(|mismatch| if is_loose { mismatch.into_warning() } else { mismatch })
-            .collect()
+        let mismatches = self.survey.mismatches(&self.program.0.checked.symbols);
+        mismatches.into_iter().map(Diagnostic::into_warning).collect()
+    }
+
+    /// Ends the input, and tells what compiling would have found if it had had a schema: the warnings, such as of
+    /// a field that no record had. The [mismatches](Self::mismatches) are an error, or under
+    /// [`Compiler::loose_rules`](crate::Compiler::loose_rules) more warnings.
+    pub fn finish(self) -> Result<Vec<Diagnostic>> {
+        let Some(variants) = &self.program.1 else { return Ok(Vec::new()) };
+        if !variants.settings.is_loose {
+            Error::unless_empty(self.survey.mismatches(&self.program.0.checked.symbols))?;
+        }
+        Ok([self.mismatches(), self.sample.warnings(variants, &self.survey)?].concat())
     }
 }
 

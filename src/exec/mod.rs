@@ -13,6 +13,7 @@ mod program;
 mod record;
 mod record_evaluator;
 mod record_input;
+mod sample;
 mod scratch;
 mod settings;
 mod steps;

@@ -100,7 +100,10 @@ impl Program {
         {
             return Vec::new();
         }
-        check::warnings_for_values(symbols, binding.bind(batch, &arena), batch.num_rows())
+        let fields = &*binding.bind(batch, &arena);
+        check::warnings_for_values(symbols, batch.num_rows(), |field, row| {
+            fields[field.0 as usize].read(row, &arena)
+        })
     }
 
     /// Evaluates every row of `batch`.

@@ -9,20 +9,30 @@ use hashbrown::HashMap;
 
 use super::options::{Options, Role};
 use crate::column::internal;
-use crate::{Diagnostic, Result};
+use crate::{Diagnostic, JsonLines, Result};
 
 pub(super) trait Batches: Send {
     fn schema(&self) -> SchemaRef;
 
-    /// The next rows: at least one.
+    /// The next rows: at least one, unless lines were rejected.
     fn next_batch(&mut self, notes: &mut Notes) -> Result<Option<RecordBatch>>;
+
+    /// The last batch as JSON Lines, if it is kept so.
+    fn objects(&self) -> Option<&str> {
+        None
+    }
+
+    /// The next rows, evaluated by `lines`. `None` leaves them to [`Self::next_batch`].
+    fn next_lines(&mut self, _lines: &mut JsonLines) -> Result<Option<RecordBatch>> {
+        Ok(None)
+    }
 }
 
 /// Something about the input that did not stop the reading.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Warning {
-    /// The row it concerns, counted from 0 through all batches.
+    /// The row it concerns, counted from 0 through all batches. For a rejected line, it is the next row.
     pub row: Option<u64>,
     /// The cause and its place.
     pub diagnostic: Diagnostic,
@@ -37,6 +47,7 @@ impl fmt::Display for Warning {
 #[derive(Default)]
 pub(super) struct Notes {
     pub warnings: Vec<Warning>,
+    pub rejects: Vec<u8>,
     pub why_text: HashMap<String, Diagnostic>,
     pub skipped: BTreeSet<String>,
 }

@@ -26,6 +26,8 @@ pub(super) struct Options {
     pub declared: Option<Declared>,
     pub keeps_others: bool,
     pub carries_text: bool,
+    pub keeps_objects: bool,
+    pub carries_json: bool,
     pub is_loose: bool,
     pub is_text: bool,
     pub text_columns: Option<NameTest>,

@@ -12,7 +12,7 @@ use super::column::relax_fields;
 use super::input::Input;
 use super::options::{Declared, Options};
 use super::{DateOrder, DecimalMark, InputFormat, columnar, csv, format, json, text};
-use crate::{Diagnostic, Error, ErrorKind, Limits, Result};
+use crate::{Diagnostic, Error, ErrorKind, JsonLines, Limits, Result};
 
 /// Settings for a [`Reader`].
 #[derive(Clone, Default)]
@@ -57,8 +57,22 @@ impl ReaderBuilder {
         self
     }
 
+    /// Keeps the rows of JSON and YAML as text, for rules that have [no schema](crate::Compiler::compile_schemaless).
+    /// The batches then have no columns but those that are declared or [kept](Self::keep_other_columns), and
+    /// without kept ones the input is read once. See [`Reader::next_into`].
+    pub fn objects_as_text(mut self, as_text: bool) -> Self {
+        self.0.keeps_objects = as_text;
+        self
+    }
+
+    /// Keeps the other columns of a JSON input only in the text of [`Reader::objects`], just as they are written.
+    pub fn other_columns_as_json(mut self, as_json: bool) -> Self {
+        self.0.carries_json = as_json;
+        self
+    }
+
     /// Turns a value that does not fit its declared type into null and a [`Warning`], rather than
-    /// refusing the input.
+    /// refusing the input. A line of JSON Lines that is no object becomes a warning and a [reject](Reader::rejects).
     pub fn loose_input(mut self, is_loose: bool) -> Self {
         self.0.is_loose = is_loose;
         self
@@ -176,6 +190,11 @@ impl ReaderBuilder {
             .unwrap_or_else(|| {
                 InputFormat::from_text(&text::detect(&input.head, None).decode(&input.head).0)
             });
+        options.carries_json &= options.keeps_others && format == InputFormat::Json;
+        if options.carries_json {
+            (options.keeps_objects, options.keeps_others) = (true, false);
+        }
+        let has_json_only = options.carries_json;
         let mut notes = Notes::default();
         if input.head.is_empty() {
             notes.warn(Diagnostic::new(ErrorKind::Input, format!("{} is empty", input.name)));
@@ -190,7 +209,7 @@ impl ReaderBuilder {
             InputFormat::Parquet => columnar::open_parquet(input, options, &mut notes)?,
             InputFormat::Arrow => columnar::open_arrow(input, options, &mut notes)?,
         };
-        Ok(Reader { batches, notes, is_finished: false })
+        Ok(Reader { batches, notes, has_json_only, is_finished: false })
     }
 }
 
@@ -206,6 +225,7 @@ impl ReaderBuilder {
 pub struct Reader {
     batches: Box<dyn Batches>,
     notes: Notes,
+    has_json_only: bool,
     is_finished: bool,
 }
 
@@ -234,19 +254,67 @@ impl Reader {
     pub fn why_text(&self, column: &str) -> Option<&Diagnostic> {
         self.notes.why_text.get(column)
     }
+
+    /// The last batch's rows as JSON Lines, if the input is JSON or YAML that is [kept as text](ReaderBuilder::objects_as_text).
+    /// Each line that is not blank is a row, and an object that had a line to itself still has that very line.
+    pub fn objects(&self) -> Option<&[u8]> {
+        self.batches.objects().map(str::as_bytes)
+    }
+
+    /// Whether [`ReaderBuilder::other_columns_as_json`] applies to this input.
+    pub fn has_other_columns_as_json(&self) -> bool {
+        self.has_json_only
+    }
+
+    /// The lines that the latest call of `next` passed over under [`ReaderBuilder::loose_input`], as they were.
+    pub fn rejects(&self) -> &[u8] {
+        &self.notes.rejects
+    }
+
+    /// Like `next`, and has `lines` evaluate the batch's [objects](Self::objects). Where each has a line to
+    /// itself, the text is parsed only once.
+    ///
+    /// ```
+    /// use rulejit::{Compiler, RuleSet, io::Reader};
+    ///
+    /// let mut lines = Compiler::new().compile_schemaless(&RuleSet::named("rule big: n > 1"))?.json_lines();
+    /// let mut reader = Reader::builder().objects_as_text(true).read("in.json", &br#"[{"n": 1}, {"n": 2}]"#[..])?;
+    /// assert_eq!(reader.next_into(&mut lines).unwrap()?.num_rows(), 2);
+    /// assert_eq!(lines.matches().counts(), [1]);
+    /// # Ok::<(), rulejit::Error>(())
+    /// ```
+    pub fn next_into(&mut self, lines: &mut JsonLines) -> Option<Result<RecordBatch>> {
+        self.advance(|batches, notes| {
+            if let Some(batch) = batches.next_lines(lines)? {
+                return Ok(Some(batch));
+            }
+            let Some(batch) = batches.next_batch(notes)? else { return Ok(None) };
+            let no_text = || Error::new(ErrorKind::Usage, "this reader keeps no objects as text");
+            lines.evaluate(batches.objects().ok_or_else(no_text)?.as_bytes())?;
+            Ok(Some(batch))
+        })
+    }
+
+    fn advance(
+        &mut self,
+        read: impl FnOnce(&mut dyn Batches, &mut Notes) -> Result<Option<RecordBatch>>,
+    ) -> Option<Result<RecordBatch>> {
+        self.notes.warnings.clear();
+        self.notes.rejects.clear();
+        if self.is_finished {
+            return None;
+        }
+        let batch = read(&mut *self.batches, &mut self.notes).transpose();
+        self.is_finished = !matches!(batch, Some(Ok(_)));
+        batch
+    }
 }
 
 impl Iterator for Reader {
     type Item = Result<RecordBatch>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        self.notes.warnings.clear();
-        if self.is_finished {
-            return None;
-        }
-        let batch = self.batches.next_batch(&mut self.notes).transpose();
-        self.is_finished = !matches!(batch, Some(Ok(_)));
-        batch
+        self.advance(|batches, notes| batches.next_batch(notes))
     }
 }
 

@@ -11,7 +11,7 @@ use super::input::{Bytes, Input, read_some};
 use super::options::Options;
 use crate::{Diagnostic, Error, ErrorKind, Limits, Result, Source};
 
-const CHUNK_BYTES: usize = 1 << 17;
+pub(super) const CHUNK_BYTES: usize = 1 << 17;
 
 /// Reads a rule, schema, tag or model file: UTF-8 or UTF-16, with any line ends.
 pub fn read_source(path: impl AsRef<Path>) -> Result<Source> {
@@ -82,9 +82,8 @@ pub(super) fn detect(head: &[u8], chosen: Option<&'static Encoding>) -> &'static
 /// How many lines end in `text`: at LF, CR LF or CR.
 pub(super) fn count_lines(text: &str) -> u64 {
     let bytes = text.as_bytes();
-    memchr::memchr2_iter(b'\n', b'\r', bytes)
-        .filter(|&at| !bytes[at..].starts_with(b"\r\n"))
-        .count() as u64
+    let returns = memchr::memchr_iter(b'\r', bytes).filter(|&at| bytes.get(at + 1) != Some(&b'\n'));
+    (memchr::memchr_iter(b'\n', bytes).count() + returns.count()) as u64
 }
 
 /// `text` in back quotes, shortened for a message.
@@ -109,8 +108,11 @@ pub(super) struct Window {
     /// Short of the text's end by a final CR, until it is known whether LF follows.
     end: usize,
     bytes: Bytes,
+    /// Starts with `undecoded` bytes of UTF-8 input: part of a character, or all from a fault on.
     chunk: Vec<u8>,
+    undecoded: usize,
     decoded: String,
+    has_started: bool,
     decoder: Decoder,
     state: State,
     record_limit: usize,
@@ -141,7 +143,9 @@ impl Window {
             end: 0,
             bytes,
             chunk: vec![0; CHUNK_BYTES],
-            decoded: "\0".repeat(CHUNK_BYTES),
+            undecoded: 0,
+            decoded: if encoding == UTF_8 { String::new() } else { "\0".repeat(CHUNK_BYTES) },
+            has_started: false,
             decoder: encoding.new_decoder_with_bom_removal(),
             state: State::Reading,
             record_limit,
@@ -162,6 +166,42 @@ impl Window {
         self.start += length;
         self.line += lines;
         &self.text[self.start - length..self.start]
+    }
+
+    /// The last `length` bytes that were consumed since the last fill.
+    pub fn consumed(&self, length: usize) -> &str {
+        &self.text[self.start - length..self.start]
+    }
+
+    /// Whether [`fill`](Self::fill) could bring more.
+    pub fn is_open(&self) -> bool {
+        self.state == State::Reading
+    }
+
+    /// Whether [`discard`](Self::discard) can get past whatever is wrong with the text.
+    pub fn can_resume(&self) -> bool {
+        self.state != State::Malformed || self.decoder.encoding() == UTF_8
+    }
+
+    /// Moves what has been read of the current line to `kept`, even if it does not decode. Tells
+    /// whether that was all of the line.
+    pub fn discard(&mut self, kept: &mut Vec<u8>) -> bool {
+        let end = self.rest().find('\n').map(|at| at + 1);
+        let length = end.unwrap_or(self.rest().len());
+        let lines = count_lines(&self.rest()[..length]);
+        kept.extend(self.consume(length, lines).as_bytes());
+        if end.is_some() || self.state != State::Malformed || !self.can_resume() {
+            return end.is_some() || self.is_finished();
+        }
+        let end = memchr::memchr(b'\n', &self.chunk[..self.undecoded]).map(|at| at + 1);
+        let length = end.unwrap_or(self.undecoded);
+        kept.extend(&self.chunk[..length]);
+        self.line += u64::from(end.is_some());
+        self.chunk.copy_within(length..self.undecoded, 0);
+        self.undecoded -= length;
+        self.state = self.take_utf8(false);
+        self.hold_back_return();
+        end.is_some()
     }
 
     /// Refuses a record of `length` bytes that starts the rest, if it is over the limit.
@@ -203,10 +243,49 @@ impl Window {
         }
         self.text.drain(..self.start);
         (self.start, self.end) = (0, self.end - self.start);
-        let count = read_some(&mut self.bytes, &mut self.chunk)
+        let count = read_some(&mut self.bytes, &mut self.chunk[self.undecoded..])
             .map_err(|cause| Error::io(format_args!("cannot read {}", self.name), &cause))?;
+        self.state = if self.decoder.encoding() == UTF_8 {
+            self.undecoded += count;
+            self.take_utf8(count == 0)
+        } else {
+            self.decode(count)
+        };
+        self.hold_back_return();
+        Ok(())
+    }
+
+    fn hold_back_return(&mut self) {
+        self.end = self.text.len()
+            - usize::from(self.is_open() && self.text[self.start..].ends_with('\r'));
+    }
+
+    fn take_utf8(&mut self, is_last: bool) -> State {
+        let bytes = &self.chunk[..self.undecoded];
+        let (valid, state) = match simdutf8::compat::from_utf8(bytes) {
+            Ok(all) => (all, if is_last { State::Finished } else { State::Reading }),
+            Err(fault) => (
+                simdutf8::basic::from_utf8(&bytes[..fault.valid_up_to()]).unwrap_or_default(),
+                if is_last || fault.error_len().is_some() {
+                    State::Malformed
+                } else {
+                    State::Reading
+                },
+            ),
+        };
+        self.text.push_str(
+            valid.strip_prefix('\u{feff}').filter(|_| !self.has_started).unwrap_or(valid),
+        );
+        let length = valid.len();
+        self.has_started |= length > 0;
+        self.chunk.copy_within(length..self.undecoded, 0);
+        self.undecoded -= length;
+        state
+    }
+
+    fn decode(&mut self, count: usize) -> State {
         let mut undecoded = &self.chunk[..count];
-        self.state = loop {
+        loop {
             let (result, read, written) = self.decoder.decode_to_str_without_replacement(
                 undecoded,
                 &mut self.decoded,
@@ -216,14 +295,11 @@ impl Window {
             undecoded = &undecoded[read..];
             match result {
                 DecoderResult::OutputFull => {}
-                DecoderResult::Malformed(..) => break State::Malformed,
-                DecoderResult::InputEmpty if count == 0 => break State::Finished,
-                DecoderResult::InputEmpty => break State::Reading,
+                DecoderResult::Malformed(..) => return State::Malformed,
+                DecoderResult::InputEmpty if count == 0 => return State::Finished,
+                DecoderResult::InputEmpty => return State::Reading,
             }
-        };
-        self.end = self.text.len()
-            - usize::from(self.state == State::Reading && self.text.ends_with('\r'));
-        Ok(())
+        }
     }
 }
 

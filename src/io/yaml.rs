@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{Receiver, Sender, channel};
 
 use super::input::Input;
-use super::json::{Json, Records, Tape};
+use super::json::{Item, Records, Tape};
 use super::options::Options;
 use super::text::{Window, over_record_limit};
 use crate::front::yaml::{Entered, Fault, Meaning, Node, Place, Trees, Value, meaning};
@@ -100,7 +100,7 @@ impl Records for YamlRecords {
         })
     }
 
-    fn next(&mut self, may_wait: bool) -> Result<Option<(Json<'_>, u64)>> {
+    fn next(&mut self, may_wait: bool) -> Result<Option<Item<'_>>> {
         if !may_wait {
             return Ok(None);
         }
@@ -118,7 +118,11 @@ impl Records for YamlRecords {
         parsed.map_err(|stop| {
             Error::new(ErrorKind::Internal, format!("YAML gave bad JSON: {stop:?}"))
         })?;
-        Ok(Some((self.tape.root(&self.json), line as u64)))
+        Ok(Some(Item::Object(self.tape.root(&self.json), line as u64)))
+    }
+
+    fn write_line(&self, text: &mut String) {
+        text.extend([&self.json, "\n"]);
     }
 }
 

@@ -127,6 +127,8 @@ pub(crate) struct Symbols {
     /// The steps of each field that no schema describes.
     pub(crate) paths: Vec<Vec<String>>,
     pub(crate) uses: Vec<PathUse>,
+    /// Without a schema: the rules that others refer to, each of which would hide a field of its name.
+    pub(crate) referred_rules: hashbrown::HashSet<String>,
     /// The text fields that rules put in order, each with the first place where one does.
     pub(crate) ordered_texts: BTreeMap<FieldId, Diagnostic>,
 }

@@ -21,6 +21,10 @@ impl Survey {
         self.0[path] = self.0[path].or(Families::of(value.kind()));
     }
 
+    pub(crate) fn has_seen(&self, path: usize) -> bool {
+        self.0[path] != Families::UNKNOWN
+    }
+
     pub(crate) fn forget(&mut self, path: usize) {
         self.0[path] = Families::UNKNOWN;
     }

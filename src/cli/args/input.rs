@@ -119,6 +119,11 @@ impl InputArgs {
         Ok(common.open_log(path)?.skip_lines(self.skip_lines.unwrap_or(0)))
     }
 
+    /// Whether `path` is a pipe or the like, which may never end.
+    pub fn is_live(path: &Path) -> bool {
+        !if path == "-" { Path::new("/dev/stdin") } else { path }.is_file()
+    }
+
     /// Opens `path`, which is standard input if `-`, and prints what opening it found.
     pub fn open(builder: ReaderBuilder, path: &Path, console: &Console) -> Outcome<Reader> {
         let bar = console.clone();

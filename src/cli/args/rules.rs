@@ -55,7 +55,7 @@ pub struct RuleArgs {
     #[arg(long)]
     loose_rules: bool,
 
-    /// Treat a value that breaks the schema as missing, with a warning
+    /// Warn of a value that breaks the schema and take it as missing; pass over bad JSON Lines
     #[arg(long)]
     loose_input: bool,
 

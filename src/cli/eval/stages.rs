@@ -3,11 +3,12 @@
 use super::Eval;
 use crate::console::Console;
 use crate::failure::{Failure, Outcome};
-use crate::report::Report;
+use crate::report::{Copied, Report};
 use crate::stream::Stream;
 
 impl Eval {
     pub(super) fn run_with_stages(self, console: &Console) -> Outcome {
+        self.rejects.check(self.stages.parses())?;
         let rules = self.compiling.load(&self.rules, &self.common)?;
         let builder = self.stages.load(&self.common, console)?.evaluate(rules.compiler, rules.set);
         let builder =
@@ -25,13 +26,17 @@ impl Eval {
             .program()
             .ok_or_else(|| Failure::Refused("the pipeline lost its rules".into()))?;
         let schema = pipeline.has_fixed_schema().then(|| pipeline.schema());
-        let mut report =
-            Report::new(program, schema, self.selection, (&self.output, destination), 1)?;
+        let mut report = Report::new(
+            program,
+            Copied::Columns(schema),
+            self.selection,
+            (&self.output, destination),
+            1,
+        )?;
         let totals = stream.run(rejects, console, |processed| {
-            processed
-                .matches
-                .iter()
-                .try_for_each(|matches| report.add_evaluated(&processed.batch, matches, console))
+            processed.matches.iter().try_for_each(|matches| {
+                report.add_evaluated(&processed.batch, &[], matches, console)
+            })
         })?;
         report.finish()?;
         totals.say(console);

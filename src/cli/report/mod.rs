@@ -1,5 +1,6 @@
 //! Evaluating batches and writing what `eval` reports of them.
 
+mod lines;
 mod rows;
 mod summary;
 
@@ -8,6 +9,7 @@ use arrow_schema::SchemaRef;
 use clap::Args;
 use rulejit::{Matches, Mode, Program, Scratch};
 
+use self::lines::Lines;
 use self::rows::Rows;
 use self::summary::Summary;
 use crate::args::{Destination, Format, OutputArgs, RuleArgs};
@@ -52,6 +54,14 @@ impl Selection {
     }
 }
 
+/// What `--filter` and `--annotate` copy of the input.
+pub enum Copied {
+    /// With the schema of every batch, if they share one.
+    Columns(Option<SchemaRef>),
+    /// The text of JSON Lines.
+    Lines,
+}
+
 pub struct Report {
     sink: Sink,
     scratch: Scratch,
@@ -66,10 +76,10 @@ enum Sink {
 }
 
 impl Report {
-    /// `program` gives the mode and the outputs. `input` is the schema of every batch, if they share one.
+    /// `program` gives the mode and the outputs.
     pub fn new(
         program: &Program,
-        input: Option<SchemaRef>,
+        input: Copied,
         selection: Selection,
         (output, destination): (&OutputArgs, Destination),
         threads: usize,
@@ -95,8 +105,15 @@ impl Report {
         })
     }
 
-    /// Evaluates and reports `batch`. `program` is the first one's rules, compiled for this batch.
-    pub fn add(&mut self, program: &Program, batch: &RecordBatch, console: &Console) -> Outcome {
+    /// Evaluates and reports `batch`. `text` is its JSON Lines, if those are copied.
+    pub fn add(
+        &mut self,
+        program: &Program,
+        batch: &RecordBatch,
+        text: &[u8],
+        console: &Console,
+    ) -> Outcome {
+        let mut lines = Lines(text);
         if self.rows_seen == 0 {
             program.warnings_for(batch).iter().for_each(|warning| console.say(warning));
         }
@@ -107,24 +124,25 @@ impl Report {
             violations::warn(self.matches.violations(), self.rows_seen, console);
             self.rows_seen += piece.num_rows() as u64;
             match &mut self.sink {
-                Sink::Rows(rows) => rows.add(&piece, &self.matches)?,
+                Sink::Rows(rows) => rows.add(&piece, &mut lines, &self.matches)?,
                 Sink::Summary(summary, _) => summary.add(&self.matches),
             }
         }
         Ok(())
     }
 
-    /// Reports `batch`, which a pipeline has evaluated.
+    /// Reports `batch`, which has been evaluated already.
     pub fn add_evaluated(
         &mut self,
         batch: &RecordBatch,
+        text: &[u8],
         matches: &Matches,
         console: &Console,
     ) -> Outcome {
         violations::warn(matches.violations(), self.rows_seen, console);
         self.rows_seen += batch.num_rows() as u64;
         match &mut self.sink {
-            Sink::Rows(rows) => rows.add(batch, matches)?,
+            Sink::Rows(rows) => rows.add(batch, &mut Lines(text), matches)?,
             Sink::Summary(summary, _) => summary.add(matches),
         }
         Ok(())

@@ -1,5 +1,6 @@
 //! One output row for each input row: its verdict, the row itself, or both.
 
+use std::io::Write;
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
@@ -10,19 +11,26 @@ use arrow_array::{
 };
 use arrow_buffer::OffsetBuffer;
 use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef};
-use rulejit::io::Writer;
+use rulejit::io::{OutputFormat, Writer, WriterBuilder};
 use rulejit::{Matches, Mode, Output, Program};
 
-use super::Selection;
+use super::lines::{Annotator, Lines};
+use super::{Copied, Selection};
 use crate::args::{Destination, Format, OutputArgs};
-use crate::failure::Outcome;
+use crate::failure::{Failure, Outcome};
 
 pub struct Rows {
     layout: Layout,
-    writer: Writer<Destination>,
+    writer: RowWriter,
     /// The outputs' names, which verdicts share as their dictionary.
     names: ArrayRef,
     rows_seen: u64,
+}
+
+enum RowWriter {
+    Columns(Box<Writer<Destination>>),
+    /// With the text that is about to be written.
+    Lines(Destination, Annotator, Vec<u8>),
 }
 
 struct Layout {
@@ -76,7 +84,7 @@ impl Layout {
 impl Rows {
     pub fn new(
         program: &Program,
-        input: Option<SchemaRef>,
+        input: Copied,
         selection: Selection,
         output: &OutputArgs,
         destination: Destination,
@@ -84,15 +92,61 @@ impl Rows {
         let names_winner =
             program.mode() == Mode::First && matches!(output.format(), Format::Csv | Format::Table);
         let layout = Layout { selection, mode: program.mode(), names_winner };
-        let input =
-            input.or_else(|| (!selection.copies_input()).then(|| Arc::new(Schema::empty())));
-        let writer = output.writer(destination, input.map(|input| layout.schema(&input)))?;
+        let writer = match input {
+            Copied::Columns(input) => {
+                let input = input
+                    .or_else(|| (!selection.copies_input()).then(|| Arc::new(Schema::empty())));
+                let schema = input.map(|input| layout.schema(&input));
+                RowWriter::Columns(Box::new(output.writer(destination, schema)?))
+            }
+            Copied::Lines => {
+                let added = layout.schema(&Schema::empty());
+                let annotator =
+                    Annotator::new(added.fields().iter().map(|field| field.name().as_str()));
+                RowWriter::Lines(destination, annotator, Vec::new())
+            }
+        };
         let names =
             Arc::new(StringArray::from_iter_values(program.outputs().iter().map(Output::name)));
         Ok(Self { layout, writer, names, rows_seen: 0 })
     }
 
-    pub fn add(&mut self, batch: &RecordBatch, matches: &Matches) -> Outcome {
+    pub fn add(
+        &mut self,
+        batch: &RecordBatch,
+        lines: &mut Lines<'_>,
+        matches: &Matches,
+    ) -> Outcome {
+        let written = match self.writer {
+            RowWriter::Columns(_) => self.written(batch, matches),
+            RowWriter::Lines(..) => self.written(&batch.project(&[])?, matches),
+        }?;
+        let (destination, annotator, out) = match &mut self.writer {
+            RowWriter::Columns(_) if written.num_rows() == 0 => return Ok(()),
+            RowWriter::Columns(writer) => return Ok(writer.write(&written)?),
+            RowWriter::Lines(destination, annotator, out) => (destination, annotator, out),
+        };
+        let mut verdicts = WriterBuilder::new(OutputFormat::JsonLines).build(Vec::new())?;
+        if self.layout.has_verdict() {
+            verdicts.write(&written)?;
+        }
+        let (verdicts, is_listed) = (verdicts.finish()?, matches.any());
+        let mut verdicts = Lines(&verdicts);
+        out.clear();
+        for (is_listed, line) in is_listed.values().iter().zip(lines) {
+            if is_listed || !self.layout.selection.filter {
+                match verdicts.next() {
+                    Some(verdict) => annotator.write(line, verdict, out),
+                    None => out.extend(line),
+                }
+                out.push(b'\n');
+            }
+        }
+        destination.write_all(out).and_then(|()| destination.flush()).map_err(Failure::Output)
+    }
+
+    /// The rows and columns that stand for `batch` in the output.
+    fn written(&mut self, batch: &RecordBatch, matches: &Matches) -> Outcome<RecordBatch> {
         let rows = self.rows_seen..self.rows_seen + batch.num_rows() as u64;
         self.rows_seen = rows.end;
         let mut columns = match self.layout.selection.copies_input() {
@@ -109,12 +163,7 @@ impl Rows {
             columns,
             &options,
         )?;
-        let written =
-            if self.layout.selection.filter { matches.filter(&written)? } else { written };
-        if written.num_rows() > 0 {
-            self.writer.write(&written)?;
-        }
-        Ok(())
+        Ok(if self.layout.selection.filter { matches.filter(&written)? } else { written })
     }
 
     fn verdicts(&self, matches: &Matches) -> Outcome<ArrayRef> {
@@ -137,6 +186,9 @@ impl Rows {
     }
 
     pub fn finish(self) -> Outcome {
-        self.writer.finish()?.commit()
+        match self.writer {
+            RowWriter::Columns(writer) => writer.finish()?.commit(),
+            RowWriter::Lines(destination, ..) => destination.commit(),
+        }
     }
 }

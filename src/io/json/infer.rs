@@ -3,7 +3,7 @@
 use arrow_schema::{DataType, Field, FieldRef, UnionMode};
 
 use super::excerpt::Excerpt;
-use super::records::Records;
+use super::records::{Item, Records};
 use crate::column::Keys;
 use crate::io::batches::Notes;
 use crate::io::column::{list_of, nullable};
@@ -50,7 +50,8 @@ pub(super) fn infer(
     let mut row =
         Object { keys: Keys::known([].into_iter(), options.is_text), ..Object::default() };
     let mut fields = 0;
-    while let Some((record, line)) = records.next(true)? {
+    while let Some(item) = records.next(true)? {
+        let Item::Object(record, line) = item else { continue };
         row.add(record, line, &mut fields, &mut |name| notes.admit(name, options));
         excerpt.add(record, line, &row.latest);
         if fields > MAX_FIELDS {
@@ -70,7 +71,7 @@ pub(super) fn infer(
         _ if options.is_text && shape.item.is_some() => nullable(key, list_of(DataType::Utf8)),
         _ if options.is_text => nullable(key, DataType::Utf8),
         role => {
-            if role == Role::Wanted {
+            if role == Role::Wanted && !options.keeps_objects {
                 shape.warn(name, key, false, notes);
             }
             nullable(key, shape.data_type())

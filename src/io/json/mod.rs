@@ -10,25 +10,27 @@ use arrow_schema::{FieldRef, SchemaRef};
 
 use self::excerpt::Excerpt;
 pub(super) use self::fill::Filler;
-pub(super) use self::records::{JsonRecords, Records};
+pub(super) use self::records::{Item, JsonRecords, Records};
 use super::batches::{Batches, Notes, assemble};
 use super::input::Input;
 use super::options::{BATCH_TEXT_BYTES, Options};
-use super::text::fault_at;
+use super::text::{CHUNK_BYTES, count_lines, fault_at};
 use crate::column::Members;
-pub(super) use crate::scalar::json::{Json, Tape};
-use crate::{Error, ErrorKind, Result};
+pub(super) use crate::scalar::json::Tape;
+use crate::{Error, ErrorKind, JsonLines, Result};
 
 /// A batch ends once its lists take this many slots.
 const BATCH_LIST_SLOTS: usize = 4 << 20;
 const MAX_LIST_SLOTS: usize = 64 << 20;
+/// What a rejected line counts for in a batch's size beyond its text, since it brings a warning.
+const REJECT_BYTES: usize = 256;
 
 pub(super) fn open<R: Records>(
     mut input: Input,
     mut options: Options,
     notes: &mut Notes,
 ) -> Result<Box<dyn Batches>> {
-    if !options.infers_types() {
+    if !options.infers_types() || (options.keeps_objects && !options.keeps_others) {
         return second_pass::<R>(input, Vec::new(), &options);
     }
     input.prepare_two_passes()?;
@@ -62,6 +64,8 @@ fn second_pass<R: Records>(
         batch_rows: options.rows_per_batch(schema.fields()),
         is_loose: options.is_loose,
         rows_read: 0,
+        text: options.keeps_objects.then(String::new),
+        lines_taken: 0,
         schema,
     }))
 }
@@ -76,6 +80,10 @@ struct ObjectBatches<R> {
     is_live: bool,
     is_loose: bool,
     rows_read: u64,
+    /// The last batch's objects, if they are kept.
+    text: Option<String>,
+    /// The length of the last batch, if it was lines of the input as they stood.
+    lines_taken: usize,
 }
 
 impl<R: Records> Batches for ObjectBatches<R> {
@@ -85,13 +93,23 @@ impl<R: Records> Batches for ObjectBatches<R> {
 
     fn next_batch(&mut self, notes: &mut Notes) -> Result<Option<RecordBatch>> {
         let (mut rows, mut bytes) = (0, 0);
-        self.filler.list_slots = 0;
+        (self.filler.list_slots, self.lines_taken) = (0, 0);
+        self.text.iter_mut().for_each(String::clear);
+        let is_text_alone = self.text.is_some() && self.schema.fields().is_empty();
+        let max_bytes = if is_text_alone { CHUNK_BYTES } else { BATCH_TEXT_BYTES };
         while rows < self.batch_rows
-            && bytes < BATCH_TEXT_BYTES
+            && bytes < max_bytes
             && self.filler.list_slots < BATCH_LIST_SLOTS
         {
-            let Some((record, line)) = self.records.next(rows == 0 || !self.is_live)? else {
-                break;
+            let (record, line) = match self.records.next(bytes == 0 || !self.is_live)? {
+                Some(Item::Object(record, line)) => (record, line),
+                Some(Item::Rejected(piece, cause)) => {
+                    notes.rejects.extend(piece);
+                    cause.map(|cause| notes.misfit(self.rows_read, cause, true)).transpose()?;
+                    bytes += piece.len() + REJECT_BYTES;
+                    continue;
+                }
+                None => break,
             };
             self.filler.push_object(&mut self.members, record);
             if self.filler.is_over_slots() {
@@ -109,7 +127,46 @@ impl<R: Records> Batches for ObjectBatches<R> {
             rows += 1;
             bytes += record.source().len();
             self.rows_read += 1;
+            self.text.iter_mut().for_each(|text| self.records.write_line(text));
         }
-        (rows > 0).then(|| assemble(&self.schema, self.members.finish()?, rows)).transpose()
+        (bytes > 0).then(|| assemble(&self.schema, self.members.finish()?, rows)).transpose()
+    }
+
+    fn objects(&self) -> Option<&str> {
+        let text = self.text.as_deref()?;
+        Some(if self.lines_taken > 0 { self.records.consumed(self.lines_taken) } else { text })
+    }
+
+    /// Takes each line for an object, which costs no pass of its own. If one is not, it consumes nothing.
+    fn next_lines(&mut self, lines: &mut JsonLines) -> Result<Option<RecordBatch>> {
+        (self.lines_taken, self.batch_rows) = (0, self.batch_rows.min(lines.max_rows()));
+        let is_text_alone = self.text.is_some() && self.schema.fields().is_empty();
+        let Some(window) = self.records.between_lines().filter(|_| is_text_alone) else {
+            return Ok(None);
+        };
+        // What has come down a pipe must not wait for more.
+        let is_ready = |rest: &str| {
+            self.is_live && (rest.trim_start().contains('\n') || rest.ends_with(['}', ']']))
+        };
+        while window.is_open() && window.rest().len() < CHUNK_BYTES && !is_ready(window.rest()) {
+            window.fill()?;
+        }
+        let length = if window.is_finished() {
+            window.rest().len()
+        } else {
+            window.rest().rfind('\n').map_or(0, |at| at + 1)
+        };
+        let bytes = &window.rest().as_bytes()[..length];
+        let is_many = memchr::memchr_iter(b'\n', bytes).count() >= self.batch_rows;
+        let last = is_many.then(|| memchr::memchr_iter(b'\n', bytes).nth(self.batch_rows - 1));
+        let length = last.flatten().map_or(length, |at| at + 1);
+        let text = &window.rest()[..length];
+        if length == 0 || !lines.try_lines(text) {
+            return Ok(None);
+        }
+        window.consume(length, count_lines(text));
+        self.lines_taken = length;
+        self.rows_read += lines.rows().len() as u64;
+        assemble(&self.schema, Vec::new(), lines.rows().len()).map(Some)
     }
 }

@@ -101,6 +101,7 @@ macro_rules! suites {
 }
 
 suites! {
+        events: "events.jsonl",
     extensions: "extensions.jsonl",
     named_rules: "named-rules.jsonl",
     oml: "oml.jsonl",

@@ -59,7 +59,7 @@ fn a_field_that_never_fits_is_a_mismatch() {
     let mut lines = program.json_lines();
     lines.evaluate(br#"{"age": "old", "id": 8}"#).unwrap();
     let [mismatch] = &lines.mismatches()[..] else { panic!("{:?}", lines.mismatches()) };
-    assert_eq!((mismatch.rule(), mismatch.is_warning()), (Some("a"), false));
+    assert_eq!((mismatch.rule(), mismatch.is_warning()), (Some("a"), true));
     assert_eq!(
         mismatch.message(),
         "this needs a number for `age`, but the input has only Str there"
