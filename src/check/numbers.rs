@@ -11,6 +11,9 @@ use crate::ops::{Arithmetic, Builtin};
 use crate::schema::rounded;
 use crate::types::{Datum, Families, Kind, MAX_DIGITS, Ty, digit_count};
 
+/// A product with more digits after its point sheds their zeros, so that ether times 1e18 has room.
+const MAX_PRODUCT_SCALE: i32 = 9;
+
 impl<'c, 'a> Checker<'c, 'a> {
     pub(super) fn whole_literal(&mut self, number: i128) -> Operand<'c> {
         self.constant(
@@ -132,7 +135,14 @@ impl<'c, 'a> Checker<'c, 'a> {
                     Arithmetic::Multiply => a + b,
                     Arithmetic::Remainder | Arithmetic::Divide => a.min(b),
                 };
-                self.types.alloc(Ty::decimal(whole_digits, operation.scale(a_scale, b_scale)))
+                let scale = operation.scale(a_scale, b_scale);
+                let may_overflow =
+                    operation == Arithmetic::Multiply && whole_digits + scale > MAX_DIGITS.into();
+                if may_overflow && scale > MAX_PRODUCT_SCALE {
+                    &Ty::BigDecimal
+                } else {
+                    self.types.alloc(Ty::decimal(whole_digits, scale))
+                }
             }
             _ => &Ty::BigDecimal,
         };

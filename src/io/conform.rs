@@ -12,6 +12,7 @@ use super::column::{list_of, nullable};
 use super::misfit::Misfit;
 use super::options::{Options, Role};
 use super::text::quoted;
+use super::time_texts::times_as_texts;
 use crate::column::{Fitting, as_stored, convert, entries_if_listed, fit};
 use crate::types::{Datum, Kind, Ty};
 use crate::{Diagnostic, Error, ErrorKind, Result};
@@ -84,6 +85,11 @@ impl Conformer {
             };
             let array = entries_if_listed(batch.column(origin), field.data_type())?;
             let stored = batch.schema_ref().field(origin);
+            let array = if self.fitting == Fitting::Declared {
+                times_as_texts(array, field.data_type())?
+            } else {
+                array
+            };
             cast_safely(&array, field.data_type())
                 .map_or_else(|| self.convert((stored, &array), field, notes), Ok)
         });
@@ -203,7 +209,9 @@ fn widens_to(stored: &DataType, wanted: &DataType) -> bool {
         (List(stored) | LargeList(stored), List(wanted)) => {
             widens_to(stored.data_type(), wanted.data_type())
         }
-        (Utf8 | LargeUtf8 | Utf8View, Utf8) | (Float16 | Float32, Float32) => true,
+        (Utf8 | LargeUtf8 | Utf8View, Utf8) | (Float16 | Float32, Float32) | (Date64, Date32) => {
+            true
+        }
         (_, Int64) => stored.is_integer(),
         (_, Float64) => stored.is_integer() || stored.is_floating(),
         _ => false,

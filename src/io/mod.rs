@@ -18,9 +18,8 @@ mod number_type;
 mod options;
 mod output_file;
 mod reader;
-
 mod text;
-
+mod time_texts;
 mod transcode;
 mod write;
 mod yaml;

@@ -21,7 +21,7 @@ type Writes<'a> = Box<dyn Fn(usize, &mut String) + 'a>;
 /// The range of a list's elements.
 type Bounds<'a> = Box<dyn Fn(usize) -> std::ops::Range<usize> + 'a>;
 
-pub(super) struct Encoder<'a> {
+pub(in crate::io) struct Encoder<'a> {
     nulls: Option<NullBuffer>,
     form: Form<'a>,
 }
@@ -43,7 +43,7 @@ enum Form<'a> {
 
 /// What a value is, to a format that aligns or defuses.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Written {
+pub(in crate::io) enum Written {
     Nothing,
     Literal,
     Text,
@@ -121,7 +121,7 @@ impl<'a> Encoder<'a> {
     }
 
     /// Scalars are unquoted, lists and structs are JSON, and null is nothing.
-    pub(super) fn text(&self, row: usize, out: &mut String) -> Written {
+    pub fn text(&self, row: usize, out: &mut String) -> Written {
         match &self.form {
             _ if self.is_null(row) => return Written::Nothing,
             Form::Literal(write) | Form::Float(write, _) => {
@@ -181,9 +181,9 @@ fn form<'a>(field: &Field, array: &'a dyn Array, nan: &'static str) -> Result<Fo
             let array = array.as_string_view();
             Form::Text(Box::new(|row| array.value(row)))
         }
-        DataType::Binary => bytes(array.as_binary::<i32>(), encoding::write_bytes),
-        DataType::LargeBinary => bytes(array.as_binary::<i64>(), encoding::write_bytes),
-        DataType::BinaryView => bytes(array.as_binary_view(), encoding::write_bytes),
+        DataType::Binary => bytes(array.as_binary::<i32>(), encoding::write_hex),
+        DataType::LargeBinary => bytes(array.as_binary::<i64>(), encoding::write_hex),
+        DataType::BinaryView => bytes(array.as_binary_view(), encoding::write_hex),
         &DataType::FixedSizeBinary(width) if width == Address::WIDTH as i32 => {
             let addresses = array.as_fixed_size_binary().value_data().as_chunks().0;
             Form::Formatted(Box::new(|row, out| address::write(Address(addresses[row]), out)))

@@ -15,7 +15,7 @@ use arrow_array::RecordBatch;
 use arrow_schema::{Schema, SchemaRef};
 
 use self::binary::BinaryWriter;
-use self::encode::Encoder;
+pub(super) use self::encode::Encoder;
 use self::spool::Spool;
 use self::table::Table;
 use self::text_out::{TextOut, unwritable};

@@ -1,7 +1,7 @@
 use arrow_schema::DataType::*;
 use rulejit::io::{OutputFormat, Reader};
 
-use super::{batch, declared, list, read, refusal, write};
+use super::{batch, declared, list, read, refusal, structure, write};
 
 const ROWS: &str = "{\"n\":1,\"f\":2.0,\"day\":\"2024-01-31\",\"Tags\":[1,2]}\n{\"f\":2.5}\n";
 
@@ -52,4 +52,28 @@ fn damaged_files_are_errors_and_never_panics() {
         };
         assert!((8..bytes.len()).filter(is_refused).count() > 100);
     }
+}
+
+#[test]
+fn a_stored_time_that_is_declared_as_text_is_the_text_written_for_it() {
+    use arrow_array::types::Date32Type;
+    use arrow_array::{Date32Array, ListArray, StructArray, TimestampSecondArray};
+
+    use crate::support::{array, batch};
+
+    let days = array(Date32Array::from(vec![Some(1), None]));
+    let member = |data_type| std::sync::Arc::new(arrow_schema::Field::new("day", data_type, true));
+    let stored = batch([
+        ("at", array(TimestampSecondArray::from(vec![Some(61), None]))),
+        (
+            "days",
+            array(ListArray::from_iter_primitive::<Date32Type, _, _>([Some([Some(0)]), None])),
+        ),
+        ("s", array(StructArray::from(vec![(member(Date32), days)]))),
+    ]);
+    let builder = declared([("at", Utf8), ("days", list(Utf8)), ("s", structure([("day", Utf8)]))]);
+    assert_eq!(
+        read(builder, "-", write(OutputFormat::Arrow, &[stored])).unwrap(),
+        "{\"at\":\"1970-01-01T00:01:01\",\"days\":[\"1970-01-01\"],\"s\":{\"day\":\"1970-01-02\"}}\n{\"s\":{}}\n"
+    );
 }

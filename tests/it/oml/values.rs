@@ -65,7 +65,6 @@ pub(crate) fn awkward() -> Vec<(RecordBatch, String, String)> {
             column("v", TimestampSecondArray::from(vec![i64::MAX])),
             "+292277026596-12-04T15:30:07",
         ),
-        quoted(column("v", BinaryArray::from(vec![&b"ok"[..]])), "ok"),
         quoted(column("v", BinaryArray::from(vec![&b"\xff\x00"[..]])), "ff00"),
         quoted((uuid, uuids), UUID),
         both(column("v", nested), &format!("{{\"v\":\"{UUID}\"}}"), &format!("{{v={UUID}}}")),
@@ -213,4 +212,12 @@ fn a_table_of_times_is_searched_by_instant() {
     }
     let later = builder("at = select at from t where at > time(2031-01-31 13:40);").tables(tables);
     assert_eq!(apply(&later, &input)[0], json!({"at": "2031-01-31 13:45:00.000000001"}));
+}
+
+#[test]
+fn bytes_are_written_in_hexadecimal_unless_a_model_asks_for_their_text() {
+    let batch =
+        crate::support::batch([("v", crate::support::array(BinaryArray::from(vec![&b"ok"[..]])))]);
+    let model = builder("a : chars = read(v); b = take(v);");
+    assert_eq!(apply(&model, &batch), json!([{"a": "ok", "b": "6f6b"}]));
 }

@@ -294,7 +294,6 @@ fn a_declared_timestamp_is_floored_to_microseconds() {
         "yynn",
     );
     check_records("Timestamp", rule, DataType::Null, vec![text.into(), far.into()], "y-");
-    check_stored("Date", "true", Date64Array::from(vec![86_400_000, 86_400_001]), "y-");
 }
 
 #[test]

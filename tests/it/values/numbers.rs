@@ -182,3 +182,20 @@ fn a_literal_is_exact_beside_the_one_number_of_a_union() {
     record.set_json_bytes(br#"{"v": ["a", 123456789012345678.91]}"#).unwrap();
     assert!(record.evaluate().unwrap().names().eq(["same"]));
 }
+
+#[test]
+fn a_product_sheds_the_zeros_of_a_long_fraction() {
+    let ether = 10_i128.pow(18);
+    let batch = batch([
+        ("p", decimals([100 * ether, 1], 18)),
+        ("n", array(Int64Array::from(vec![i64::MAX, 2]))),
+    ]);
+    check(
+        &batch,
+        &[
+            ("p * 1e18 == 100000000000000000000", "TF"),
+            ("p * 1e18 == 1", "FT"),
+            ("p * n > 0", "TT"),
+        ],
+    );
+}

@@ -408,7 +408,7 @@ fn every_way_in_gives_one_answer() {
         }
     }
     assert!(faults.is_empty(), "{}", faults.join("\n"));
-    assert_eq!(combinations, 2446, "spellings, by the ways open to each, by the two engines");
+    assert_eq!(combinations, 2442, "spellings, by the ways open to each, by the two engines");
 }
 
 #[test]
