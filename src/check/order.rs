@@ -150,7 +150,6 @@ pub(crate) fn columns_named(rules: &[ParsedRule<'_>]) -> Vec<String> {
 }
 
 /// The columns whose type can matter even in a row that lacks them, as in `coalesce(n, 0)`.
-
 pub(crate) fn columns_typed_when_missing(
     rules: &[ParsedRule<'_>],
     extensions: &crate::host::Extensions,

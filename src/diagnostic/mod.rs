@@ -88,7 +88,6 @@ impl Diagnostic {
     }
 
     /// Puts a place in the data before the message.
-    #[cfg(feature = "oml")]
     pub(crate) fn prefixed(mut self, place: String) -> Self {
         self.0.message = format!("{place}: {}", self.0.message);
         self
@@ -212,6 +211,7 @@ impl Error {
         }
     }
 
+    #[cfg(feature = "io")]
     pub(crate) fn io(action: impl fmt::Display, cause: &std::io::Error) -> Self {
         Self {
             io_kind: Some(cause.kind()),
