@@ -56,11 +56,6 @@ impl ProgramCache {
         })
     }
 
-    #[cfg(feature = "oml")]
-    pub(crate) fn keeping(self, capacity: usize) -> Self {
-        Self { capacity, ..self }
-    }
-
     /// The warnings that hold whatever the schema. Each program has those for its own.
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.warnings

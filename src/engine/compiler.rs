@@ -166,11 +166,16 @@ impl Compiler {
         })
     }
 
-    /// For rules that have compiled once, and now meet types that only the data brought. No such type may
-    /// end a run.
+    /// For rules that have passed a check, and now meet types that only the data brought. No such type may
+    /// end a run. The fields that `schema` lacks are as each record has them.
     #[cfg(feature = "oml")]
-    pub(crate) fn with_discovered_types(self) -> Self {
-        Self(Settings { is_loose: true, has_discovered_types: true, ..self.0 })
+    pub(crate) fn compile_for_discovered(
+        &self,
+        rules: &RuleSet,
+        schema: &Schema,
+    ) -> Result<Program> {
+        let settings = Settings { is_loose: true, has_discovered_types: true, ..self.0.clone() };
+        Program::compile_open(&settings, rules, schema)
     }
 
     pub(crate) fn declared(&self) -> Option<&DeclaredSchema> {

@@ -2,16 +2,19 @@
 
 use std::sync::Arc;
 
-use arrow_array::RecordBatch;
+use arrow_array::{ArrayRef, RecordBatch};
+use arrow_schema::FieldRef;
 use bumpalo::Bump;
+use hashbrown::{HashMap, HashSet};
 
+use super::executable::Executable;
 use super::matches::{Matches, Shape};
 use super::program::Program;
 use super::scratch::Scratch;
 use crate::column::Column;
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::host::Value;
-use crate::project::ColumnWriter;
+use crate::project::{ColumnWriter, Columns};
 use crate::types::{Datum, Ty, nesting_of};
 
 /// A column that the rules read, with its name and type.
@@ -61,82 +64,178 @@ fn row_of<'r>(columns: &[Read<'r>], row: usize, arena: &'r Bump) -> Value<'r> {
     )
 }
 
+/// The columns of `batch` that `is_wanted` names.
+fn columns_of<'a>(
+    batch: &'a RecordBatch,
+    is_wanted: impl Fn(&str) -> bool,
+    nesting: usize,
+    arena: &'a Bump,
+) -> Result<Vec<Read<'a>>> {
+    let all = batch.schema_ref().fields().iter().zip(batch.columns());
+    let read = |(field, array): (&'a FieldRef, &'a ArrayRef)| {
+        let name = field.name().as_str();
+        if nesting_of(field.data_type()) > nesting {
+            let message = format!("column `{name}` is deeper than the nesting limit of {nesting}");
+            return Err(Error::new(ErrorKind::Limit, message));
+        }
+        Ok((name, Column::of_field(Some(field), array, arena), Ty::of(field.data_type())))
+    };
+    all.filter(|(field, _)| is_wanted(field.name())).map(read).collect()
+}
+
+/// Tells whether a column can hold the value of one of `program`'s paths.
+fn is_root_of(program: &Executable) -> impl Fn(&str) -> bool {
+    let paths = program.projector().paths().iter();
+    let roots: HashSet<&str> = paths.flat_map(|path| path.keys(0)).map(|key| key.0).collect();
+    move |name| match program.checked.is_tag_rules {
+        true => roots.contains(&*name.to_lowercase()),
+        false => roots.contains(name),
+    }
+}
+
+/// Projects the paths of `program` out of `columns`, and shows `see` each value with its path's number.
+fn project<'a>(
+    program: &'a Executable,
+    columns: &[Read<'a>],
+    rows: usize,
+    arena: &'a Bump,
+    mut see: impl FnMut(usize, Datum<'_>),
+) -> Result<Columns<'a>> {
+    let (checked, projector) = (&program.checked, program.projector());
+    let mut writer = ColumnWriter::new(&checked.symbols.fields, rows, arena);
+    let mut write = |path, row, value: Datum<'a>| {
+        see(path, value);
+        projector.project(path, value, arena, |field, value| writer.set(field, row, value));
+    };
+    if checked.is_tag_rules {
+        // A tag gathers the values of all its spellings, so it needs the whole row.
+        let mut values = Bump::new();
+        for row in 0..rows {
+            values.reset();
+            let members = row_of(columns, row, &values);
+            for path in 0..projector.paths().len() {
+                write(path, row, projector.value_at(path, &members, 0, arena)?);
+            }
+        }
+        return writer.finish(projector);
+    }
+    let named: HashMap<_, _> = columns.iter().rev().map(|column| (column.0, column)).collect();
+    for (number, path) in projector.paths().iter().enumerate() {
+        let sources: Vec<_> =
+            path.keys(0).filter_map(|(key, taken)| Some((*named.get(key)?, taken))).collect();
+        let steps = checked.symbols.paths[number].len();
+        for row in 0..if sources.is_empty() { 0 } else { rows } {
+            // The longest dotted name that leads to a value in this row gives it.
+            for &((_, column, ty), taken) in &sources {
+                let value = match column.read(row, arena) {
+                    Datum::Missing => continue,
+                    plain @ (Datum::Bool(_) | Datum::Int(_) | Datum::Float(_) | Datum::Str(_))
+                        if taken == steps =>
+                    {
+                        plain
+                    }
+                    other => projector.value_at(number, &value_of(other, ty), taken, arena)?,
+                };
+                if !value.is_missing() {
+                    write(number, row, value);
+                    break;
+                }
+            }
+        }
+    }
+    writer.finish(projector)
+}
+
 impl Program {
+    /// What a program without a schema can read of one row, as a struct.
+    pub(crate) fn members_of<'a>(
+        &self,
+        batch: &'a RecordBatch,
+        row: usize,
+        arena: &'a Bump,
+    ) -> Result<Value<'a>> {
+        let columns = columns_of(batch, is_root_of(&self.0), self.0.checked.nesting, arena)?;
+        Ok(row_of(&columns, row, arena))
+    }
+
     pub(super) fn evaluate_open(
         &self,
         batch: &RecordBatch,
         scratch: &mut Scratch,
         matches: &mut Matches,
     ) -> Result<()> {
-        let mut arena = std::mem::take(&mut scratch.projected);
-        arena.reset();
-        let outcome = self.project_batch(batch, &arena, scratch, matches);
-        scratch.projected = arena;
-        outcome
-    }
-
-    fn project_batch(
-        &self,
-        batch: &RecordBatch,
-        arena: &Bump,
-        scratch: &mut Scratch,
-        matches: &mut Matches,
-    ) -> Result<()> {
         let program = self.1.as_ref().map_or(&self.0, |variants| &variants.plain);
-        let (checked, projector) = (&program.checked, program.projector());
-        let roots: hashbrown::HashSet<&str> =
-            projector.paths().iter().flat_map(|path| path.keys(0)).map(|key| key.0).collect();
-        let mut columns = Vec::new();
-        for (field, array) in batch.schema_ref().fields().iter().zip(batch.columns()) {
-            let name = field.name().as_str();
-            let is_read = if checked.is_tag_rules {
-                roots.contains(&*name.to_lowercase())
-            } else {
-                roots.contains(name)
-            };
-            if !is_read && checked.schema.column_with_name(name).is_none() {
-                continue;
-            }
-            if nesting_of(field.data_type()) > checked.nesting {
-                let message = format!(
-                    "column `{name}` is deeper than the nesting limit of {}",
-                    checked.nesting
-                );
-                return Err(Error::new(ErrorKind::Limit, message));
-            }
-            columns.push((
-                (name, Column::of_field(Some(field), array, arena), Ty::of(field.data_type())),
-                is_read,
-            ));
+        let (checked, is_root) = (&program.checked, is_root_of(program));
+        let is_plain = |field: &FieldRef| {
+            !is_root(field.name())
+                || nesting_of(field.data_type()) > checked.nesting
+                || has_only_json_kinds(&Ty::of(field.data_type()))
+        };
+        if checked.is_tag_rules || batch.schema_ref().fields().iter().all(is_plain) {
+            return evaluate_projecting(program, batch, batch, scratch, matches, |_, _| {});
         }
-        let is_plain = checked.is_tag_rules
-            || columns.iter().all(|(column, is_read)| !is_read || has_only_json_kinds(&column.2));
-        let columns: Vec<_> = columns
-            .into_iter()
-            .filter(|(_, is_read)| *is_read || !is_plain)
-            .map(|(column, _)| column)
-            .collect();
-        let mut values = Bump::new();
-        if !is_plain {
-            let mut record = self.record()?;
-            matches.start(&Arc::new(Shape::new(checked, None)));
-            for row in 0..batch.num_rows() {
-                values.reset();
-                record.set_struct(&row_of(&columns, row, &values))?;
-                record.evaluate().map_err(|error| error.after_rows(row as u64))?.add_to(matches);
-            }
-            return Ok(());
-        }
-        let mut writer = ColumnWriter::new(&checked.symbols.fields, batch.num_rows(), arena);
+        // Each row chooses its variant.
+        let (arena, mut values) = (Bump::new(), Bump::new());
+        let is_read = |name: &str| is_root(name) || checked.schema.column_with_name(name).is_some();
+        let columns = columns_of(batch, is_read, checked.nesting, &arena)?;
+        let mut record = self.record()?;
+        matches.start(&Arc::new(Shape::new(checked, None)));
         for row in 0..batch.num_rows() {
             values.reset();
-            let members = row_of(&columns, row, &values);
-            for path in 0..projector.paths().len() {
-                let value = projector.value_at(path, &members, 0, arena)?;
-                projector.project(path, value, arena, |field, value| writer.set(field, row, value));
-            }
+            record.set_struct(&row_of(&columns, row, &values))?;
+            record.evaluate().map_err(|error| error.after_rows(row as u64))?.add_to(matches);
         }
-        matches.violations.clear();
-        scratch.evaluate(program, batch, writer.finish(projector)?, matches)
+        Ok(())
     }
+
+    /// Evaluates rows that come in two batches: `typed` has the fields of the schema, and `open` any
+    /// others, all of JSON's kinds. Gives a warning for each kind of value there that a rule could not use.
+    #[cfg(feature = "oml")]
+    pub(crate) fn evaluate_in_parts(
+        &self,
+        typed: &RecordBatch,
+        open: &RecordBatch,
+        scratch: &mut Scratch,
+        matches: &mut Matches,
+    ) -> Result<Vec<crate::diagnostic::Diagnostic>> {
+        use crate::types::Families;
+
+        let symbols = &self.0.checked.symbols;
+        let mut seen = vec![Families::UNKNOWN; symbols.paths.len()];
+        evaluate_projecting(&self.0, typed, open, scratch, matches, |path, value| {
+            seen[path] = seen[path].or(Families::of(value.kind()))
+        })?;
+        let mut warnings = Vec::new();
+        for used in &symbols.uses {
+            let kinds =
+                [Families::NUMBER, Families::STR, Families::BOOL, Families::LIST, Families::STRUCT];
+            let is_unfit =
+                |&kind: &Families| seen[used.path].meets(kind) && !used.families.fits(kind);
+            warnings.extend(kinds.into_iter().filter(is_unfit).map(|kind| {
+                let (name, wanted) = (symbols.paths[used.path].join("."), used.families);
+                let message =
+                    format!("this needs {wanted} for `{name}`, but a record has {kind} there");
+                used.place.clone().with_message(message).into_warning()
+            }));
+        }
+        Ok(warnings)
+    }
+}
+
+fn evaluate_projecting(
+    program: &Executable,
+    typed: &RecordBatch,
+    open: &RecordBatch,
+    scratch: &mut Scratch,
+    matches: &mut Matches,
+    see: impl FnMut(usize, Datum<'_>),
+) -> Result<()> {
+    let mut arena = std::mem::take(&mut scratch.projected);
+    arena.reset();
+    matches.violations.clear();
+    let outcome = columns_of(open, is_root_of(program), program.checked.nesting, &arena)
+        .and_then(|columns| project(program, &columns, open.num_rows(), &arena, see))
+        .and_then(|projected| scratch.evaluate(program, typed, projected, matches));
+    scratch.projected = arena;
+    outcome
 }

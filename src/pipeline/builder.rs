@@ -158,7 +158,7 @@ impl PipelineBuilder {
         let compile =
             |(compiler, rules): &(Compiler, RuleSet)| RuleStage::compile(compiler, rules, columns);
         let rules = self.rules.as_ref().map(compile).transpose()?;
-        warnings.extend(rules.iter().flat_map(|rules| rules.program().warnings()).cloned());
+        warnings.extend(rules.iter().flat_map(RuleStage::warnings).cloned());
         Ok(Pipeline {
             parser,
             transform,

@@ -1,4 +1,4 @@
-//! A batch cut into groups of rows that agree in their types, so that no row's type affects another.
+//! A batch cut into groups of rows that one program can take, so that no row's type affects another.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -6,19 +6,23 @@ use std::sync::Arc;
 use arrow_array::cast::AsArray;
 use arrow_array::{
     Array, ArrayRef, Int32Array, ListArray, NullArray, RecordBatch, StructArray, UInt32Array,
-    UnionArray, new_null_array,
+    UnionArray,
 };
 use arrow_buffer::NullBuffer;
 use arrow_schema::{ArrowError, DataType, Field, FieldRef, Schema};
 use arrow_select::take::take;
 use hashbrown::HashMap;
 
+use crate::types::{TYPE_NAME_KEY, Ty};
+
 /// A column that the rules read.
 pub(super) struct Read<'a> {
     pub field: &'a Field,
     pub values: &'a ArrayRef,
-    /// The type that it has in a batch where no row has it, if that can matter to a rule.
-    pub missing_type: Option<&'a DataType>,
+    /// The type that it was known to have before any input, if it had just one.
+    pub known: Option<&'a Field>,
+    /// Whether its type can matter in a row that lacks it.
+    pub is_typed_when_missing: bool,
 }
 
 pub(super) struct Groups {
@@ -29,35 +33,98 @@ pub(super) struct Groups {
 /// In a row's key. Type ids are not negative.
 const MISSING: i8 = -1;
 const END_OF_LIST: i8 = -2;
+const JSON: i8 = -3;
 
-impl Read<'_> {
-    /// The rows that lack the column, if they must not be given its type.
-    fn gaps(&self) -> Option<NullBuffer> {
-        self.missing_type.filter(|missing| *missing != self.values.data_type())?;
-        self.values.logical_nulls().filter(|nulls| nulls.null_count() > 0)
+/// Whether its values lose nothing by being read as JSON's are.
+pub(super) fn is_json(field: &Field) -> bool {
+    use DataType::*;
+    !field.metadata().contains_key(TYPE_NAME_KEY)
+        && match field.data_type() {
+            Null | Boolean | Float64 | Utf8 | LargeUtf8 | Utf8View => true,
+            List(item) | LargeList(item) => is_json(item),
+            Struct(members) => members.iter().all(|member| is_json(member)),
+            Union(variants, _) => variants.iter().all(|(_, variant)| is_json(variant)),
+            other => other.is_integer(),
+        }
+}
+
+pub(super) fn have_one_type(a: &Field, b: &Field) -> bool {
+    a.data_type() == b.data_type() || Ty::of(a.data_type()) == Ty::of(b.data_type())
+}
+
+/// How a column tells rows apart.
+struct Splitter<'a> {
+    column: &'a Read<'a>,
+    /// The rows that lack it, if they must not be given its type.
+    gaps: Option<NullBuffer>,
+    varies: bool,
+    /// The variants that one program takes alike.
+    json_variants: Vec<i8>,
+}
+
+impl<'a> Splitter<'a> {
+    fn new(column: &'a Read<'a>) -> Self {
+        let is_known = |field| column.known.is_some_and(|known| have_one_type(known, field));
+        let is_usual =
+            if column.known.is_some() { is_known(column.field) } else { is_json(column.field) };
+        // A value of another type than the known one changes how the rest of its row is read.
+        let has_gaps = !is_usual && (column.known.is_some() || column.is_typed_when_missing);
+        let gaps = has_gaps.then(|| column.values.logical_nulls()).flatten();
+        let mut json_variants = Vec::new();
+        if let DataType::Union(variants, _) = column.field.data_type() {
+            // Within a variant that has a union of its own, some values may yet be of the known type.
+            let may_be_known = |variant: &'a Field| {
+                is_known(variant) || column.known.is_some() && has_union(variant.data_type())
+            };
+            let alike = variants.iter().filter(|(_, it)| is_json(it) && !may_be_known(it));
+            json_variants.extend(alike.map(|(id, _)| id));
+        }
+        Self {
+            column,
+            gaps: gaps.filter(|gaps| gaps.null_count() > 0),
+            varies: !is_usual && has_union(column.field.data_type()),
+            json_variants,
+        }
+    }
+
+    fn is_gap(&self, row: usize) -> bool {
+        self.gaps.as_ref().is_some_and(|gaps| gaps.is_null(row))
+    }
+
+    fn write_key(&self, row: usize, key: &mut Vec<i8>) {
+        let values = self.column.values;
+        match values.as_union_opt() {
+            _ if self.is_gap(row) => key.push(MISSING),
+            Some(union) if self.json_variants.contains(&union.type_id(row)) => key.push(JSON),
+            _ => {
+                key.push(0);
+                write_types(values, row, key);
+            }
+        }
+    }
+
+    fn take(&self, rows: &UInt32Array) -> Result<(FieldRef, ArrayRef), ArrowError> {
+        let values = match self.is_gap(rows.value(0) as usize) {
+            true => Arc::new(NullArray::new(rows.len())),
+            false if self.varies => narrowed(&take(self.column.values, rows, None)?)?,
+            false => take(self.column.values, rows, None)?,
+        };
+        Ok((retyped(self.column.field, &values), values))
     }
 }
 
 /// `None` if the columns can be used as they are.
 pub(super) fn split(columns: &[Read], rows: usize) -> Result<Option<Groups>, ArrowError> {
-    let splitting: Vec<_> = columns
-        .iter()
-        .map(|column| (column, column.gaps(), has_union(column.values.data_type())))
-        .collect();
-    if rows == 0 || splitting.iter().all(|(_, gaps, varies)| gaps.is_none() && !varies) {
+    let splitters: Vec<_> = columns.iter().map(Splitter::new).collect();
+    let telling: Vec<_> = splitters.iter().filter(|it| it.gaps.is_some() || it.varies).collect();
+    if rows == 0 || telling.is_empty() {
         return Ok(None);
     }
-    let is_gap = |gaps: &Option<NullBuffer>, row| gaps.as_ref().is_some_and(|it| it.is_null(row));
     let (mut numbers, mut key) = (HashMap::<Vec<i8>, u32>::new(), Vec::new());
     let (mut members, mut group_of_row) = (Vec::<Vec<u32>>::new(), Vec::with_capacity(rows));
     for row in 0..rows {
         key.clear();
-        for (column, gaps, varies) in &splitting {
-            key.push(if is_gap(gaps, row) { MISSING } else { 0 });
-            if *varies && !is_gap(gaps, row) {
-                write_types(column.values, row, &mut key);
-            }
-        }
+        telling.iter().for_each(|splitter| splitter.write_key(row, &mut key));
         let group = *numbers.entry_ref(&key[..]).or_insert_with(|| {
             members.push(Vec::new());
             members.len() as u32 - 1
@@ -67,14 +134,7 @@ pub(super) fn split(columns: &[Read], rows: usize) -> Result<Option<Groups>, Arr
     }
     let batch = |rows: Vec<u32>| {
         let rows = UInt32Array::from(rows);
-        let arrays = splitting.iter().map(|(column, gaps, _)| {
-            let values = match column.missing_type.filter(|_| is_gap(gaps, rows.value(0) as usize))
-            {
-                Some(missing) => new_null_array(missing, rows.len()),
-                None => narrowed(&take(column.values, &rows, None)?)?,
-            };
-            Ok((retyped(column.field, &values), values))
-        });
+        let arrays = splitters.iter().map(|splitter| splitter.take(&rows));
         let (fields, arrays): (Vec<_>, Vec<_>) = arrays.collect::<Result<_, ArrowError>>()?;
         RecordBatch::try_new(Arc::new(Schema::new(fields)), arrays)
     };

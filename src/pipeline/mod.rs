@@ -2,6 +2,7 @@
 
 mod builder;
 mod groups;
+mod moving;
 mod ordered;
 mod rules;
 

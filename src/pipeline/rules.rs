@@ -1,25 +1,16 @@
-//! The last stage, for batches whose columns may change.
-//!
-//! A column whose type shows only in the data has, for each row, the type of that row's value. Most batches
-//! have one type there, and run as they are; the others run in groups of rows that agree.
+//! The last stage: rules, and what they warn of during a run.
 
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
-use hashbrown::{HashMap, HashSet};
+use hashbrown::HashSet;
 
-use super::groups::{self, Read};
-use crate::{
-    Compiler, Diagnostic, Error, ErrorKind, Matches, Mode, Program, ProgramCache, Result, RuleSet,
-    Scratch,
-};
+use super::moving::MovingColumns;
+use crate::{Compiler, Diagnostic, ErrorKind, Matches, Mode, Program, Result, RuleSet, Scratch};
 
 /// Rows times outputs in one result, which bounds its memory however many rules match.
 const MAX_PAIRS: usize = 1 << 23;
-
-/// One batch can need a program for each mix of types among its rows.
-const MAX_PROGRAMS: usize = 256;
 
 /// What is known of the records before any input.
 pub(super) struct Columns<'a> {
@@ -36,14 +27,13 @@ pub(super) struct RuleStage {
     compiler: Compiler,
     rules: RuleSet,
     program: Program,
-    /// The columns that `program` is for.
+    /// The columns that are known before any input.
     schema: SchemaRef,
     /// The names that the rules read and only the input can bring.
     awaited: Vec<String>,
-    /// For other schemas, if there can be any.
-    others: Option<ProgramCache>,
-    /// The columns whose type can matter in a row that lacks them, with the type that they have there.
-    missing_types: HashMap<String, DataType>,
+    warnings: Vec<Diagnostic>,
+    /// Unless every batch has `schema`.
+    moving: Option<MovingColumns>,
 }
 
 /// `schema`, and a column of no type for each of `names` that it lacks.
@@ -75,32 +65,29 @@ impl RuleStage {
         awaited.retain(|name| {
             !is_known(name) && !schema.fields().iter().any(|field| as_read(rules, field) == *name)
         });
-        let program = compiler
-            .compile(rules, &with_names(&schema, awaited.iter().chain(&columns.skipped)))?;
-        let loose = || ProgramCache::new(compiler.clone().with_discovered_types(), rules.clone());
-        let others = (!columns.is_fixed).then(loose).transpose()?;
-        let others = others.map(|cache| cache.keeping(MAX_PROGRAMS));
-        let with_type = |name: String| {
-            let known = schema.column_with_name(&name).map(|(_, field)| field.data_type());
-            let known = known.filter(|known| !groups::has_union(known));
-            (name, known.cloned().unwrap_or(DataType::Null))
+        let named = with_names(&schema, awaited.iter().chain(&columns.skipped));
+        let (program, warnings, moving) = if columns.is_fixed {
+            let program = compiler.compile(rules, &named)?;
+            let warnings = program.warnings().to_vec();
+            (program, warnings, None)
+        } else {
+            // What is wrong with the known columns is an error, and what the data brings is not.
+            let mut warnings = compiler.check(rules, Some(&named))?;
+            let moving = MovingColumns::compile(compiler, rules, &schema)?;
+            let is_of_engine = |warning: &&Diagnostic| warning.kind() == ErrorKind::Unsupported;
+            warnings.extend(moving.program().warnings().iter().filter(is_of_engine).cloned());
+            (moving.program().clone(), warnings, Some(moving))
         };
-        let typed =
-            others.as_ref().map(|_| compiler.columns_typed_when_missing(rules, program.mode()));
-        let missing_types = typed.transpose()?.into_iter().flatten().map(with_type).collect();
-        Ok(Self {
-            compiler: compiler.clone(),
-            rules: rules.clone(),
-            program,
-            schema,
-            awaited,
-            others,
-            missing_types,
-        })
+        let (compiler, rules) = (compiler.clone(), rules.clone());
+        Ok(Self { compiler, rules, program, schema, awaited, warnings, moving })
     }
 
     pub fn program(&self) -> &Program {
         &self.program
+    }
+
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.warnings
     }
 
     pub fn max_rows(&self) -> usize {
@@ -118,29 +105,11 @@ impl RuleStage {
         scratch: &mut Scratch,
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<Matches> {
-        let mut run = |program: &Program, batch: &RecordBatch| {
-            let mut matches = Matches::new();
-            program.evaluate_into(batch, scratch, &mut matches).map(|()| matches)
-        };
-        let Some(others) = &self.others else { return run(&self.program, batch) };
-        let mut run_loosely = |batch: &RecordBatch| {
-            let program = others.program(batch.schema_ref())?;
-            let is_mismatch = |warning: &&Diagnostic| warning.kind() == ErrorKind::Type;
-            warnings.extend(program.warnings().iter().filter(is_mismatch).cloned());
-            run(&program, batch)
-        };
-        let columns = batch.schema_ref().fields().iter().zip(batch.columns());
-        let read =
-            columns.filter(|(field, _)| others.reads(field.name())).map(|(field, values)| Read {
-                field,
-                values,
-                missing_type: self.missing_types.get(field.name()),
-            });
-        let groups = groups::split(&read.collect::<Vec<_>>(), batch.num_rows())
-            .map_err(|cause| Error::new(ErrorKind::Internal, cause.to_string()))?;
-        let Some(groups) = groups else { return run_loosely(batch) };
-        let parts = groups.batches.iter().map(run_loosely).collect::<Result<Vec<_>>>()?;
-        Ok(Matches::interleaved(&parts, &groups.group_of_row))
+        if let Some(moving) = &self.moving {
+            return moving.evaluate(batch, scratch, warnings);
+        }
+        let mut matches = Matches::new();
+        self.program.evaluate_into(batch, scratch, &mut matches).map(|()| matches)
     }
 }
 
@@ -158,7 +127,7 @@ impl<'a> Watch<'a> {
             warned: HashSet::new(),
             unmet: stage.awaited.iter().map(String::as_str).collect(),
         };
-        watch.keep_new(&mut stage.program.warnings().to_vec());
+        watch.keep_new(&mut stage.warnings.clone());
         watch
     }
 

@@ -1,8 +1,11 @@
 //! A row's verdict is what it would be alone, whatever types its neighbours bring.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 use arrow_array::cast::AsArray;
 use arrow_array::types::UInt32Type;
-use rulejit::{Missing, Mode};
+use rulejit::{Extensions, Function, Missing, Mode, Type};
 
 use super::*;
 
@@ -81,17 +84,18 @@ fn lines() -> impl Strategy<Value = Vec<String>> {
         (select(vec!["n", "m"]), value).prop_map(|(name, value)| format!(",\"{name}\":{value}"));
     let object = prop::collection::vec(member, 0..4)
         .prop_map(|members| format!("{{\"z\":1{}}}", members.concat()));
-    let plain =
-        select(vec!["10.1.2.3", "5", "2024-05-06T07:08:09Z", "2.5"]).prop_map(str::to_owned);
+    let plain = select(vec!["10.1.2.3", "5", "2024-05-06T07:08:09Z", "2.5", "10.1.2.3 5", "::1 1"])
+        .prop_map(str::to_owned);
     prop::collection::vec(prop_oneof![3 => object, 1 => plain], 2..12)
 }
 
 proptest! {
-    #![proptest_config(seeded(120))]
+    #![proptest_config(seeded(300))]
 
     #[test]
     fn each_row_has_the_result_that_it_has_alone(
         lines in lines(),
+        known in select(vec!["", "rule k { (ip:n, digit:m) }", "rule k { (ip:peer, digit:m) }"]),
         conditions in prop::sample::subsequence(RULES.to_vec(), 1..5),
         mode in select(vec![Mode::All, Mode::First, Mode::Inverse, Mode::Score]),
         missing in select(vec![Missing::False, Missing::Unknown]),
@@ -99,10 +103,67 @@ proptest! {
     ) {
         let rules = (0..).zip(conditions).map(|(number, condition)| format!("rule r{number}: {condition}\n"));
         let compiler = Compiler::new().mode(mode).missing(missing).engine(engine);
-        let stages = parsing("package p { rule a { (json) } rule b { (auto:n) } }");
-        let pipeline = stages.evaluate(compiler, RuleSet::named(rules.collect::<String>())).compile().unwrap();
+        let stages = parsing(&format!("package p {{ rule a {{ (json) }} {known} rule b {{ (auto:n) }} }}"));
+        let pipeline = stages.evaluate(compiler.loose_rules(true), RuleSet::named(rules.collect::<String>()));
+        let pipeline = pipeline.compile().unwrap();
         let alone = results(&pipeline, &lines, 1);
-        prop_assert_eq!(alone.len(), lines.len());
+        prop_assert!(known.is_empty() || alone.len() == lines.len());
         prop_assert_eq!(results(&pipeline, &lines, lines.len()), alone);
     }
+}
+
+/// How many programs `lines` cost, and each line's verdicts. A pure call on a constant is made once a compile.
+fn compiles(package: &str, conditions: &[String], lines: &[String]) -> (usize, Vec<Vec<bool>>) {
+    let calls = Arc::new(AtomicUsize::new(0));
+    let counter = calls.clone();
+    let probe = Function::new([Type::Int], Type::Bool, move |_| {
+        counter.fetch_add(1, Ordering::Relaxed);
+        Ok(true.into())
+    });
+    let mut extensions = Extensions::new();
+    extensions.function("probe", probe.pure()).unwrap();
+    let rules = (0..).zip(conditions).map(|(number, it)| format!("rule r{number}: {it}\n"));
+    let rules = RuleSet::named(rules.collect::<String>() + "rule counted: probe(1)");
+    let compiler = Compiler::new().engine(Engine::Jit).loose_rules(true).extensions(extensions);
+    let pipeline = parsing(package).evaluate(compiler, rules).threads(2).compile().unwrap();
+    let per_compile = calls.load(Ordering::Relaxed);
+    let verdicts = Outcome::of(&pipeline, lines, 1).verdicts(conditions.len());
+    assert_eq!(Outcome::of(&pipeline, lines, 64).verdicts(conditions.len()), verdicts);
+    (calls.load(Ordering::Relaxed) / per_compile, verdicts)
+}
+
+#[test]
+fn no_mix_of_keys_or_kinds_compiles_again() {
+    const VALUES: [&str; 6] = ["7", "7.5", "\"7\"", "true", "null", "1"];
+    let conditions: Vec<_> =
+        (0..6).map(|key| format!("coalesce(k{key}, 0) > 5 OR k{key} == '7'")).collect();
+    let mut rng = fastrand::Rng::with_seed(1);
+    let choices: Vec<[usize; 6]> = (0..300).map(|_| [(); 6].map(|()| rng.usize(..9))).collect();
+    let line = |(number, choice): (usize, &[usize; 6])| {
+        let member = |(key, &it)| Some(format!(",\"k{key}\":{}", VALUES.get::<usize>(it)?));
+        let members: String = choice.iter().enumerate().filter_map(member).collect();
+        format!("{{\"own{number}\":1{members}}}")
+    };
+    let lines: Vec<_> = choices.iter().enumerate().map(line).collect();
+    let expected: Vec<_> = choices.iter().map(|choice| choice.map(|it| it < 3).to_vec()).collect();
+    assert_eq!(compiles(JSON, &conditions, &lines), (1, expected.clone()));
+
+    // Records that give a known name another type share one more program.
+    let package = "package p { rule a { (json) } rule b { (digit:k0, digit:k1, digit:k2) } }";
+    assert_eq!(compiles(package, &conditions, &lines), (2, expected));
+}
+
+#[test]
+fn times_and_addresses_keep_their_types_beside_discovered_keys() {
+    let package = "package p { rule a { (ip:peer, time_3339:at, json) } }";
+    let conditions = ["peer IN ['10.0.0.0/8']", "at > '2024-05-06T08:00:00+02:00'", "k == 1"];
+    let lines = [
+        r#"10.1.2.3 2024-05-06T07:08:09Z {"k":1}"#,
+        r#"11.1.2.3 2024-05-06T05:08:09Z {"k":"1"}"#,
+        r#"10.1.2.3 2024-05-06T05:08:09Z {"j":1}"#,
+    ];
+    let (programs, verdicts) =
+        compiles(package, &conditions.map(String::from), &lines.map(String::from));
+    assert_eq!(programs, 1);
+    assert_eq!(verdicts, [[true, true, true], [false, false, false], [true, false, false]]);
 }

@@ -164,7 +164,8 @@ fn discovered_fields_that_rules_cannot_use_are_warned_of_once() {
         &[r#"{"n":"x"}"#, r#"{"k":1}"#, r#"{"n":"y"}"#, r#"{"k":1}"#, r#"{"n":1}"#],
         2,
     );
-    assert_eq!(outcome.verdicts(1).concat(), [false, true, false, true, false]);
+    // A text is no number, so it is missing here.
+    assert_eq!(outcome.verdicts(1).concat(), [true, true, true, true, false]);
     let warnings = outcome.warnings();
     assert!(
         warnings.len() == 2 && warnings[1].contains("`nn` is not in the input"),
