@@ -3,6 +3,7 @@
 
 pub(crate) mod diff;
 pub(crate) mod findings;
+mod open_record;
 mod shown;
 mod stages;
 mod subject;

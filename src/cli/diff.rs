@@ -3,12 +3,15 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use rulejit::Scratch;
+use rulejit::io::Reader;
+use rulejit::{Diagnostic, Scratch};
 
 use crate::args::{CommonArgs, Destination, InputArgs, RuleArgs, ThreadArgs};
 use crate::console::Console;
 use crate::failure::Outcome;
-use crate::read_ahead::for_each_batch;
+use crate::read_ahead::{for_each_batch, for_each_read};
+use crate::rejects::BadLines;
+use crate::rules::Rules;
 use crate::violations;
 
 const EXAMPLES: &str = "\
@@ -52,12 +55,29 @@ impl Diff {
     pub fn run(self, console: &Console) -> Outcome {
         let old = self.compiling.load(&self.old, &self.common)?;
         let new = self.compiling.load(&self.new, &self.common)?;
-        let mut builder = new.narrow(self.reading.builder(&self.common))?;
+        let mut builder = new.narrow_or_keep_text(self.reading.builder(&self.common))?;
         if new.declared.is_none() {
             let [old, new] = [&old, &new].map(|rules| rules.compiler.columns(&rules.set));
             builder = builder.columns([old?, new?].concat());
         }
         let reader = InputArgs::open(builder, &self.input, console)?;
+        let diff = match new.reads_objects(&reader) {
+            true => self.of_objects([&old, &new], reader, console),
+            false => self.of_batches([&old, &new], reader, console),
+        }?;
+        let changes = diff.changes();
+        Destination::print(
+            &if self.json { changes.to_json().to_string() } else { changes.to_string() },
+            console,
+        )
+    }
+
+    fn of_batches(
+        &self,
+        [old, new]: [&Rules; 2],
+        reader: Reader,
+        console: &Console,
+    ) -> Outcome<rulejit::Diff> {
         let diff = new.compiler.diff(&old.set, &new.set, &new.schema(&reader));
         let mut diff =
             new.reported(diff, rulejit::Diff::warnings, &reader, console)?.samples(self.samples);
@@ -69,10 +89,28 @@ impl Diff {
             violations::warn(&warnings, earlier_rows, console);
             Ok(())
         })?;
-        let changes = diff.changes();
-        Destination::print(
-            &if self.json { changes.to_json().to_string() } else { changes.to_string() },
-            console,
-        )
+        Ok(diff)
+    }
+
+    /// For JSON and YAML that have no schema.
+    fn of_objects(
+        &self,
+        [old, new]: [&Rules; 2],
+        reader: Reader,
+        console: &Console,
+    ) -> Outcome<rulejit::Diff> {
+        let mut diff = new.compiler.diff_schemaless(&old.set, &new.set)?.samples(self.samples);
+        let say =
+            |warnings: &[Diagnostic]| warnings.iter().for_each(|warning| console.say(warning));
+        say(diff.warnings());
+        let mut bad_lines = BadLines::default();
+        for_each_read(reader, console, |read| {
+            bad_lines.keep(&read.rejects)?;
+            say(&diff.add_json_lines(&read.objects)?);
+            Ok(())
+        })?;
+        say(&diff.finish_json_lines()?);
+        bad_lines.finish(console)?;
+        Ok(diff)
     }
 }

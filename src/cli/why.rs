@@ -4,11 +4,15 @@ use std::path::PathBuf;
 
 use clap::Args;
 use rulejit::Explainer;
+use rulejit::io::Reader;
 
 use crate::args::{CommonArgs, Destination, InputArgs, RuleArgs};
 use crate::console::Console;
 use crate::failure::{Failure, Outcome};
-use crate::violations;
+use crate::rejects::BadLines;
+use crate::report::Lines;
+use crate::rules::Rules;
+use crate::{objects, violations};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -49,23 +53,39 @@ pub struct Why {
 impl Why {
     pub fn run(mut self, console: &Console) -> Outcome {
         let rules = self.compiling.load(&self.rules, &self.common)?;
-        let builder = rules.narrow(self.reading.builder(&self.common))?;
-        let mut reader = InputArgs::open(builder, &self.input, console)?;
-        let explainer = rules.compiler.why(&rules.set, &rules.schema(&reader));
-        let mut explainer = rules.reported(explainer, Explainer::warnings, &reader, console)?;
-        if !self.rule.is_empty() {
-            explainer = explainer.only(&self.rule)?;
-        }
+        let builder = rules.narrow_or_keep_text(self.reading.builder(&self.common))?;
+        let reader = InputArgs::open(builder, &self.input, console)?;
         // The next row to explain is last.
         self.row.sort_unstable_by(|a, b| b.cmp(a));
         self.row.dedup();
-        let (mut reports, mut earlier_rows) = (Vec::new(), 0);
-        while let Some(wanted) = self.row.last() {
-            let Some(batch) = reader.next().transpose()? else {
-                return Err(Failure::Refused(format!(
-                    "there is no row {wanted}: the input has {earlier_rows}, numbered from 0"
-                )));
-            };
+        let mut reports = Vec::new();
+        let rows = match rules.reads_objects(&reader) {
+            true => self.of_objects(&rules, reader, &mut reports, console),
+            false => self.of_batches(&rules, reader, &mut reports, console),
+        }?;
+        if let Some(wanted) = self.row.last() {
+            return Err(Failure::Refused(format!(
+                "there is no row {wanted}: the input has {rows}, numbered from 0"
+            )));
+        }
+        Destination::print(&reports.join(if self.json { "\n" } else { "\n\n" }), console)
+    }
+
+    /// Adds a report for each wanted row that there is, and tells how many rows it has read.
+    fn of_batches(
+        &mut self,
+        rules: &Rules,
+        mut reader: Reader,
+        reports: &mut Vec<String>,
+        console: &Console,
+    ) -> Outcome<u64> {
+        let explainer = rules.compiler.why(&rules.set, &rules.schema(&reader));
+        let explainer =
+            self.narrowed(rules.reported(explainer, Explainer::warnings, &reader, console)?)?;
+        let mut earlier_rows = 0;
+        while !self.row.is_empty()
+            && let Some(batch) = reader.next().transpose()?
+        {
             let mut warnings = reader.warnings().to_vec();
             warnings.retain(|warning| warning.row.is_none_or(|row| self.row.contains(&row)));
             console.warn_of_input(&warnings);
@@ -74,16 +94,52 @@ impl Why {
                 let why = explainer.row(&batch, (row - earlier_rows) as usize);
                 let why = why.map_err(|error| violations::refusal(error, earlier_rows))?;
                 violations::warn(why.violations(), earlier_rows, console);
-                reports.push(if self.json {
-                    let mut json = why.to_json();
-                    json["row"] = row.into();
-                    json.to_string()
-                } else {
-                    format!("row {row}, {why}")
-                });
+                reports.push(self.report(row, &why));
             }
             earlier_rows = end;
         }
-        Destination::print(&reports.join(if self.json { "\n" } else { "\n\n" }), console)
+        Ok(earlier_rows)
+    }
+
+    /// The same for JSON and YAML that have no schema. It reads to the end, as `eval` would, since only
+    /// the whole input shows a mismatch or an absent field.
+    fn of_objects(
+        &mut self,
+        rules: &Rules,
+        reader: Reader,
+        reports: &mut Vec<String>,
+        console: &Console,
+    ) -> Outcome<u64> {
+        let program = rules.compile_schemaless(console)?;
+        let explainer = self.narrowed(rules.compiler.why_schemaless(&rules.set)?)?;
+        let (mut bad_lines, mut earlier_rows) = (BadLines::default(), 0);
+        let input = (reader, InputArgs::is_live(&self.input));
+        objects::evaluate(&program, input, &mut bad_lines, console, |batch, text, _| {
+            let end = earlier_rows + batch.num_rows() as u64;
+            if self.row.last().is_some_and(|&row| row < end) {
+                for (row, line) in (earlier_rows..).zip(Lines(text)) {
+                    if self.row.pop_if(|wanted| *wanted == row).is_some() {
+                        reports.push(self.report(row, &explainer.json_bytes(line)?));
+                    }
+                }
+            }
+            earlier_rows = end;
+            Ok(())
+        })?;
+        bad_lines.finish(console)?;
+        Ok(earlier_rows)
+    }
+
+    fn narrowed(&self, explainer: Explainer) -> Outcome<Explainer> {
+        Ok(if self.rule.is_empty() { explainer } else { explainer.only(&self.rule)? })
+    }
+
+    fn report(&self, row: u64, why: &rulejit::Why) -> String {
+        if !self.json {
+            return format!("row {row}, {why}");
+        }
+        let mut json = why.to_json();
+        json["row"] = row.into();
+        json.to_string()
     }
 }

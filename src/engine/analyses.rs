@@ -29,7 +29,12 @@ impl Compiler {
 
     /// Prepares to explain rows of `schema`.
     pub fn why(&self, rules: &RuleSet, schema: &Schema) -> Result<Explainer> {
-        Explainer::new(&self.0, rules, schema)
+        Explainer::new(&self.0, rules, Some(schema))
+    }
+
+    /// Prepares to explain records of any shape, with the verdicts of [`Self::compile_schemaless`].
+    pub fn why_schemaless(&self, rules: &RuleSet) -> Result<Explainer> {
+        Explainer::new(&self.0, rules, self.declared().map(|it| it.to_arrow()).as_deref())
     }
 
     /// Prepares to compare `old` with `new` on batches of `schema`.
@@ -37,6 +42,12 @@ impl Compiler {
     /// Every output is evaluated on every row, so in [`Mode::First`](crate::Mode::First) a host function may be called
     /// for more rows than either set alone would need.
     pub fn diff(&self, old: &RuleSet, new: &RuleSet, schema: &Schema) -> Result<Diff> {
-        Diff::new(&self.0, old, new, schema)
+        Diff::new(&self.0, old, new, Some(schema))
+    }
+
+    /// Like [`Self::diff`], for [JSON Lines](Diff::add_json_lines) of any shape, with the verdicts of
+    /// [`Self::compile_schemaless`].
+    pub fn diff_schemaless(&self, old: &RuleSet, new: &RuleSet) -> Result<Diff> {
+        Diff::new(&self.0, old, new, self.declared().map(|it| it.to_arrow()).as_deref())
     }
 }

@@ -59,7 +59,7 @@ impl Program {
     }
 
     /// Whether every field is as each record has it.
-    pub(super) fn is_schemaless(&self) -> bool {
+    pub(crate) fn is_schemaless(&self) -> bool {
         self.1.is_some()
             && self.0.checked.schema.fields().is_empty()
             && self.0.checked.typed_paths.is_empty()

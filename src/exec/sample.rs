@@ -79,8 +79,10 @@ impl Sample {
                 ..variants.settings.clone()
             };
             let schema = Schema::new(keys.fields());
-            warnings =
-                settings.checked(&variants.rules, &schema, settings.absent_field())?.warnings;
+            for rules in [&variants.rules].into_iter().chain(&variants.compared) {
+                warnings
+                    .extend(settings.checked(rules, &schema, settings.absent_field())?.warnings);
+            }
             warnings.retain(|warning| warning.kind() == ErrorKind::Name);
             let known: Vec<_> = checked.warnings.iter().map(Diagnostic::to_string).collect();
             warnings.retain(|warning| !known.contains(&warning.to_string()));

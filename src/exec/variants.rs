@@ -9,7 +9,9 @@ use std::sync::{Arc, Mutex, PoisonError};
 use arrow_schema::Schema;
 use hashbrown::HashSet;
 
+use super::checked::Checked;
 use super::executable::Executable;
+use super::program::Program;
 use super::settings::Settings;
 use crate::check::{self, AbsentField};
 use crate::diagnostic::Result;
@@ -51,6 +53,8 @@ impl Holding {
 pub(crate) struct Variants {
     pub(super) settings: Settings,
     pub(super) rules: RuleSet,
+    /// In a comparison, the other rule set of the program.
+    pub(super) compared: Option<RuleSet>,
     /// Of the fields that have a type whatever the record.
     schema: Schema,
     /// The variant with no typed paths.
@@ -71,6 +75,7 @@ impl Variants {
         Ok(Self {
             settings: settings.clone(),
             rules: rules.clone(),
+            compared: None,
             schema: schema.clone(),
             plain,
             typed_when_missing: names.into_iter().collect(),
@@ -143,6 +148,35 @@ impl Variants {
         }
         others.push(variant.clone());
         Ok(variant)
+    }
+}
+
+impl Program {
+    /// A program without a schema for `checked`, which joins two rule sets. It has no variants, so it is
+    /// for JSON alone.
+    pub(crate) fn comparing_json(
+        settings: &Settings,
+        [old, new]: [&RuleSet; 2],
+        checked: Checked,
+    ) -> Result<Self> {
+        let plain = Arc::new(Executable::new(checked, None, settings.engine)?);
+        let variants = Variants {
+            settings: settings.clone(),
+            rules: old.clone(),
+            compared: Some(new.clone()),
+            schema: Schema::empty(),
+            plain: plain.clone(),
+            typed_when_missing: HashSet::new(),
+            others: Mutex::default(),
+        };
+        Ok(Self(plain, Some(Arc::new(variants))))
+    }
+
+    /// The variant that runs `members`, unless this program does.
+    pub(crate) fn variant_for(&self, members: &Value<'_>) -> Result<Option<Self>> {
+        let Some(variants) = &self.1 else { return Ok(None) };
+        let variant = variants.for_holdings(&variants.holdings(members))?;
+        Ok((variant.id != self.0.id).then(|| Self(variant, self.1.clone())))
     }
 }
 

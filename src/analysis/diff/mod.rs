@@ -1,6 +1,7 @@
 //! Two rule sets as one program, so that the tests they share run once.
 
 mod change;
+mod sampler;
 mod score;
 mod tally;
 
@@ -10,24 +11,20 @@ use arrow_array::types::UInt32Type;
 use arrow_schema::Schema;
 use bumpalo::Bump;
 pub use change::{Change, Changes, Sample};
+use sampler::Sampler;
 use self_cell::MutBorrow;
 use tally::Tally;
 
-use super::shown::json_of;
 use crate::check::{AbsentField, Lowering};
-use crate::column::{Binding, FieldId};
 use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result, Violation};
-use crate::exec::{Checked, Matches, Output, OwnedGraph, Program, Scratch, Settings};
+use crate::exec::{Checked, JsonLines, Matches, Output, OwnedGraph, Program, Scratch, Settings};
 use crate::front::RuleSet;
-use crate::interpret::Interpreter;
 use crate::ir::Symbols;
 use crate::project::Columns;
 use crate::settings::Mode;
-use crate::types::Ty;
 
 /// Rows times outputs in one evaluation, which bounds memory however many rules match.
 const MOST_PAIRS: usize = 1 << 24;
-const MOST_SAMPLE_FIELDS: usize = 50;
 
 /// Compares the verdicts of an old and a new rule set, batch by batch. Rules are paired by name.
 ///
@@ -46,16 +43,10 @@ const MOST_SAMPLE_FIELDS: usize = 50;
 pub struct Diff {
     program: Program,
     matches: Matches,
+    /// Once there has been JSON text.
+    lines: Option<JsonLines>,
     tally: Tally,
-    samples: usize,
     sampler: Sampler,
-}
-
-/// Reads sample rows.
-struct Sampler {
-    binding: Binding,
-    /// In score mode: what works out their scores, and how many outputs each side has.
-    scoring: Option<(Interpreter, [usize; 2])>,
 }
 
 impl Diff {
@@ -63,16 +54,18 @@ impl Diff {
         settings: &Settings,
         old: &RuleSet,
         new: &RuleSet,
-        schema: &Schema,
+        schema: Option<&Schema>,
     ) -> Result<Self> {
         if old.is_tag_rules() != new.is_tag_rules() {
             let message =
                 "tag rules read their input as text, so they can be compared only with tag rules";
             return Err(Error::new(ErrorKind::Usage, message));
         }
-        let sides = match [old, new]
-            .map(|rules| settings.checked(rules, schema, settings.absent_field()))
-        {
+        let check = |rules| match schema {
+            Some(schema) => settings.checked(rules, schema, settings.absent_field()),
+            None => settings.checked(rules, &Schema::empty(), AbsentField::Dynamic),
+        };
+        let sides = match [old, new].map(check) {
             [Ok(old), Ok(new)] => [old, new],
             [Err(old), Err(new)] => return Err(old.joined(new)),
             [Err(error), _] | [_, Err(error)] => return Err(error),
@@ -83,29 +76,32 @@ impl Diff {
                 side.order.iter().map(|&output| side.outputs[output as usize].name()).collect(),
             )
         }));
-        let (is_scored, counts) =
-            (sides[0].mode == Mode::Score, sides.each_ref().map(|side| side.roots.len()));
-        let both = Self::both(settings, [old, new], sides)?;
-        let scoring = is_scored.then(|| (Interpreter::new(&both.source()), counts));
-        let sampler = Sampler { binding: Binding::default(), scoring };
-        Ok(Diff {
-            program: Program::new(settings, both)?,
-            matches: Matches::new(),
-            tally,
-            samples: 3,
-            sampler,
-        })
+        let scored =
+            (sides[0].mode == Mode::Score).then(|| sides.each_ref().map(|side| side.roots.len()));
+        // Each side has reported its absent fields.
+        let absent = if schema.is_some() { AbsentField::Ignore } else { AbsentField::Dynamic };
+        let both = Self::both(settings, [old, new], sides, absent)?;
+        let sampler = Sampler::new(&both, scored, schema.is_none());
+        let program = match schema {
+            Some(_) => Program::new(settings, both)?,
+            None => Program::comparing_json(settings, [old, new], both)?,
+        };
+        Ok(Diff { program, matches: Matches::new(), lines: None, tally, sampler })
     }
 
     /// Lowers both sets again, into one graph whose roots are laid out as [`Tally`] reads them.
-    fn both(settings: &Settings, sets: [&RuleSet; 2], sides: [Checked; 2]) -> Result<Checked> {
+    fn both(
+        settings: &Settings,
+        sets: [&RuleSet; 2],
+        sides: [Checked; 2],
+        absent: AbsentField,
+    ) -> Result<Checked> {
         let mut symbols = Symbols::default();
         let graph = OwnedGraph::try_new(MutBorrow::new(Bump::new()), |arena| {
             let (mut lowering, mut roots) = (Lowering::new(arena.borrow_mut()), Vec::new());
             for (rules, side) in sets.into_iter().zip(&sides) {
                 lowering = settings.parse(rules, |parsed| {
-                    let options =
-                        settings.options(rules, &parsed, &side.schema, AbsentField::Ignore);
+                    let options = settings.options(rules, &parsed, &side.schema, absent);
                     let (lowering, all) = lowering.add(parsed.rules, &options, &mut Vec::new());
                     roots.extend(side.tried.iter().map(|&rule| all[rule]));
                     Ok(lowering)
@@ -144,8 +140,9 @@ impl Diff {
 
     /// How many sample rows each change keeps. Default: 3.
     #[must_use]
-    pub fn samples(self, samples: usize) -> Self {
-        Self { samples, ..self }
+    pub fn samples(mut self, samples: usize) -> Self {
+        self.sampler.per_change = samples;
+        self
     }
 
     /// What compiling either set found that was not an error.
@@ -154,31 +151,65 @@ impl Diff {
     }
 
     /// Compares the next rows. Gives their values that broke the declared schema and were taken as
-    /// missing.
+    /// missing. A comparison that has no schema takes only [JSON Lines](Self::add_json_lines).
     pub fn add(&mut self, batch: &RecordBatch, scratch: &mut Scratch) -> Result<Vec<Violation>> {
+        if self.program.is_schemaless() {
+            let message = "a comparison without a schema takes JSON Lines, not batches";
+            return Err(Error::new(ErrorKind::Usage, message));
+        }
         let (valid, violations) = self.program.validated(batch, scratch)?;
         let (batch, program) = (valid.as_ref().unwrap_or(batch), &*self.program.0);
-        let piece_rows =
-            (MOST_PAIRS / program.checked.roots.len().max(1)).max(1).next_multiple_of(64);
+        let piece_rows = self.piece_rows();
         for start in (0..batch.num_rows()).step_by(piece_rows) {
             let piece = batch.slice(start, piece_rows.min(batch.num_rows() - start));
             scratch.evaluate(program, &piece, Columns::NONE, &mut self.matches)?;
-            let lists = self.matches.lists();
-            let outputs = lists.values().as_primitive::<UInt32Type>().values();
-            for (row, ends) in (start..).zip(lists.offsets().windows(2)) {
-                let number = self.tally.changes.rows();
-                let change = self.tally.add(&outputs[ends[0] as usize..ends[1] as usize]);
-                if let Some(change) = change.filter(|change| change.samples.len() < self.samples) {
-                    change.samples.push(self.sampler.sample(
-                        &program.checked,
-                        batch,
-                        row,
-                        number,
-                    )?);
-                }
-            }
+            count(&mut self.tally, &self.matches, self.sampler.per_change, |row, number| {
+                self.sampler.of_batch(&program.checked, &piece, row, number)
+            })?;
         }
         Ok(violations)
+    }
+
+    /// Compares the next whole lines, which are read as by [`JsonLines::evaluate`]. Gives what
+    /// [`Compiler::loose_input`](crate::Compiler::loose_input) let pass: a warning for each line
+    /// that is no record, and for each value that broke the declared schema.
+    ///
+    /// ```
+    /// use rulejit::{Compiler, RuleSet};
+    ///
+    /// let [old, new] = ["rule r: id == 7", "rule r: id == 7 OR id == '7'"].map(RuleSet::named);
+    /// let mut diff = Compiler::new().diff_schemaless(&old, &new)?;
+    /// diff.add_json_lines(b"{\"id\": 7}\n{\"id\": \"7\"}\n")?;
+    /// assert_eq!(diff.changes().list()[0].samples[0].row, 1);
+    /// # Ok::<(), rulejit::Error>(())
+    /// ```
+    pub fn add_json_lines(&mut self, mut buffer: &[u8]) -> Result<Vec<Diagnostic>> {
+        let (piece_rows, mut warnings) = (self.piece_rows(), Vec::new());
+        let lines = self.lines.get_or_insert_with(|| self.program.json_lines());
+        while !buffer.is_empty() {
+            let end = memchr::memchr_iter(b'\n', buffer).nth(piece_rows - 1);
+            let piece;
+            (piece, buffer) = buffer.split_at(end.map_or(buffer.len(), |end| end + 1));
+            let earlier_rows = self.tally.changes.rows();
+            lines.evaluate(piece).map_err(|error| error.after_rows(earlier_rows))?;
+            warnings.extend(lines.bad_lines().iter().map(|bad| bad.cause.clone()));
+            let violations = lines.matches().violations().iter().cloned();
+            warnings.extend(violations.map(|it| it.after_rows(earlier_rows).diagnostic()));
+            count(&mut self.tally, lines.matches(), self.sampler.per_change, |row, number| {
+                self.sampler.of_json(&self.program, &piece[lines.rows()[row].clone()], number)
+            })?;
+        }
+        Ok(warnings)
+    }
+
+    /// Ends an input of JSON Lines, with the warnings or the mismatch error of [`JsonLines::finish`]
+    /// for both sets.
+    pub fn finish_json_lines(&mut self) -> Result<Vec<Diagnostic>> {
+        self.lines.take().unwrap_or_else(|| self.program.json_lines()).finish()
+    }
+
+    fn piece_rows(&self) -> usize {
+        (MOST_PAIRS / self.program.0.checked.roots.len().max(1)).max(1).next_multiple_of(64)
     }
 
     /// The changes in the rows so far.
@@ -187,30 +218,23 @@ impl Diff {
     }
 }
 
-impl Sampler {
-    fn sample(
-        &mut self,
-        both: &Checked,
-        batch: &RecordBatch,
-        row: usize,
-        number: u64,
-    ) -> Result<Sample> {
-        let arena = Bump::new();
-        self.binding.fit(&both.symbols.fields, batch.schema_ref())?;
-        let fields = self.binding.bind(batch, &arena);
-        let read = |field: FieldId| fields[field.0 as usize].read(row, &arena);
-        let mut scores = None;
-        if let Some((interpreter, [old_count, new_count])) = &self.scoring {
-            let mut state = interpreter.row(both.source(), &both.symbols, row, &read, &arena)?;
-            let numbers = both.roots[..old_count + new_count].iter().map(|&root| state.score(root));
-            let numbers = numbers.collect::<Result<Vec<_>>>()?;
-            let sides: [&[f64]; 2] = numbers.split_at(*old_count).into();
-            scores = Some(sides.map(|numbers| both.scoring.of(numbers.iter().copied())));
+/// Counts each row of `matches`. `sample` takes its position there, and its number among all rows.
+fn count(
+    tally: &mut Tally,
+    matches: &Matches,
+    max_samples: usize,
+    mut sample: impl FnMut(usize, u64) -> Result<Sample>,
+) -> Result<()> {
+    let lists = matches.lists();
+    let outputs = lists.values().as_primitive::<UInt32Type>().values();
+    for (row, ends) in lists.offsets().windows(2).enumerate() {
+        let number = tally.changes.rows();
+        let change = tally.add(&outputs[ends[0] as usize..ends[1] as usize]);
+        if let Some(change) = change.filter(|change| change.samples.len() < max_samples) {
+            change.samples.push(sample(row, number)?);
         }
-        let present = both.symbols.fields.iter().zip(0..).filter(|(field, _)| field.ty != Ty::Null);
-        let values = present.map(|(field, id)| (field.name.clone(), json_of(read(FieldId(id)))));
-        Ok(Sample { row: number, values: values.take(MOST_SAMPLE_FIELDS).collect(), scores })
     }
+    Ok(())
 }
 
 impl std::fmt::Debug for Diff {

@@ -89,7 +89,7 @@ impl Outliner<'_> {
             ExprKind::Name(_) if self.referents[id.0 as usize].is_some() => step.kind = "rule",
             ExprKind::Name(_) => step.kind = "field",
             ExprKind::Tag { tag, .. } => {
-                step.operands = self.fields_under(node);
+                step.operands = self.fields_under(node, tag.text);
                 if step.operands.is_empty() {
                     step.operands.push((shortened(tag.text), None));
                 }
@@ -125,13 +125,14 @@ impl Outliner<'_> {
         }
     }
 
-    fn fields_under(&self, test: NodeId) -> Vec<(String, Option<NodeId>)> {
+    fn fields_under(&self, test: NodeId, tag: &str) -> Vec<(String, Option<NodeId>)> {
         let (mut pending, mut fields) = (vec![test], Vec::new());
         while let Some(id) = pending.pop() {
             pending.extend(self.subject.graph[id].args.iter().rev());
             if let Op::Field(field) = self.subject.graph[id].op {
-                let operand =
-                    (shortened(&self.subject.symbols.fields[field.0 as usize].name), Some(id));
+                let field = &self.subject.symbols.fields[field.0 as usize];
+                let name = if field.projected.is_some() { tag } else { &field.name };
+                let operand = (shortened(name), Some(id));
                 fields.extend((!fields.contains(&operand)).then_some(operand));
             }
         }

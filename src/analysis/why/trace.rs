@@ -15,12 +15,15 @@ use crate::ir::{Graph, NodeId};
 use crate::settings::Mode;
 use crate::types::Datum;
 
+/// For a field that no schema describes, the record's value there before any rule has read it its way.
+pub(super) type AsGiven<'f, 'r> = &'f dyn Fn(NodeId) -> Option<Datum<'r>>;
+
 /// What there is to show of a rule set, whatever the row.
 pub(crate) struct Outline {
     pub(crate) rules: Vec<RuleOutline>,
     tried: Vec<usize>,
     /// The positions in `rules` of those to show.
-    shown: Vec<usize>,
+    pub(super) shown: Vec<usize>,
 }
 
 /// One row's verdict, with each rule's conditions, the values they read and their outcomes.
@@ -85,7 +88,12 @@ impl Outline {
     }
 
     /// `row` has given its verdict, and remembers each of [`Outline::nodes`].
-    pub(crate) fn traces(&self, graph: Graph<'_>, row: &mut Row<'_>) -> Result<Vec<RuleTrace>> {
+    pub(crate) fn traces<'r>(
+        &self,
+        graph: Graph<'_>,
+        row: &mut Row<'r>,
+        as_given: AsGiven<'_, 'r>,
+    ) -> Result<Vec<RuleTrace>> {
         let mut is_output = vec![false; self.rules.len()];
         self.tried.iter().for_each(|&rule| is_output[rule] = true);
         let trace = |&position: &usize| {
@@ -96,7 +104,7 @@ impl Outline {
                 priority: rule.priority,
                 is_output: is_output[position],
                 matches: matches.or_else(|| row.known_truth(rule.root)),
-                body: Trace::of(&rule.body, graph, row)?,
+                body: Trace::of(&rule.body, graph, row, as_given)?,
             })
         };
         self.shown.iter().map(trace).collect()
@@ -109,10 +117,19 @@ fn value_of<'r>(node: NodeId, graph: Graph<'_>, row: &mut Row<'r>) -> Result<Opt
 }
 
 impl Trace {
-    fn of(step: &Step, graph: Graph<'_>, row: &mut Row<'_>) -> Result<Self> {
+    fn of<'r>(
+        step: &Step,
+        graph: Graph<'_>,
+        row: &mut Row<'r>,
+        as_given: AsGiven<'_, 'r>,
+    ) -> Result<Self> {
         let mut values = Vec::with_capacity(step.operands.len());
         for (text, node) in &step.operands {
-            let value = node.map_or(Ok(Some(Datum::Missing)), |node| value_of(node, graph, row))?;
+            let value = match *node {
+                None => Some(Datum::Missing),
+                Some(node) if let Some(given) = as_given(node) => Some(given),
+                Some(node) => value_of(node, graph, row)?,
+            };
             values.extend(value.map(|value| (text.clone(), json_of(value))));
         }
         Ok(Self {
@@ -123,7 +140,7 @@ impl Trace {
             parts: step
                 .parts
                 .iter()
-                .map(|part| Self::of(part, graph, row))
+                .map(|part| Self::of(part, graph, row, as_given))
                 .collect::<Result<_>>()?,
         })
     }

@@ -9,7 +9,7 @@ use arrow_schema::SchemaRef;
 use clap::Args;
 use rulejit::{Matches, Mode, Program, Scratch};
 
-use self::lines::Lines;
+pub use self::lines::Lines;
 use self::rows::Rows;
 use self::summary::Summary;
 use crate::args::{Destination, Format, OutputArgs, RuleArgs};

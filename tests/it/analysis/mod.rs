@@ -2,4 +2,5 @@
 
 mod diff;
 mod findings;
+mod schemaless;
 mod why;

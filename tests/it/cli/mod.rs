@@ -232,6 +232,76 @@ fn a_schema_refuses_or_warns_with_rows_counted_through_all_batches() {
 }
 
 #[test]
+fn why_and_diff_take_each_json_record_as_eval_does() {
+    let records = [r#"{"a.b": 2, "id": "7"}"#, r#"{"a": {"b": 1}, "id": 7}"#, r#"{"a": "x"}"#];
+    let folder = Folder::new()
+        .with("old.rules", "rule one: a.b == 1 rule seven: id == 7")
+        .with("new.rules", "rule one: a.b == 1 rule seven: id == 7 OR id == '7'")
+        .with("a.jsonl", &records.join("\r\n\n"))
+        .with("a.json", &format!("[{}]", records.join(",\n").replace(", ", ",\n")))
+        .with("a.yaml", "- {a.b: 2, id: '7'}\n- a: {b: 1}\n  id: 7\n- a: x\n");
+    for input in ["a.jsonl", "a.json", "a.yaml"] {
+        let matched = |line: String| -> Vec<Value> {
+            let parsed = |line| serde_json::from_str::<Value>(line).unwrap()["matched"].take();
+            folder.output(&line).lines().map(parsed).collect()
+        };
+        let explained = matched(format!("why old.rules {input} --row 2,1,0 --json"));
+        assert_eq!(explained, [json!([]), json!(["one", "seven"]), json!([])]);
+        assert_eq!(explained, matched(format!("eval old.rules {input}")));
+        let why = folder.output(&format!("why old.rules {input} --rule seven"));
+        assert!(why.ends_with("false    id == 7    [id = \"7\"]\n"), "{why}");
+        assert!(folder.refusal(&format!("why old.rules {input} --row 3")).contains("input has 3"));
+        assert_eq!(
+            folder.output(&format!("diff old.rules new.rules {input}")),
+            "1 of 3 rows changed\n\n1 row: (none) -> seven\n  row 0: a.b = 2, id = \"7\"\n"
+        );
+    }
+}
+
+#[test]
+fn why_and_diff_find_in_json_the_faults_that_eval_does() {
+    let folder = Folder::new()
+        .with("sound.rules", "rule r: town == 'Oslo'")
+        .with("typo.rules", "rule r: tonw == 'Oslo'")
+        .with("misfit.rules", "rule r: town > 1")
+        .with("a.jsonl", "{\"town\": \"Oslo\"}\n{\"town\": \"Lyon\"}\n")
+        .with("bad.jsonl", "{\"town\": \"Oslo\"}\n{\"town\" 1}\n{\"town\": \"Lyon\"}\n");
+    for (rules, rest, status, said) in [
+        ("typo", "a.jsonl", 0, "did you mean `town`?"),
+        ("misfit", "a.jsonl", 1, "`town`"),
+        ("misfit", "a.jsonl --loose-rules", 0, "`town`"),
+        ("sound", "bad.jsonl", 1, "line 2"),
+        ("sound", "bad.jsonl --loose-input", 0, "1 line was not a JSON object"),
+    ] {
+        let eval = folder.run(&format!("eval {rules}.rules {rest}"));
+        assert!(eval.status == status && eval.messages.contains(said), "{}", eval.messages);
+        for line in [
+            format!("why {rules}.rules {rest}"),
+            format!("diff {rules}.rules sound.rules {rest}"),
+            format!("diff sound.rules {rules}.rules {rest}"),
+        ] {
+            let run = folder.run(&line);
+            assert_eq!((run.status, &run.messages), (status, &eval.messages), "{line}");
+        }
+    }
+}
+
+/// A column for each key would take gigabytes.
+#[test]
+fn why_and_diff_take_a_new_key_on_every_line() {
+    let lines = (0..200_000).map(|row| format!("{{\"k{row}\":1,\"kg\":{row}}}\n"));
+    let folder = Folder::new()
+        .with("old.rules", "rule big: kg > 10")
+        .with("new.rules", "rule big: kg > 10 AND kg != 199998")
+        .with("a.jsonl", &lines.collect::<String>());
+    assert!(folder.output("why old.rules a.jsonl --row 199999").ends_with("[kg = 199999]\n"));
+    assert_eq!(
+        folder.output("diff old.rules new.rules a.jsonl"),
+        "1 of 200000 rows changed\n\n1 row: big -> (none)\n  row 199998: kg = 199998\n"
+    );
+}
+
+#[test]
 fn check_why_and_diff_answer_as_text_and_as_json() {
     let edited = format!("{RULES}rule odd: id > 1 AND kg > 1\nrule never: id > 2 AND id < 1\n");
     let folder = Folder::new().with("b.rules", &edited).with("bad.rules", "rule a: 1 +");
