@@ -4,10 +4,10 @@ use arrow_schema::{DataType, Field, Schema, TimeUnit};
 use hashbrown::{HashMap, HashSet};
 
 use crate::check::{referent, rule_names};
-use crate::front::ast::{ExprId, ExprKind, Literal, ParsedRule, TextTest};
+use crate::front::ast::{ExprId, ExprKind, Literal, ParsedRule, TextTest, Tree};
 use crate::ops::{Form, Signature, functions};
 use crate::scalar::time;
-use crate::types::Families;
+use crate::types::{Families, Ty};
 
 /// Beyond this, Int and Float differ in which values lie between two literals.
 const LARGEST_EXACT: f64 = (1_u64 << 53) as f64;
@@ -28,6 +28,7 @@ impl Uses {
     const TIME_WITH_T: Self = Self(128);
     const TIME_WITH_Z: Self = Self(256);
     const OTHER_TIME: Self = Self(512);
+    const DURATION: Self = Self(1024);
 
     fn of(literal: &Literal<'_>) -> Self {
         let number =
@@ -56,6 +57,7 @@ impl Uses {
             _ if has(Self::LIST) => DataType::new_list(DataType::Null, true),
             _ if has(Self::TEXT) || has(Self::TEXT_OR_LIST) => DataType::Utf8,
             _ if has(Self::BOOL) => DataType::Boolean,
+            _ if self.0 == Self::DURATION.0 => DataType::Duration(TimeUnit::Nanosecond),
             _ if times.iter().any(|time| time.0 == self.0) => {
                 DataType::Timestamp(TimeUnit::Microsecond, None)
             }
@@ -133,6 +135,9 @@ pub(crate) fn guessed_schema(rules: &[ParsedRule<'_>]) -> Schema {
                 kind => {
                     let operands: Vec<_> = kind.operands().into_iter().map(class_of).collect();
                     note_uses(&mut classes, kind, own, &operands);
+                    if compares_name_with_duration(tree, kind) {
+                        classes.note(&operands, Uses::DURATION);
+                    }
                 }
             }
         }
@@ -146,6 +151,19 @@ pub(crate) fn guessed_schema(rules: &[ParsedRule<'_>]) -> Schema {
         .into_iter()
         .map(|name| Field::new(name, DataType::new_list(DataType::Utf8, true), true));
     Schema::new(typed.chain(tags).collect::<Vec<_>>())
+}
+
+/// Arithmetic joins durations with times and numbers, so only such a direct test tells of one.
+fn compares_name_with_duration(tree: &Tree<'_>, kind: &ExprKind<'_>) -> bool {
+    let is_duration = |id: &ExprId| {
+        let ExprKind::Call { function, .. } = &tree[*id].kind else { return false };
+        functions::named(function)
+            .is_some_and(|function| matches!(function.signature, Signature::Fixed(_, Ty::Duration)))
+    };
+    let is_name = |id: &ExprId| matches!(tree[*id].kind, ExprKind::Name(_));
+    matches!(kind, ExprKind::Compare(..) | ExprKind::Between { .. })
+        && kind.operands().iter().any(is_duration)
+        && kind.operands().iter().any(is_name)
 }
 
 fn note_uses(classes: &mut Classes, kind: &ExprKind<'_>, own: usize, operands: &[usize]) {

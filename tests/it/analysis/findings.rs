@@ -71,6 +71,12 @@ fn a_declared_schema_narrows_what_can_be() {
 }
 
 #[test]
+fn a_field_beside_a_duration_is_one() {
+    let rules = "rule slow: took > seconds(1) rule never: took > minutes(2) AND took < seconds(60)";
+    assert_eq!(listing(&Compiler::new(), rules), ["never NeverMatches"]);
+}
+
+#[test]
 fn it_says_when_it_gives_up() {
     let rules = "rule a: x > 1 rule b: x == 'one' rule c: a AND y > 0 rule d: id == 9007199254740993 rule fine: y > 1";
     assert_eq!(listing(&Compiler::new(), rules), ["a GaveUp", "c GaveUp", "d GaveUp"]);
