@@ -1,10 +1,13 @@
 //! Users' values and text, cut to a size that a report can hold and safe to print.
 
+use bumpalo::Bump;
 use serde_json::{Number, Value as Json};
 
+use crate::column::has_float32;
 use crate::ops::equal;
+use crate::ops::functions::AS_SPELT;
 use crate::scalar::number;
-use crate::types::Datum;
+use crate::types::{Datum, Ty};
 
 const MOST_TEXT_BYTES: usize = 200;
 const MOST_ELEMENTS: usize = 50;
@@ -12,6 +15,11 @@ const MOST_ELEMENTS: usize = 50;
 pub(super) fn shortened(text: &str) -> String {
     let kept = &text[..text.floor_char_boundary(MOST_TEXT_BYTES)];
     if kept.len() < text.len() { format!("{kept}...") } else { kept.to_owned() }
+}
+
+/// `value` of a field of type `ty`, with a Float32 as it is spelt: 0.7, and not 0.699999988079071.
+pub(super) fn as_spelt<'r>(value: Datum<'r>, ty: &Ty, arena: &'r Bump) -> Datum<'r> {
+    if has_float32(ty) { (AS_SPELT.meaning)(&[value], arena) } else { value }
 }
 
 /// What JSON has no form for is text: times, NaN, the infinities, and numbers that a float would round.

@@ -5,7 +5,7 @@ use bumpalo::Bump;
 
 use super::change::Sample;
 use crate::analysis::open_record::OpenReader;
-use crate::analysis::shown::json_of;
+use crate::analysis::shown::{as_spelt, json_of};
 use crate::column::{Binding, FieldId};
 use crate::diagnostic::Result;
 use crate::exec::{Checked, Program};
@@ -79,7 +79,8 @@ impl Sampler {
         }
         let typed = symbols.fields.iter().zip(0..);
         let typed = typed.filter(|(field, _)| field.ty != Ty::Null && field.projected.is_none());
-        let typed = typed.map(|(field, id)| (field.name.clone(), read(FieldId(id))));
+        let typed = typed
+            .map(|(field, id)| (field.name.clone(), as_spelt(read(FieldId(id)), &field.ty, arena)));
         let open = symbols.paths.iter().zip(paths).map(|(steps, &value)| (steps.join("."), value));
         let values = typed.chain(open).take(MAX_FIELDS).map(|(name, value)| (name, json_of(value)));
         Ok(Sample { row: number, values: values.collect(), scores })

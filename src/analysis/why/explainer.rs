@@ -6,6 +6,7 @@ use bumpalo::Bump;
 
 use super::trace::{Outline, Why};
 use crate::analysis::open_record::{OpenReader, OpenRecord};
+use crate::analysis::shown::as_spelt;
 use crate::analysis::subject::Subject;
 use crate::column::{Binding, FieldId};
 use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result, Violation};
@@ -196,7 +197,9 @@ impl Explainer {
         let outputs = checked.outputs.iter().zip(0..).filter(|&(_, output)| is_listed(output));
         let as_given = |node: NodeId| {
             let Op::Field(field) = checked.source()[node].op else { return None };
-            Some(paths[checked.symbols.fields[field.0 as usize].projected?.0])
+            let known = &checked.symbols.fields[field.0 as usize];
+            let value = known.projected.map_or_else(|| read(field), |(path, _)| paths[path]);
+            Some(as_spelt(value, &known.ty, arena))
         };
         Ok(Why {
             mode: checked.mode,

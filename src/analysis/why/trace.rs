@@ -15,7 +15,7 @@ use crate::ir::{Graph, NodeId};
 use crate::settings::Mode;
 use crate::types::Datum;
 
-/// For a field that no schema describes, the record's value there before any rule has read it its way.
+/// For the node of a field, the record's own value, which a rule may have read in another form.
 pub(super) type AsGiven<'f, 'r> = &'f dyn Fn(NodeId) -> Option<Datum<'r>>;
 
 /// What there is to show of a rule set, whatever the row.
@@ -132,10 +132,14 @@ impl Trace {
             };
             values.extend(value.map(|value| (text.clone(), json_of(value))));
         }
+        let outcome = match as_given(step.node).filter(|_| step.kind == "field") {
+            None => value_of(step.node, graph, row)?,
+            given => given,
+        };
         Ok(Self {
             kind: step.kind,
             text: step.text.clone(),
-            outcome: value_of(step.node, graph, row)?.map(json_of),
+            outcome: outcome.map(json_of),
             values,
             parts: step
                 .parts

@@ -38,6 +38,17 @@ fn the_text_has_each_test_as_written_with_its_values() {
 }
 
 #[test]
+fn a_float32_is_shown_as_it_is_spelt() {
+    let rows = batch([("risk", array(Float32Array::from(vec![0.7])))]);
+    let [old, new] = ["rule r: risk > 0.5", "rule r: risk > 0.9"].map(RuleSet::named);
+    let why = Compiler::new().why(&old, &rows.schema()).unwrap().row(&rows, 0).unwrap();
+    assert!(why.to_string().ends_with("[risk = 0.7]"), "{why}");
+    let mut diff = Compiler::new().diff(&old, &new, &rows.schema()).unwrap();
+    diff.add(&rows, &mut Scratch::new()).unwrap();
+    assert!(diff.changes().to_string().ends_with("row 0: risk = 0.7"), "{}", diff.changes());
+}
+
+#[test]
 fn json_has_the_same_tree() {
     assert_eq!(
         why(&Compiler::new().mode(Mode::Score), "rule half: age / 4 rule n: NOT vip", 0).to_json(),
