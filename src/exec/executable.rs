@@ -3,17 +3,15 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 
-use bumpalo::Bump;
-
 use super::checked::Checked;
 use super::matches::Shape;
 use super::native::Native;
+use super::record_evaluator::NativeRecords;
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::interpret::Interpreter;
-use crate::jit::{RecordCode, RecordOutput};
 use crate::project::Projector;
 use crate::schema::validate::Validator;
-use crate::settings::{Engine, Mode};
+use crate::settings::Engine;
 
 pub(super) enum Backend<Code> {
     Native(Code),
@@ -45,7 +43,7 @@ pub(crate) struct Executable {
     pub(super) validator: Option<Validator>,
     engine: Engine,
     /// Made when the first record is.
-    for_records: OnceLock<Result<Backend<RecordCode>>>,
+    for_records: OnceLock<Result<Backend<NativeRecords>>>,
     projector: OnceLock<Projector>,
 }
 
@@ -93,7 +91,7 @@ impl Executable {
     }
 
     #[inline]
-    pub(super) fn record_backend(&self) -> Result<&Backend<RecordCode>> {
+    pub(super) fn record_backend(&self) -> Result<&Backend<NativeRecords>> {
         self.for_records
             .get()
             .unwrap_or_else(|| self.compile_for_records())
@@ -102,15 +100,9 @@ impl Executable {
     }
 
     #[cold]
-    fn compile_for_records(&self) -> &Result<Backend<RecordCode>> {
-        let (checked, arena) = (&self.checked, Bump::new());
-        let output = match checked.mode {
-            Mode::All | Mode::Inverse => RecordOutput::Bits,
-            Mode::First => RecordOutput::First,
-            Mode::Score => RecordOutput::Numbers,
-        };
-        let compile =
-            || RecordCode::compile(checked.optimized(&arena, |_, _| {}), &checked.symbols, output);
+    fn compile_for_records(&self) -> &Result<Backend<NativeRecords>> {
+        let checked = &self.checked;
+        let compile = || NativeRecords::compile(checked);
         // Not under the cell's lock: folding calls the host, which may wait for a thread that waits here.
         let backend = Backend::new(checked, self.engine, compile).map(|(backend, _)| backend);
         self.for_records.get_or_init(|| backend)

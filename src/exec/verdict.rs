@@ -2,16 +2,15 @@
 
 use super::matches::Matches;
 use super::program::Program;
+use super::rule_bits::RuleBits;
 use crate::diagnostic::Violation;
-use crate::kernels::bits;
 use crate::settings::Mode;
 
 /// One record's result: a list of outputs as in [`Matches`](crate::Matches), and perhaps a score.
 #[derive(Clone)]
 pub struct Verdict {
     pub(super) program: Program,
-    /// A bit an output.
-    pub(super) listed: Vec<u64>,
+    pub(super) listed: RuleBits,
     pub(super) score: f64,
     pub(super) violations: Vec<Violation>,
 }
@@ -21,7 +20,7 @@ impl Verdict {
     pub(super) fn new(program: &Program) -> Self {
         Self {
             program: program.clone(),
-            listed: vec![0; program.outputs().len().div_ceil(64)],
+            listed: RuleBits::new(program.outputs().len()),
             score: 0.0,
             violations: Vec::new(),
         }
@@ -30,10 +29,7 @@ impl Verdict {
     /// The listed outputs, as positions in [`Program::outputs`].
     #[inline]
     pub fn outputs(&self) -> impl Iterator<Item = usize> {
-        self.listed
-            .iter()
-            .enumerate()
-            .flat_map(|(position, &word)| bits::ones(word).map(move |bit| position * 64 + bit))
+        self.listed.iter()
     }
 
     /// Adds it to `matches` as their next row.
@@ -61,7 +57,7 @@ impl Verdict {
     /// Whether `output` is listed.
     #[inline]
     pub fn contains(&self, output: usize) -> bool {
-        output / 64 < self.listed.len() && bits::get(&self.listed, output)
+        self.listed.contains(output)
     }
 
     /// The first listed output, which in [`Mode::First`] is the winner.

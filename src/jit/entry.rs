@@ -311,6 +311,7 @@ pub(crate) struct RowRunner<'a> {
     code: &'a ScalarCode,
     context: Context<'a>,
     saved_stamp: &'a mut u64,
+    output_count: usize,
     rows: usize,
     row: Option<usize>,
     has_anchors: bool,
@@ -328,6 +329,7 @@ impl<'a> RowRunner<'a> {
     ) -> Self {
         let RowScratch { stamp, slots, outputs, arena, host } = scratch;
         slots.resize(code.slot_count, Slot { stamp: 0, cell: Cell::MISSING });
+        let output_count = outputs.len();
         let context = Context {
             stamp: *stamp,
             slots: slots.as_mut_ptr(),
@@ -338,7 +340,15 @@ impl<'a> RowRunner<'a> {
             arena,
             host,
         };
-        Self { code, context, saved_stamp: stamp, rows, row: None, has_anchors: false }
+        Self {
+            code,
+            context,
+            saved_stamp: stamp,
+            output_count,
+            rows,
+            row: None,
+            has_anchors: false,
+        }
     }
 
     /// Forgets the answers of host calls.
@@ -381,8 +391,14 @@ impl<'a> RowRunner<'a> {
 
     /// The value of the numeric root that last ran.
     pub(crate) fn number(&self) -> f64 {
-        // SAFETY: there is always at least one output word.
-        f64::from_bits(unsafe { self.context.outputs.read() })
+        f64::from_bits(self.output(0))
+    }
+
+    #[inline]
+    pub(crate) fn output(&self, position: usize) -> u64 {
+        assert!(position < self.output_count);
+        // SAFETY: the scratch, which this borrows, has that many output words.
+        unsafe { self.context.outputs.add(position).read() }
     }
 
     /// Reports a failed host call, or answers the rows that wait for a block function.
@@ -391,60 +407,74 @@ impl<'a> RowRunner<'a> {
     }
 }
 
-/// Generated code for all the rules on one record.
+/// Generated code for rules on one record.
 pub(crate) struct RecordCode {
     scalar: ScalarCode,
     output: RecordOutput,
     output_words: usize,
+    part_count: usize,
     types: Vec<Kind>,
     _code: Code,
 }
 
 impl RecordCode {
+    /// The first `straight` roots are evaluated in parts, which write `output`. Each later root has
+    /// an entry of its own after those.
     pub(crate) fn compile(
         graph: Graph<'_>,
+        straight: usize,
         symbols: &Symbols,
         output: RecordOutput,
     ) -> Result<Self> {
         CodeBuilder::with_enough_space(graph.len() * CODE_BYTES_A_NODE, |builder| {
-            Self::generate(builder, graph, symbols, output)
+            Self::generate(builder, graph, straight, symbols, output)
         })
     }
 
     fn generate(
         mut builder: CodeBuilder,
         graph: Graph<'_>,
+        straight: usize,
         symbols: &Symbols,
         output: RecordOutput,
     ) -> Result<Self> {
-        let parts = (0..graph.roots.len())
-            .step_by(scalar::ROOTS_A_PART)
-            .map(|first| Part::Roots { first, output })
+        let part = |first: usize| Part::Roots {
+            positions: first..straight.min(first + scalar::ROOTS_A_PART),
+            output,
+        };
+        let parts = ((0..straight).step_by(scalar::ROOTS_A_PART).map(part))
+            .chain(graph.roots[straight..].iter().map(|&root| Part::Root(root)))
             .collect();
         let functions = scalar::generate(&mut builder, graph, symbols, Inputs::Cells, parts)?;
         let mut code = builder.finish()?;
+        let part_count = straight.div_ceil(scalar::ROOTS_A_PART);
         let output_words = match output {
-            RecordOutput::Bits => graph.roots.len().div_ceil(64),
+            RecordOutput::Bits => part_count,
             RecordOutput::First => 1,
-            RecordOutput::Numbers => graph.roots.len(),
+            RecordOutput::Numbers => straight,
         };
-        let types = symbols.fields.iter().map(|field| field.ty.kind()).collect();
         Ok(Self {
             scalar: ScalarCode::link(functions, &mut code),
             output,
             output_words,
-            types,
+            part_count,
+            types: symbols.fields.iter().map(|field| field.ty.kind()).collect(),
             _code: code,
         })
     }
 
-    #[inline]
-    pub(crate) fn run<'s>(
-        &self,
-        symbols: &Symbols,
-        record: &RecordCells,
-        scratch: &'s mut RowScratch,
-    ) -> Result<&'s [u64]> {
+    pub(crate) fn part_count(&self) -> usize {
+        self.part_count
+    }
+
+    /// Prepares to run entries on `record`, as row 0.
+    #[inline(always)]
+    pub(crate) fn runner<'a>(
+        &'a self,
+        symbols: &'a Symbols,
+        record: &'a RecordCells,
+        scratch: &'a mut RowScratch,
+    ) -> RowRunner<'a> {
         debug_assert_eq!(record.types, self.types);
         assert_eq!(record.cells.len(), self.types.len());
         scratch.outputs.resize(self.output_words.max(1), 0);
@@ -452,7 +482,19 @@ impl RecordCode {
         let mut runner =
             RowRunner::new(&self.scalar, symbols, &[], record.cells.as_ptr().cast(), 1, scratch);
         runner.begin_block();
-        for part in 0..self.scalar.entries.len() {
+        runner
+    }
+
+    /// Runs the parts, and gives what they wrote.
+    #[inline]
+    pub(crate) fn run<'s>(
+        &self,
+        symbols: &Symbols,
+        record: &RecordCells,
+        scratch: &'s mut RowScratch,
+    ) -> Result<&'s [u64]> {
+        let mut runner = self.runner(symbols, record, scratch);
+        for part in 0..self.part_count {
             match runner.run(part, 0) {
                 Outcome::Stopped => runner.resume()?,
                 Outcome::True if self.output == RecordOutput::First => break,

@@ -13,4 +13,4 @@ mod scalar;
 
 pub(crate) use entry::{BatchCode, Outcome, RecordCode, Registers, RowRunner, RowScratch};
 pub(crate) use memory::{Code, CodeBuilder, Listing};
-pub(crate) use scalar::RecordOutput;
+pub(crate) use scalar::{ROOTS_A_PART, RecordOutput};

@@ -8,7 +8,6 @@ use super::{Block, Clause, CodedBlock, NO_RULE, RowLists, bits};
 #[repr(align(64))]
 struct Line([u64; 8]);
 
-const CLAUSES_A_LINE: usize = 512;
 const ROWS_AT_ONCE: usize = 32;
 
 pub(crate) struct BitVectorIndex {
@@ -22,23 +21,27 @@ pub(crate) struct BitVectorIndex {
 }
 
 impl BitVectorIndex {
+    pub(crate) const CLAUSES_PER_LINE: usize = 512;
+
     pub(crate) fn bytes_needed(code_counts: &[u32], clause_count: usize) -> usize {
         code_counts.iter().map(|&count| count as usize).sum::<usize>()
-            * clause_count.div_ceil(CLAUSES_A_LINE)
+            * clause_count.div_ceil(Self::CLAUSES_PER_LINE)
             * size_of::<Line>()
     }
 
-    /// There is a dimension, all have one code a row, and `clauses` are in rule order, exact, and
-    /// test a dimension at most once.
+    /// All dimensions have one code a row, and `clauses` are in rule order, exact, and test a
+    /// dimension at most once. Only [`BitVectorIndex::one`] works without any dimension.
     pub(crate) fn new(code_counts: &[u32], clauses: &[Clause]) -> Self {
         let (mut first_lines, mut lines_a_group) = (Vec::new(), 0);
         for &count in code_counts {
             first_lines.push(lines_a_group);
             lines_a_group += count as usize;
         }
+        lines_a_group = lines_a_group.max(1);
         let mut lines =
-            vec![Line::default(); lines_a_group * clauses.len().div_ceil(CLAUSES_A_LINE)];
-        for (group, clauses) in lines.chunks_mut(lines_a_group).zip(clauses.chunks(CLAUSES_A_LINE))
+            vec![Line::default(); lines_a_group * clauses.len().div_ceil(Self::CLAUSES_PER_LINE)];
+        for (group, clauses) in
+            lines.chunks_mut(lines_a_group).zip(clauses.chunks(Self::CLAUSES_PER_LINE))
         {
             for (dimension, (&first, &count)) in first_lines.iter().zip(code_counts).enumerate() {
                 fill_dimension(&mut group[first..first + count as usize], dimension, clauses);
@@ -67,7 +70,7 @@ impl BitVectorIndex {
     }
 
     fn groups(&self) -> impl Iterator<Item = (&[Line], &[u32])> {
-        self.lines.chunks_exact(self.lines_a_group).zip(self.rules.chunks(CLAUSES_A_LINE))
+        self.lines.chunks_exact(self.lines_a_group).zip(self.rules.chunks(Self::CLAUSES_PER_LINE))
     }
 
     /// Writes the first rule that each row matches.
@@ -103,6 +106,35 @@ impl BitVectorIndex {
                 }
             },
         );
+    }
+
+    /// Calls `visit` with the rule of each clause that one row's `codes` match, in order, for as
+    /// long as it answers true.
+    #[inline(always)]
+    pub(super) fn one(
+        &self,
+        codes: impl Iterator<Item = u32> + Clone,
+        mut visit: impl FnMut(u32) -> bool,
+    ) {
+        let mut group = &self.lines[..];
+        for rules in self.rules.chunks(Self::CLAUSES_PER_LINE) {
+            let mut alive = [u64::MAX; 8];
+            for (first, code) in self.first_lines.iter().zip(codes.clone()) {
+                let Line(line) = &group[first + code as usize];
+                alive.iter_mut().zip(line).for_each(|(kept, word)| *kept &= word);
+            }
+            group = &group[self.lines_a_group..];
+            if alive.iter().fold(0, |any, word| any | word) == 0 {
+                continue;
+            }
+            for (position, &word) in alive.iter().enumerate() {
+                for bit in bits::ones(word) {
+                    if !rules.get(position * 64 + bit).is_some_and(|&rule| visit(rule)) {
+                        return;
+                    }
+                }
+            }
+        }
     }
 
     pub(crate) fn all(&self, block: &Block<'_>, coded: &[CodedBlock], lists: &mut RowLists<'_>) {

@@ -7,17 +7,23 @@ use super::{Block, bits};
 pub(crate) struct CodeSet(pub(crate) Vec<(u32, u32)>);
 
 impl CodeSet {
-    /// From runs in ascending order, which may touch.
+    /// From runs in ascending order of their starts, which may touch or overlap.
     pub(crate) fn of_runs(runs: impl IntoIterator<Item = (u32, u32)>) -> Self {
         let mut runs: Vec<_> = runs.into_iter().collect();
         runs.dedup_by(|next, kept| {
             let touches = next.0 <= kept.1 + 1;
             if touches {
-                kept.1 = next.1;
+                kept.1 = kept.1.max(next.1);
             }
             touches
         });
         Self(runs)
+    }
+
+    /// From runs in any order, which may overlap.
+    pub(crate) fn of_any_runs(mut runs: Vec<(u32, u32)>) -> Self {
+        runs.sort_unstable();
+        Self::of_runs(runs)
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -30,6 +36,18 @@ impl CodeSet {
 
     pub(crate) fn contains(&self, code: u32) -> bool {
         self.0.get(self.0.partition_point(|run| run.1 < code)).is_some_and(|run| run.0 <= code)
+    }
+
+    /// Whether it has one of the `sorted` codes.
+    #[inline]
+    pub(crate) fn meets(&self, sorted: &[u32]) -> bool {
+        const MAX_CODES_TO_TRY: usize = 4;
+        if sorted.len() <= self.0.len().max(MAX_CODES_TO_TRY) {
+            return sorted.iter().any(|&code| self.contains(code));
+        }
+        self.0.iter().any(|&(low, high)| {
+            sorted.get(sorted.partition_point(|&code| code < low)).is_some_and(|&code| code <= high)
+        })
     }
 
     /// The other codes from `first` up to, but without, `end`.

@@ -2,12 +2,14 @@
 //!
 //! Codes start at 1; 0 stands for a missing value where the caller asks for that.
 
+use bumpalo::Bump;
+
 use super::text_block::{TextBuffer, TextRequest, TextSource};
 use super::{
     BYTES_AHEAD, Block, MOST_BLOCK_ROWS, RankTable, TextTable, Window, bits, prefetch,
     prefetch_after,
 };
-use crate::column::{Column, FieldId, Values, with_numbers};
+use crate::column::{Column, FieldId, RecordCells, Values, with_numbers};
 use crate::ir::float_key;
 use crate::scalar::network::{AddressKey, address_key};
 use crate::scalar::text;
@@ -133,6 +135,27 @@ impl Coder {
         }
     }
 
+    /// The code of a record, or 0 where its value is missing. Tags have no one code.
+    #[inline]
+    pub(super) fn code_of_cell(&self, cells: &RecordCells, arena: &Bump) -> u32 {
+        let value = |field: FieldId| cells.get(field.0 as usize);
+        match self {
+            Self::Numbers(field, coder) => {
+                key_of_cell(value(*field)).map_or(0, |key| coder.code(key))
+            }
+            Self::Texts(TextCoder { source, window, table }) => {
+                source.text_of(value(source.field), arena).map_or(0, |text| {
+                    let (start, length) = window.of(0, text.len());
+                    table.code_within(text.as_bytes(), start, length)
+                })
+            }
+            Self::Addresses(coder) => Some(value(coder.field))
+                .filter(|it| !it.is_missing())
+                .map_or(0, |it| coder.code(it)),
+            Self::Tags(_) => unreachable!("a record's lists are searched for hits"),
+        }
+    }
+
     fn field(&self) -> Option<FieldId> {
         match self {
             Self::Numbers(field, _) => Some(*field),
@@ -170,14 +193,34 @@ impl Coder {
             Self::Addresses(coder) => {
                 buffer.arena.reset();
                 bits::for_each_needed(need, block.rows, |row| {
-                    let key = address_key(column.read(block.start + row, &buffer.arena));
-                    let rank =
-                        key.map_or(0, |key| coder.edges.partition_point(|&edge| edge <= key));
-                    codes[row] = (rank as u32 & coder.kept_bits) + 1;
+                    codes[row] = coder.code(column.read(block.start + row, &buffer.arena));
                 });
             }
             Self::Tags(_) => {}
         }
+    }
+}
+
+impl AddressCoder {
+    #[inline]
+    fn code(&self, value: Datum<'_>) -> u32 {
+        let rank =
+            address_key(value).map_or(0, |key| self.edges.partition_point(|&edge| edge <= key));
+        (rank as u32 & self.kept_bits) + 1
+    }
+}
+
+/// NaN has no key. A Bool's is 0 or 1, and a value that is only tested for being there has 0.
+#[inline(always)]
+fn key_of_cell(value: Datum<'_>) -> Option<i64> {
+    match value {
+        Datum::Missing => None,
+        Datum::Bool(truth) => Some(truth.into()),
+        Datum::Int(key) | Datum::Decimal(key, _) | Datum::Time(key) | Datum::Duration(key) => {
+            Some(key.key())
+        }
+        Datum::Float(number) => (!number.is_nan()).then(|| number.key()),
+        Datum::Str(_) | Datum::Address(_) | Datum::List(_) | Datum::Struct(_) => Some(0),
     }
 }
 
@@ -225,6 +268,15 @@ keyed!(f32 => |value| float_key(value.into()));
 keyed!(f64 => |value| float_key(value));
 
 impl NumberCoder {
+    #[inline(always)]
+    fn code(&self, key: i64) -> u32 {
+        match *self {
+            Self::Clamp { lowest, highest } => (key.max(lowest).min(highest) - lowest) as u32 + 1,
+            Self::Rank(ref table) => table.rank(key) + 1,
+            Self::Parity(ref table) => (table.rank(key) & 1) + 1,
+        }
+    }
+
     fn encode(&self, block: &Block<'_>, column: &Column<'_>, codes: &mut [u32]) {
         const ROWS_AT_ONCE: usize = 64;
         let mut buffer = [0; ROWS_AT_ONCE];
@@ -282,23 +334,31 @@ fn keys_through_dictionary(column: &Column<'_>, start: usize, keys: &mut [i64]) 
 }
 
 impl TagCoder {
+    /// Calls `add` with the code of each text in the value of one of the fields.
+    #[inline(always)]
+    pub(super) fn for_each_code<'a>(
+        &self,
+        value: Datum<'a>,
+        arena: &'a Bump,
+        mut add: impl FnMut(u32),
+    ) {
+        let mut add = |text: &str| add(self.table.code(text.as_bytes()));
+        if self.is_tag {
+            text::for_each_tag_value(value, arena, &mut add);
+        } else if let Datum::List(items) = value {
+            items.iter().filter_map(|item| item.as_str()).for_each(add);
+        }
+    }
+
     fn encode(&self, block: &Block<'_>, buffer: &mut TextBuffer, coded: &mut CodedBlock) {
         coded.codes.clear();
         coded.ends.clear();
         coded.ends.push(0);
         for row in block.range() {
             buffer.arena.reset();
-            let mut add = |text: &str| coded.codes.push(self.table.code(text.as_bytes()));
             for &field in &self.fields {
-                match block.field(field).read(row, &buffer.arena) {
-                    value if self.is_tag => {
-                        text::for_each_tag_value(value, &buffer.arena, &mut add)
-                    }
-                    Datum::List(items) => {
-                        items.iter().filter_map(|item| item.as_str()).for_each(&mut add)
-                    }
-                    _ => {}
-                }
+                let value = block.field(field).read(row, &buffer.arena);
+                self.for_each_code(value, &buffer.arena, |code| coded.codes.push(code));
             }
             // A repeated value would otherwise raise its candidates again.
             let start = coded.ends[coded.ends.len() - 1];

@@ -8,7 +8,7 @@
 use std::sync::Arc;
 
 use super::simd::prefetch;
-use super::{Block, CodeSet, CodedBlock, NO_RULE, RowLists};
+use super::{Block, CodeSet, CodedBlock, NO_RULE, RecordCodes, RowLists, bits};
 
 /// A test of one dimension: whether some code of the row is in the set or, if negated, none is.
 #[derive(Clone)]
@@ -46,9 +46,6 @@ impl Clause {
     }
 }
 
-/// The codes, of all columns together, that a group's table may have an entry for.
-const MOST_TABLE_ENTRIES: u32 = 512;
-
 /// Marks a target that is a position in `unfinished`, not a rule.
 const IS_UNFINISHED: u32 = 1 << 31;
 
@@ -68,6 +65,8 @@ pub(crate) struct InvertedIndex {
     pivots: Vec<(usize, usize)>,
     /// Each dimension in the tables, with its first entry.
     tabled: Vec<(usize, u32)>,
+    /// For each of those, whether it has only negated checks.
+    are_negated: Vec<bool>,
     /// Where each list's groups start. List 0 is of the clauses that every row must try.
     first_groups: Vec<u32>,
     groups: Vec<Group>,
@@ -102,10 +101,28 @@ pub(crate) struct InvertedScratch {
 }
 
 impl InvertedIndex {
+    /// The codes, of all columns together, that a group's table may have an entry for.
+    pub(crate) const MAX_TABLE_ENTRIES: u32 = 512;
+
     pub(crate) fn new(code_counts: &[u32], has_many_codes: &[bool], clauses: Vec<Clause>) -> Self {
         let pivot_checks: Vec<_> =
             clauses.iter().map(|clause| clause.pivot(code_counts).map(|pivot| pivot.0)).collect();
-        let fits_table = |check: &Check| check.is_negated || !has_many_codes[check.dimension];
+        let may_table = vec![true; code_counts.len()];
+        Self::with_pivots(code_counts, has_many_codes, &may_table, clauses, pivot_checks)
+    }
+
+    /// Lists each clause under the check at its position in `pivot_checks`, or for every row. Its
+    /// other checks go into the tables where they can, and what is left of it is kept to verify.
+    pub(crate) fn with_pivots(
+        code_counts: &[u32],
+        has_many_codes: &[bool],
+        may_table: &[bool],
+        clauses: Vec<Clause>,
+        pivot_checks: Vec<Option<usize>>,
+    ) -> Self {
+        let fits_table = |check: &Check| {
+            may_table[check.dimension] && (check.is_negated || !has_many_codes[check.dimension])
+        };
         let (mut is_pivot, mut is_wanted) =
             (vec![false; code_counts.len()], vec![false; code_counts.len()]);
         for (clause, &pivot) in clauses.iter().zip(&pivot_checks) {
@@ -165,6 +182,9 @@ impl InvertedIndex {
                 .into_iter()
                 .enumerate()
                 .filter(|&(dimension, _)| is_pivot[dimension])
+                .collect(),
+            are_negated: (first_entries.iter().zip(has_many_codes))
+                .filter_map(|(first, &has_many)| first.map(|_| has_many))
                 .collect(),
             tabled: first_entries
                 .into_iter()
@@ -249,6 +269,53 @@ impl InvertedIndex {
                 }
             },
         );
+    }
+
+    /// Calls `visit` with the rule of each clause that the tables allow for one record, and with
+    /// whatever is left to verify of that clause.
+    ///
+    /// Here a dimension may have several codes even if it was not declared to, provided that no
+    /// clause has two checks of it beside its pivot. Such a check passes if any of the codes does.
+    #[inline(always)]
+    pub(super) fn one(&self, codes: &RecordCodes, mut visit: impl FnMut(u32, Option<&Clause>)) {
+        let mut visit_list = |list: usize| {
+            let groups = self.first_groups[list] as usize..self.first_groups[list + 1] as usize;
+            if groups.is_empty() {
+                return;
+            }
+            for group in &self.groups[groups] {
+                for bit in bits::ones(self.allowed(group, codes)) {
+                    let target = self.targets[group.first_target as usize + bit];
+                    let rest =
+                        target.checked_sub(IS_UNFINISHED).map(|it| &self.unfinished[it as usize]);
+                    visit(rest.map_or(target, |rest| rest.rule), rest);
+                }
+            }
+        };
+        visit_list(0);
+        for &(dimension, first_list) in &self.pivots {
+            codes.of(dimension).iter().for_each(|&code| visit_list(first_list + code as usize));
+        }
+    }
+
+    /// The clauses of `group` that its table allows.
+    #[inline(always)]
+    fn allowed(&self, group: &Group, codes: &RecordCodes) -> u64 {
+        let (table, entry_bytes) =
+            (&self.tables[group.table..], group.clause_count.div_ceil(8) as usize);
+        let mut alive = u64::MAX >> (64 - group.clause_count);
+        for (&(dimension, first), &is_negated) in self.tabled.iter().zip(&self.are_negated) {
+            let entry = |&code: &u32| {
+                let bytes = table[(first + code) as usize * entry_bytes..].first_chunk();
+                bytes.map_or(0, |bytes| u64::from_le_bytes(*bytes))
+            };
+            alive &= match codes.of(dimension) {
+                [only] => entry(only),
+                several if is_negated => several.iter().map(entry).fold(u64::MAX, |a, b| a & b),
+                several => several.iter().map(entry).fold(0, |a, b| a | b),
+            };
+        }
+        alive
     }
 
     /// Notes the groups that `rows` must visit and their table entries. Gives where each row's entries start.
@@ -363,7 +430,7 @@ fn allot_entries(code_counts: &[u32], is_wanted: &[bool]) -> (Vec<Option<u32>>, 
     wanted.sort_by_key(|&dimension| code_counts[dimension]);
     let (mut first_entries, mut used) = (vec![None; code_counts.len()], 0);
     for dimension in wanted {
-        if used + code_counts[dimension] <= MOST_TABLE_ENTRIES {
+        if used + code_counts[dimension] <= InvertedIndex::MAX_TABLE_ENTRIES {
             first_entries[dimension] = Some(used);
             used += code_counts[dimension];
         }

@@ -1,5 +1,6 @@
-//! Precompiled routines that work on one block of rows.
+//! Precompiled routines that work on one block of rows, or on one record.
 
+mod affixes;
 mod automaton;
 mod bit_vector;
 pub(crate) mod bits;
@@ -7,6 +8,8 @@ mod code_tests;
 mod coder;
 mod inverted;
 mod rank;
+mod record_coder;
+mod record_index;
 pub(crate) mod score;
 mod simd;
 mod substrings;
@@ -14,6 +17,7 @@ mod text_block;
 mod text_key;
 mod text_table;
 
+pub(crate) use affixes::Affixes;
 pub(crate) use bit_vector::BitVectorIndex;
 pub(crate) use code_tests::{CodeSet, CodeTest, Codes};
 pub(crate) use coder::{
@@ -21,6 +25,8 @@ pub(crate) use coder::{
 };
 pub(crate) use inverted::{Check, Clause, InvertedIndex, InvertedScratch};
 pub(crate) use rank::RankTable;
+pub(crate) use record_coder::{HitCoder, RecordCoder, RecordCodes, Search};
+pub(crate) use record_index::{Collector, RecordIndex, RecordVectors};
 pub(crate) use simd::{BYTES_AHEAD, InstructionSet, Simd, prefetch, prefetch_after};
 pub(crate) use substrings::{SubstringScratch, Substrings};
 pub(crate) use text_block::{TextBuffer, TextSource};

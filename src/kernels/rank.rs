@@ -52,6 +52,20 @@ impl RankTable {
         self.halvings
     }
 
+    /// How many bounds are at or below `key`.
+    #[inline]
+    pub(crate) fn rank(&self, key: i64) -> u32 {
+        let distance = key.max(self.lowest).min(self.highest).wrapping_sub(self.lowest) as u64;
+        let mut rank = self.directory[(distance >> self.shift) as usize] as usize;
+        let mut step = 1 << self.halvings >> 1;
+        while step > 0 {
+            let is_past = self.bounds[rank + step - 1] <= key;
+            rank = std::hint::select_unpredictable(is_past, rank + step, rank);
+            step >>= 1;
+        }
+        self.count.min(rank as u32)
+    }
+
     /// For each key, how many bounds are at or below it. Rows advance together, so their loads overlap.
     #[inline(always)]
     pub(crate) fn rank_all(&self, keys: &[i64], ranks: &mut [u32]) {
@@ -87,7 +101,9 @@ mod tests {
             let near = bounds.iter().flat_map(|bound| [bound.saturating_sub(1), *bound, bound.saturating_add(1)]);
             let keys: Vec<i64> = near.chain([i64::MIN, 0, i64::MAX]).collect();
             let mut ranks = vec![0; keys.len()];
-            RankTable::new(bounds.clone()).rank_all(&keys, &mut ranks);
+            let table = RankTable::new(bounds.clone());
+            table.rank_all(&keys, &mut ranks);
+            prop_assert!(keys.iter().map(|&key| table.rank(key)).eq(ranks.iter().copied()));
             let counts: Vec<u32> = keys.iter().map(|key| bounds.iter().filter(|bound| *bound <= key).count() as u32).collect();
             prop_assert_eq!(ranks, counts);
         }

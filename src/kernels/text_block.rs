@@ -11,6 +11,7 @@ use super::simd::prefetch;
 use super::{Simd, bits};
 use crate::column::{Column, FieldId, Values};
 use crate::scalar::text::{Case, text_of};
+use crate::types::Datum;
 
 /// A view holds a text this short itself.
 const MAX_INLINE_BYTES: usize = 12;
@@ -20,6 +21,15 @@ const MAX_INLINE_BYTES: usize = 12;
 pub(crate) struct TextSource {
     pub(crate) field: FieldId,
     pub(crate) case: Option<Case>,
+}
+
+impl TextSource {
+    /// The text, given the field's value.
+    #[inline]
+    pub(super) fn text_of<'a>(self, value: Datum<'a>, arena: &'a Bump) -> Option<&'a str> {
+        let text = text_of(value, arena)?;
+        Some(self.case.map_or(text, |case| case.of(text, arena)))
+    }
 }
 
 /// Where each row's text is. A null row has any text.

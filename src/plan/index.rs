@@ -9,7 +9,7 @@ use super::schedule::weighted;
 use super::shape::{SetTest, Subject, set_test};
 use super::{Index, IndexKind, Strategy, Tuning, cost};
 use crate::ir::{ClauseBudget, Graph, NodeId, Op, Symbols, clauses_of};
-use crate::kernels::{BitVectorIndex, Check, Clause, Coder, InvertedIndex};
+use crate::kernels::{BitVectorIndex, Check, Clause, CodeSet, Coder, InvertedIndex};
 use crate::settings::Mode;
 use crate::types::Datum;
 
@@ -83,6 +83,10 @@ pub(super) fn choose(
         clauses.into_iter().map(move |clause| (rule, clause))
     });
     (Some(Index { coders, kind, weights, clauses: clauses.collect() }), is_indexed)
+}
+
+pub(super) fn is_too_large_to_repeat(codes: &CodeSet, mentions: usize) -> bool {
+    codes.0.len() > MOST_RUNS_TO_REPEAT && codes.0.len() * (mentions - 1) > MOST_REPEATED_RUNS
 }
 
 fn has_many_codes(coder: &Coder) -> bool {
@@ -180,10 +184,7 @@ impl Translation {
                 Use::Index,
             );
             for ((id, test), listed) in tests.iter().zip(coding.sets) {
-                let runs = listed.0.len();
-                if runs > MOST_RUNS_TO_REPEAT
-                    && runs * (mentions[id.index()] - 1) > MOST_REPEATED_RUNS
-                {
+                if is_too_large_to_repeat(&listed, mentions[id.index()]) {
                     literals[id.index()] = Some(Literal::Residual(this.residuals.len()));
                     this.residuals.push(*id);
                     continue;

@@ -12,7 +12,7 @@ use crate::types::{Datum, Kind};
 /// A shorter literal is in too many texts to be worth finding.
 const LEAST_INNER_BYTES: usize = 2;
 
-fn like_of<'a>(graph: &Graph<'a>, id: NodeId) -> Option<(bool, &'a str, NodeId)> {
+pub(super) fn like_of<'a>(graph: &Graph<'a>, id: NodeId) -> Option<(bool, &'a str, NodeId)> {
     let Op::Is(truth) = graph[id].op else { return None };
     let test = graph[graph[id].args[0]];
     let Op::Like(pattern) = test.op else { return None };
@@ -43,7 +43,7 @@ pub(super) fn run<'a>(graph: Graph<'a>, arena: &'a Bump) -> Graph<'a> {
     builder.finish(&graph.roots.iter().map(|root| copies[root.index()]).collect::<Vec<_>>())
 }
 
-fn necessary_parts(pattern: &str) -> impl Iterator<Item = (Affix, &str)> {
+pub(super) fn necessary_parts(pattern: &str) -> impl Iterator<Item = (Affix, &str)> {
     let mut pieces = pattern.split(['%', '_']);
     let (first, last) = (pieces.next(), pieces.next_back());
     let inner =

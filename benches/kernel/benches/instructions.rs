@@ -7,8 +7,10 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 use iai_callgrind::{library_benchmark, library_benchmark_group, main};
+use rulejit::arrow_array::cast::AsArray;
+use rulejit::arrow_array::types::Int64Type;
 use rulejit::arrow_array::{ArrayRef, Int64Array, RecordBatch, StringArray};
-use rulejit::{Compiler, Engine, Matches, Mode, Program, Record, RuleSet, Scratch};
+use rulejit::{Compiler, Engine, Matches, Mode, Program, Record, RuleSet, Scratch, Value};
 
 const ROWS: usize = 16_384;
 
@@ -101,11 +103,63 @@ fn record(mut record: Record) -> Record {
     record
 }
 
+fn patterns(rng: &mut Rng) -> String {
+    let (part, other) = (word(rng, 500), word(rng, 500));
+    match rng.u8(..3) {
+        0 => format!("path LIKE '%{part}/%' AND a < {}", rng.u8(..100)),
+        1 => format!("path LIKE '{part}/%' AND kind != '{}'", word(rng, 8)),
+        _ => format!("path LIKE '%{part}%/{other}'"),
+    }
+}
+
+fn texts(rng: &mut Rng) -> String {
+    let test = ["path contains", "path starts_with", "site =="][rng.usize(..3)];
+    format!("{test} '{}'", word(rng, 20_000))
+}
+
+/// A hundred records, each filled from a row and evaluated once.
+fn filled_records(mode: Mode, count: usize, body: fn(&mut Rng) -> String) -> Vec<Record> {
+    let batch = batch();
+    let program = program(mode, &rules(count, body), &batch);
+    let filled = |row| {
+        let mut record = program.record().unwrap();
+        for (field, column) in batch.schema().fields().iter().zip(batch.columns()) {
+            let value: Value<'_> = match column.as_string_opt::<i32>() {
+                Some(texts) => texts.value(row).into(),
+                None => column.as_primitive::<Int64Type>().value(row).into(),
+            };
+            record.set(&program.field(field.name()).unwrap(), value).unwrap();
+        }
+        record.evaluate().unwrap();
+        record
+    };
+    (0..100).map(filled).collect()
+}
+
+#[library_benchmark(setup = filled_records)]
+#[bench::automaton(Mode::All, 200, patterns)]
+#[bench::bit_vector(Mode::First, 1000, networks)]
+#[bench::inverted(Mode::All, 10_000, targets)]
+#[bench::texts(Mode::All, 10_000, texts)]
+#[bench::score(Mode::Score, 10_000, targets)]
+fn hundred_records(mut records: Vec<Record>) -> Vec<Record> {
+    for record in &mut records {
+        black_box(record.evaluate().unwrap().outputs().sum::<usize>());
+    }
+    records
+}
+
+#[library_benchmark]
+#[bench::thousand_rules(program(Mode::All, &rules(1000, targets), &batch()))]
+fn first_record(program: Program) -> (Record, Program) {
+    (black_box(&program).record().unwrap(), program)
+}
+
 #[library_benchmark]
 #[bench::thousand_rules((rules(1000, targets), batch()))]
 fn compile((rules, batch): (RuleSet, RecordBatch)) -> Program {
     program(Mode::All, black_box(&rules), &batch)
 }
 
-library_benchmark_group!(name = kernel; benchmarks = pass, record, compile);
+library_benchmark_group!(name = kernel; benchmarks = pass, record, hundred_records, first_record, compile);
 main!(library_benchmark_groups = kernel);

@@ -1,6 +1,7 @@
 //! The frame of one generated function: its parts, its values, and its calls.
 
 use std::mem::offset_of;
+use std::ops::Range;
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I32, I64};
@@ -69,7 +70,7 @@ impl<'e, 'f, 's, 'a> Emitter<'e, 'f, 's, 'a> {
                 self.write_output(0, number.first);
                 self.presence(number)
             }
-            Part::Roots { first, output } => self.roots(first, output),
+            Part::Roots { ref positions, output } => self.roots(positions.clone(), output),
             Part::Terms(junction, ref terms) => self.junction(junction, terms.clone()),
             Part::Unit(id) => {
                 let value = self.compute(id);
@@ -83,11 +84,10 @@ impl<'e, 'f, 's, 'a> Emitter<'e, 'f, 's, 'a> {
         self.builder.ins().return_(&[status]);
     }
 
-    fn roots(&mut self, first: usize, output: RecordOutput) -> Value {
+    fn roots(&mut self, positions: Range<usize>, output: RecordOutput) -> Value {
+        let (first, roots) = (positions.start, self.shared.graph.roots);
         let mut word = self.builder.ins().iconst(I64, 0);
-        for (position, &root) in
-            self.shared.graph.roots.iter().enumerate().skip(first).take(ROOTS_A_PART)
-        {
+        for (position, &root) in positions.clone().zip(&roots[positions]) {
             match output {
                 RecordOutput::Bits => {
                     let truth = self.truth(root);

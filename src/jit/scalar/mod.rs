@@ -26,7 +26,7 @@ use crate::ir::{Graph, NodeId, Op, Symbols};
 use crate::plan::Units;
 
 /// Roots of a record that one function evaluates: a word of answers.
-pub(super) const ROOTS_A_PART: usize = 64;
+pub(crate) const ROOTS_A_PART: usize = 64;
 
 /// Where fields come from.
 #[derive(Clone, Copy, PartialEq)]
@@ -52,7 +52,7 @@ pub(super) enum Part {
     /// Returns whether a condition holds or a Float is present, and writes the Float.
     Root(NodeId),
     /// Writes the answers of some of the graph's roots.
-    Roots { first: usize, output: RecordOutput },
+    Roots { positions: Range<usize>, output: RecordOutput },
     /// Writes a node's value to its slot.
     Unit(NodeId),
     /// Returns the AND or OR of some terms of a long one.

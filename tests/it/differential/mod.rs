@@ -2,6 +2,7 @@
 //!
 //! `RULEJIT_SEEDS=1000..9000` runs other seeds, or more.
 
+mod records;
 pub mod rules;
 pub mod table;
 mod tuning;
@@ -175,12 +176,13 @@ impl Case {
             )
         };
         let (expected, interpreted, _) = run(self.compiler.clone().engine(Engine::Interpreter));
-        let records = |program| {
-            record_answers(program, &self.table, RECORDS.min(batch.num_rows()))
-                .map_err(|error| error.kind())
+        let records = |program: &Program| {
+            calls.store(0, Ordering::Relaxed);
+            let answers = record_answers(program, &self.table, RECORDS.min(batch.num_rows()));
+            (answers.map_err(|error| error.kind()), calls.load(Ordering::Relaxed))
         };
         let expected_records = records(&interpreted);
-        if let (Ok((all, _)), Ok(some)) = (&expected, &expected_records) {
+        if let (Ok((all, _)), Ok(some)) = (&expected, &expected_records.0) {
             assert_eq!(
                 &all[..some.len()],
                 some,
@@ -212,12 +214,7 @@ impl Case {
                 actual.as_ref().map(|answers| answers.1),
                 expected.as_ref().map(|answers| answers.1)
             );
-            assert_eq!(
-                record_answers(&program, &self.table, RECORDS.min(batch.num_rows()))
-                    .map_err(|error| error.kind()),
-                expected_records,
-                "records\n{context}"
-            );
+            assert_eq!(records(&program), expected_records, "records\n{context}");
         }
     }
 }
@@ -238,7 +235,10 @@ fn host_functions_see_the_same_rows_and_fail_alike() {
     for seed in seeds(120) {
         let (case, mut rng) =
             Case::new(seed, &[1, 3, 9, 70], |rng| Writer::new(rng, true, false).rules(3));
-        case.check(&[tuning(&mut rng)], Scratch::new());
+        case.check(
+            &[tuning(&mut rng), tuned(&[STRATEGIES[4 + seed as usize % 2]])],
+            Scratch::new(),
+        );
     }
 }
 
