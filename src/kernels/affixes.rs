@@ -4,7 +4,9 @@
 //! begins with the first mark, and a suffix the one that ends with the second, so one Aho-Corasick
 //! automaton serves all three.
 
-use aho_corasick::automaton::Automaton;
+use std::slice::Iter;
+
+use aho_corasick::automaton::{Automaton, StateID};
 use aho_corasick::dfa::DFA;
 use aho_corasick::nfa::contiguous::NFA;
 use aho_corasick::{Anchored, StartKind};
@@ -73,15 +75,13 @@ impl Affixes {
     fn walk(&self, automaton: &impl Automaton, text: &[u8], mut found: impl FnMut(u32) -> bool) {
         let Ok(root) = automaton.start_state(Anchored::No) else { return };
         let mut advance = |mut state, bytes: &[u8]| {
-            for &byte in bytes {
-                state = automaton.next_state(Anchored::No, state, byte);
-                if automaton.is_special(state) && automaton.is_match(state) {
-                    // A state lists its longest pattern first, and then that one's own suffixes,
-                    // which were all found along with it. So repeats cost one step each.
-                    (0..automaton.match_len(state)).all(|position| {
-                        found(self.codes[automaton.match_pattern(state, position).as_usize()])
-                    });
-                }
+            let mut rest = bytes.iter();
+            while let Some(matching) = next_match(automaton, &mut state, &mut rest) {
+                // A state lists its longest pattern first, and then that one's own suffixes, which
+                // were all found along with it. So a repeat costs one step.
+                (0..automaton.match_len(matching)).all(|position| {
+                    found(self.codes[automaton.match_pattern(matching, position).as_usize()])
+                });
             }
             state
         };
@@ -95,6 +95,22 @@ impl Affixes {
         }
         advance(state, &[END]);
     }
+}
+
+/// Walks up to a state that ends a match. Alone in a function, the loop keeps everything in registers.
+#[inline(never)]
+fn next_match(
+    automaton: &impl Automaton,
+    state: &mut StateID,
+    rest: &mut Iter<'_, u8>,
+) -> Option<StateID> {
+    let (mut current, mut bytes) = (*state, rest.clone());
+    let is_found = bytes.any(|&byte| {
+        current = automaton.next_state(Anchored::No, current, byte);
+        automaton.is_special(current) && automaton.is_match(current)
+    });
+    (*state, *rest) = (current, bytes);
+    is_found.then_some(current)
 }
 
 #[cfg(test)]

@@ -112,7 +112,7 @@ fn patterns(rng: &mut Rng) -> String {
     }
 }
 
-fn texts(rng: &mut Rng) -> String {
+fn text_tests(rng: &mut Rng) -> String {
     let test = ["path contains", "path starts_with", "site =="][rng.usize(..3)];
     format!("{test} '{}'", word(rng, 20_000))
 }
@@ -140,7 +140,7 @@ fn filled_records(mode: Mode, count: usize, body: fn(&mut Rng) -> String) -> Vec
 #[bench::automaton(Mode::All, 200, patterns)]
 #[bench::bit_vector(Mode::First, 1000, networks)]
 #[bench::inverted(Mode::All, 10_000, targets)]
-#[bench::texts(Mode::All, 10_000, texts)]
+#[bench::texts(Mode::All, 3000, text_tests)]
 #[bench::score(Mode::Score, 10_000, targets)]
 fn hundred_records(mut records: Vec<Record>) -> Vec<Record> {
     for record in &mut records {
