@@ -2,11 +2,8 @@
 
 use arrow_schema::DataType;
 
-use crate::scalar::number::wide;
+use crate::scalar::number::{FLOAT_DIGITS, Places, needs_decimal, wide};
 use crate::types::MAX_DIGITS;
-
-/// Integers of this many digits fit a Float exactly, and so every integer type.
-pub(super) const SAFE_DIGITS: usize = 15;
 
 /// The numbers that a column has held.
 #[derive(Clone, Copy, Default)]
@@ -18,6 +15,9 @@ pub(super) struct Numbers {
     is_past_wide: bool,
     /// Some integer has no exact Float.
     is_past_float: bool,
+    /// Of the numbers given to [`Self::keep_digits`].
+    places: Places,
+    needs_decimal: bool,
 }
 
 impl Numbers {
@@ -25,7 +25,7 @@ impl Numbers {
     #[inline]
     pub fn add_integer(&mut self, text: &str) {
         self.has_negative |= text.starts_with('-');
-        if text.len() > SAFE_DIGITS {
+        if text.len() > FLOAT_DIGITS {
             let value = wide(text);
             self.is_past_signed |= value.is_none_or(|value| i64::try_from(value).is_err());
             self.is_past_unsigned |= value.is_none_or(|value| u64::try_from(value).is_err());
@@ -34,8 +34,17 @@ impl Numbers {
         }
     }
 
+    /// Has the column be a Decimal if a Float would round `text`. It must be called for all numbers or none.
+    pub fn keep_digits(&mut self, text: &str) {
+        self.places.add(text);
+        self.needs_decimal = self.needs_decimal || needs_decimal(text);
+    }
+
     pub fn data_type(&self) -> DataType {
-        if self.has_fraction || self.is_past_wide {
+        if let Some(scale) = self.places.scale().filter(|_| self.has_fraction && self.needs_decimal)
+        {
+            DataType::Decimal128(MAX_DIGITS, scale)
+        } else if self.has_fraction || self.is_past_wide {
             DataType::Float64
         } else if !self.is_past_signed {
             DataType::Int64
@@ -46,8 +55,8 @@ impl Numbers {
         }
     }
 
-    /// Whether the column's type rounds one of its integers.
+    /// Whether the column's type rounds one of its integers, or digits that were to be kept.
     pub fn rounds(&self) -> bool {
-        self.is_past_float && self.data_type() == DataType::Float64
+        (self.is_past_float || self.needs_decimal) && self.data_type() == DataType::Float64
     }
 }

@@ -31,6 +31,8 @@ pub(super) struct Options {
     pub is_loose: bool,
     pub is_text: bool,
     pub text_columns: Option<NameTest>,
+    pub fine_times_as_text: Option<NameTest>,
+    pub keeps_digits: bool,
     pub nulls: Vec<String>,
     pub encoding: Option<String>,
     pub delimiter: Option<char>,

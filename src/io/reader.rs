@@ -96,6 +96,23 @@ impl ReaderBuilder {
         self
     }
 
+    /// The same, for those of the columns that hold times with more than six digits of fraction.
+    #[cfg(feature = "oml")]
+    pub(crate) fn fine_times_as_text(
+        mut self,
+        is_text: impl Fn(&str) -> bool + Send + Sync + 'static,
+    ) -> Self {
+        self.0.fine_times_as_text = Some(std::sync::Arc::new(is_text));
+        self
+    }
+
+    /// Infers a Decimal for a column with a number that a Float would round.
+    #[cfg(feature = "oml")]
+    pub(crate) fn keep_digits(mut self, keeps: bool) -> Self {
+        self.0.keeps_digits = keeps;
+        self
+    }
+
     /// Adds a spelling of a missing CSV cell, in any column.
     pub fn null(mut self, spelling: impl Into<String>) -> Self {
         self.0.nulls.push(spelling.into());

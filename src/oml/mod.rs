@@ -27,6 +27,7 @@ mod names;
 mod privacy;
 mod projection;
 mod record;
+mod rounding;
 mod run;
 mod selector;
 mod source;

@@ -72,11 +72,11 @@ impl Run<'_> {
                 .map(|test| self.acquire(&test.value, None, &Rows::All));
             let cells = lookup.find(values.collect::<Result<_>>()?, self.len, self.scope)?;
             let mut cells = cells.into_iter().chain(std::iter::repeat(Column::missing(self.len)));
-            return statement
-                .targets
-                .iter()
-                .zip(&mut cells)
-                .try_for_each(|(target, cell)| self.assign(target, cell, None));
+            return statement.targets.iter().zip(&mut cells).enumerate().try_for_each(
+                |(position, (target, cell))| {
+                    self.assign(target, lookup.fitted(cell, position, target.kind)?, None)
+                },
+            );
         }
         for target in &statement.targets {
             if let (TargetName::Wildcard(pattern), Expression::Acquire(Acquire::Fetch(fetch, _))) =

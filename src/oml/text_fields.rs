@@ -3,6 +3,7 @@
 use hashbrown::HashSet;
 
 use super::column::Kind;
+use super::functions::Function;
 use super::names::{Key, Pattern};
 use super::privacy::covers;
 use super::projection::fetches;
@@ -16,6 +17,8 @@ pub(crate) struct TextFields {
     /// Used in a way that depends on their type.
     typed: HashSet<String>,
     typed_patterns: Vec<Pattern>,
+    /// Given to a function that passes all but chars unchanged.
+    piped: HashSet<String>,
 }
 
 /// The flat names that `fetch` tries for the target `own`.
@@ -41,6 +44,11 @@ impl TextFields {
     fn assignment(&mut self, key: &Key, kind: Option<Kind>, value: &Expression) {
         let name = &**key.name();
         let is_chars = kind == Some(Kind::Chars);
+        if self.piped.contains(name)
+            || matches!(value, Expression::Pipe(_, pipe) if pipe.iter().any(Function::needs_chars))
+        {
+            self.piped.extend(fetches(value).into_iter().flat_map(|fetch| names(fetch, Some(key))));
+        }
         match value {
             Expression::Acquire(acquire) => {
                 let is_masked = kind.is_none() && self.is_masked(name) && !self.is_typed(name);
@@ -76,6 +84,10 @@ impl TextFields {
 
     fn is_typed(&self, name: &str) -> bool {
         self.typed.contains(name) || self.typed_patterns.iter().any(|pattern| pattern.fits(name))
+    }
+
+    pub fn is_piped(&self, name: &str) -> bool {
+        self.piped.contains(name)
     }
 
     pub fn contains(&self, name: &str) -> bool {

@@ -176,6 +176,12 @@ impl Transform {
         warnings
     }
 
+    /// Of the long Decimals among the `declared` output that a model passes through a float.
+    pub(crate) fn rounding_warnings(&self, declared: &Schema) -> Vec<Diagnostic> {
+        let models = self.models.models.iter();
+        models.flat_map(|model| super::rounding::warnings(model, &self.schema, declared)).collect()
+    }
+
     /// The output's columns, as far as the models and the input's schema settle them.
     pub fn schema(&self) -> SchemaRef {
         self.schema.clone()

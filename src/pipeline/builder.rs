@@ -1,6 +1,8 @@
 //! Choosing a pipeline's stages, and compiling each for the one before it.
 
-use arrow_schema::Schema;
+use std::sync::Arc;
+
+use arrow_schema::{DataType, Schema, SchemaRef};
 
 use super::Pipeline;
 use super::rules::{Columns, RuleStage};
@@ -60,11 +62,15 @@ impl PipelineBuilder {
     }
 
     /// Without a parser: has a reader skip the columns that cannot matter, and leave as text the CSV columns
-    /// that the models want as text.
+    /// that the models want as text. If the rules' schema has a Decimal, it rounds no number for the models.
     pub fn reading(&self, mut reader: ReaderBuilder) -> Result<ReaderBuilder> {
         if let Some(models) = &self.transform {
-            let texts = models.text_fields()?;
-            reader = reader.text_columns(move |name| texts.contains(name));
+            let texts = Arc::new(models.text_fields()?);
+            let piped = texts.clone();
+            reader = reader
+                .text_columns(move |name| texts.contains(name))
+                .fine_times_as_text(move |name| piped.is_piped(name))
+                .keep_digits(self.declares_decimals());
         }
         Ok(self.needed(&[])?.listed().into_iter().fold(reader, ReaderBuilder::columns))
     }
@@ -77,6 +83,7 @@ impl PipelineBuilder {
                 "a pipeline without a parser is compiled for a schema",
             ));
         };
+        let settings = settings.clone().keep_digits(self.declares_decimals());
         let whole = settings.compile(package.clone())?;
         let rules: Vec<String> = whole.rules().map(str::to_owned).collect();
         let needed = self.needed(&rules)?;
@@ -91,7 +98,7 @@ impl PipelineBuilder {
             needed.listed()
         };
         let (parser, skipped) = match projection {
-            Some(names) => (settings.clone().columns(names).compile(package.clone())?, skipped),
+            Some(names) => (settings.columns(names).compile(package.clone())?, skipped),
             None => (whole, Vec::new()),
         };
         let (schema, is_open) = (parser.schema(), !parser.has_fixed_schema());
@@ -120,6 +127,18 @@ impl PipelineBuilder {
             ));
         }
         self.assemble(None, Input { keeps_origin: self.keeps_origin, ..input })
+    }
+
+    fn declared(&self) -> Option<SchemaRef> {
+        Some(self.rules.as_ref()?.0.declared()?.to_arrow())
+    }
+
+    /// The schema is for the last stage's records, so any number of the input may end up in such a field.
+    fn declares_decimals(&self) -> bool {
+        self.declared().is_some_and(|schema| {
+            let fields = schema.flattened_fields();
+            fields.iter().any(|field| matches!(field.data_type(), DataType::Decimal128(..)))
+        })
     }
 
     fn rule_columns(&self) -> Result<Vec<String>> {
@@ -152,6 +171,7 @@ impl PipelineBuilder {
         if let Some(transform) = &transform {
             schema = transform.schema();
             warnings.extend_from_slice(transform.warnings());
+            warnings.extend(self.declared().iter().flat_map(|it| transform.rounding_warnings(it)));
         }
         let has_fixed_schema = transform.as_ref().map_or(!is_open, Transform::has_fixed_schema);
         let columns = Columns { known: &schema, skipped, is_fixed: has_fixed_schema, is_open };

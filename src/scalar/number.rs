@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::io::Write;
 
 use super::sink::{Sink, Window, append};
-use crate::types::rescaled;
+use crate::types::{MAX_DIGITS, digit_count, rescaled};
 
 /// What separates a number's fraction from its whole part.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -81,6 +81,47 @@ pub(crate) fn decimal(text: &str) -> Option<(i128, i8)> {
         Some((if text.starts_with('-') { -size } else { size }, scale))
     };
     at(scale).or_else(|| at(least_scale.into()))
+}
+
+/// A Float keeps any number of this many digits.
+pub(crate) const FLOAT_DIGITS: usize = 15;
+
+/// Like [`decimal`], without the zeros that end the fraction, so that equal numbers are equal pairs.
+/// The scale is one that a column can have.
+pub(crate) fn reduced(text: &str) -> Option<(i128, i8)> {
+    let (mut digits, mut scale) = decimal(text)?;
+    while scale > 0 && digits % 10 == 0 {
+        (digits, scale) = (digits / 10, scale - 1);
+    }
+    (scale <= MAX_DIGITS as i8).then_some((digits, scale))
+}
+
+/// Whether a Decimal holds this number, while the nearest Float is spelt as another.
+#[inline]
+pub(crate) fn needs_decimal(text: &str) -> bool {
+    let respelt = || reduced(&format!("{:e}", float(text)?));
+    text.len() > FLOAT_DIGITS && reduced(text).is_some_and(|exact| respelt() != Some(exact))
+}
+
+/// The digits that some numbers have before and after the point.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Places {
+    whole: u8,
+    scale: i8,
+}
+
+impl Places {
+    pub fn add(&mut self, text: &str) {
+        let (whole, scale) = reduced(text).map_or((u8::MAX, 0), |(digits, scale)| {
+            (digit_count(digits).saturating_sub(scale.unsigned_abs()), scale)
+        });
+        *self = Self { whole: self.whole.max(whole), scale: self.scale.max(scale) };
+    }
+
+    /// The scale of the 38-digit Decimal that holds them all, if one does.
+    pub fn scale(self) -> Option<i8> {
+        (self.whole <= MAX_DIGITS - self.scale.unsigned_abs()).then_some(self.scale)
+    }
 }
 
 /// Respells a number written with `mark`, and perhaps with groups of thousands, as `-1234.5`.
@@ -233,6 +274,16 @@ mod tests {
                 [decimal_text(digits, scale), shortest_decimal(digits, scale)],
                 [full, shortest]
             );
+        }
+    }
+
+    #[test]
+    fn only_what_a_float_would_respell_needs_a_decimal() {
+        for text in ["12345678901234567.89", "-0.10000000000000001", "9007199254740993"] {
+            assert!(needs_decimal(text), "{text}");
+        }
+        for text in ["0.1", "0.30000000000000004", "2.50000000000000000", "1.234567890123e300"] {
+            assert!(!needs_decimal(text), "{text}");
         }
     }
 

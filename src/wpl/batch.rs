@@ -285,7 +285,7 @@ fn interpret(
     (columns, row, index): (&mut Columns, usize, usize),
 ) -> Option<Fate> {
     arena.reset();
-    let mut interpreter = Interpreter::new(arena, package.nesting, Allowance::for_line(line.len()));
+    let mut interpreter = Interpreter::new(arena, package, Allowance::for_line(line.len()));
     match interpreter.rule(rule, line) {
         Ok(()) if has_too_many_names(&interpreter.record) => {
             Some(Fate::Rejected(Reason::TooManyValues))

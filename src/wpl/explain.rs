@@ -102,8 +102,7 @@ pub(super) fn explain(package: &Package, line: &str) -> Option<Explanation> {
     let mut mismatches = Vec::new();
     for rule in &package.rules {
         arena.reset();
-        let mut interpreter =
-            Interpreter::new(&arena, package.nesting, Allowance::for_line(line.len()));
+        let mut interpreter = Interpreter::new(&arena, package, Allowance::for_line(line.len()));
         interpreter.trail = Some(Box::new(Trail::new(line)));
         let aborted = |reason| Some(Explanation::because(reason, format!("in rule {}", rule.name)));
         match interpreter.rule(rule, line) {

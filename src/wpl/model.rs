@@ -17,6 +17,8 @@ pub struct Package {
     pub rules: Vec<Rule>,
     /// Levels of JSON and of blocks that a line may hold.
     pub nesting: usize,
+    /// Whether every number that a Float would round is stored as a decimal, and not only long ids.
+    pub keeps_digits: bool,
 }
 
 pub struct Rule {

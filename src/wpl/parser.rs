@@ -25,6 +25,7 @@ pub struct ParserBuilder {
     limits: Limits,
     steps: Vec<(String, HostStep)>,
     projection: Option<HashSet<String>>,
+    keeps_digits: bool,
 }
 
 impl ParserBuilder {
@@ -62,6 +63,13 @@ impl ParserBuilder {
         self
     }
 
+    /// Stores as a decimal every number that would be rounded or become text.
+    #[cfg(feature = "oml")]
+    pub(crate) fn keep_digits(mut self, keeps: bool) -> Self {
+        self.keeps_digits = keeps;
+        self
+    }
+
     /// Compiles a package, or reports its faults.
     pub fn compile(&self, source: impl Into<Source>) -> Result<Parser> {
         let mut steps = HashMap::new();
@@ -74,11 +82,15 @@ impl ParserBuilder {
             }
         }
         let package = check::package(source.into(), &self.limits, &steps)?;
+        let package = Package { keeps_digits: self.keeps_digits, ..package };
         let layout = Arc::new(Layout::new(&package, self.projection.clone()));
         Ok(Parser {
             plan: (self.engine != Engine::Interpreter).then(|| Plan::new(&package, &layout)),
             schema: layout.schema(),
-            is_open: package.rules.iter().any(shape::is_open),
+            is_open: package
+                .rules
+                .iter()
+                .any(|rule| shape::is_open(rule) || (self.keeps_digits && shape::has_floats(rule))),
             longest_line: self.limits.record_bytes.min(LONGEST_LINE),
             package,
             layout,

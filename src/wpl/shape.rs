@@ -144,6 +144,20 @@ pub fn is_open(rule: &Rule) -> bool {
     is_open
 }
 
+/// Whether a `float` field is among its fields or their elements.
+pub fn has_floats(rule: &Rule) -> bool {
+    fn is_float(ty: &Type) -> bool {
+        if let Type::Array(element) = ty {
+            is_float(element)
+        } else {
+            ty.kind() == Some(Kind::Float)
+        }
+    }
+    let mut has_floats = false;
+    rule.walk(|field| has_floats |= is_float(&field.ty));
+    has_floats
+}
+
 fn of_group(group: &Group) -> Tallies<'_> {
     let fields = group.fields.iter().map(of_field);
     match group.kind {

@@ -12,6 +12,8 @@ pub enum Value<'a> {
     Integer(i64),
     Unsigned(u64),
     Float(f64),
+    /// A number that a Float would round, as it is written. It is stored as a decimal.
+    Exact(&'a str),
     Boolean(bool),
     /// Microseconds since 1970 in UTC.
     Time(i64),

@@ -21,6 +21,7 @@ pub(super) struct Guess {
     /// The readings that every cell has fitted. With none, the column is text.
     readings: u8,
     groups_thousands: bool,
+    keeps_digits: bool,
     has_value: bool,
     by_point: Numbers,
     by_comma: Numbers,
@@ -28,6 +29,8 @@ pub(super) struct Guess {
     has_offset: bool,
     /// Whether a time has digits finer than a microsecond.
     has_nanos: bool,
+    /// Whether a time is written with more than six digits of fraction, be they zeros.
+    pub has_long_fraction: bool,
     /// Whether a time is outside the years 1678 to 2261, which are all that nanoseconds reach.
     is_past_nanos: bool,
     /// The line and text of the first cell that two readings took differently.
@@ -43,7 +46,7 @@ pub(super) struct Guess {
 }
 
 impl Guess {
-    pub fn new(spelling: &Spelling) -> Self {
+    pub fn new(spelling: &Spelling, keeps_digits: bool) -> Self {
         let marks = match spelling.mark {
             Some(DecimalMark::Comma) => COMMA,
             None if spelling.may_be_comma => POINT | COMMA,
@@ -57,6 +60,7 @@ impl Guess {
         Self {
             readings: BOOL | marks | orders,
             groups_thousands: spelling.mark.is_some(),
+            keeps_digits,
             ..Self::default()
         }
     }
@@ -72,6 +76,10 @@ impl Guess {
         if is_integer(cell) && self.readings & (POINT | COMMA) != 0 {
             self.by_point.add_integer(cell);
             self.by_comma.add_integer(cell);
+            if self.keeps_digits {
+                self.by_point.keep_digits(cell);
+                self.by_comma.keep_digits(cell);
+            }
             self.readings &= POINT | COMMA;
             self.has_value = true;
         } else if !is_not_available(cell) {
@@ -91,10 +99,15 @@ impl Guess {
             } else {
                 Some(cell)
             };
-            fitting |= if add_number(&mut self.by_point, text) { POINT } else { 0 };
+            fitting |=
+                if add_number(&mut self.by_point, text, self.keeps_digits) { POINT } else { 0 };
         }
         if open & COMMA != 0
-            && add_number(&mut self.by_comma, respell(cell, DecimalMark::Comma, buffer))
+            && add_number(
+                &mut self.by_comma,
+                respell(cell, DecimalMark::Comma, buffer),
+                self.keeps_digits,
+            )
         {
             fitting |= COMMA;
         }
@@ -118,6 +131,8 @@ impl Guess {
                     near.map_or_else(|_| moment.nanos % 1000 != 0, |near| near % 1000 != 0);
                 self.is_past_nanos |= near.is_err();
             }
+            self.has_long_fraction |= day_first.is_some()
+                && matches!(cell.as_bytes().get(19..27), Some([b'.', rest @ ..]) if rest.iter().rev().all(u8::is_ascii_digit));
             is_doubtful |= fitting == DAY_FIRST | MONTH_FIRST && day_first != month_first;
         }
         self.readings = fitting;
@@ -203,7 +218,7 @@ fn is_integer(text: &str) -> bool {
 }
 
 /// Records `text` if it is a number. One with a leading zero is a code.
-fn add_number(numbers: &mut Numbers, text: Option<&str>) -> bool {
+fn add_number(numbers: &mut Numbers, text: Option<&str>, keeps_digits: bool) -> bool {
     match text {
         Some(text) if is_integer(text) => numbers.add_integer(text),
         Some(text)
@@ -213,6 +228,9 @@ fn add_number(numbers: &mut Numbers, text: Option<&str>) -> bool {
             numbers.has_fraction = true;
         }
         _ => return false,
+    }
+    if let Some(text) = text.filter(|_| keeps_digits) {
+        numbers.keep_digits(text);
     }
     true
 }

@@ -81,7 +81,8 @@ fn infer_fields(
     options: &Options,
     notes: &mut Notes,
 ) -> Result<Vec<FieldRef>> {
-    let mut guesses: Vec<_> = spellings.iter().map(Guess::new).collect();
+    let mut guesses: Vec<_> =
+        spellings.iter().map(|each| Guess::new(each, options.keeps_digits)).collect();
     let has_points = spellings
         .iter()
         .all(|each| !each.may_be_comma && each.mark != Some(super::DecimalMark::Comma));
@@ -115,8 +116,12 @@ fn infer_fields(
         if !notes.admit(name, options) {
             continue;
         }
+        let is_fine_text = guess.has_long_fraction
+            && options.fine_times_as_text.as_ref().is_some_and(|is_text| is_text(name));
         // A `+` may start a phone number, and no rule asks for a number here.
-        let is_text = stays_text(name) || guess.has_plus && options.role(name) == Role::Carried;
+        let is_text = stays_text(name)
+            || is_fine_text
+            || guess.has_plus && options.role(name) == Role::Carried;
         match options.role(name) {
             Role::Declared(field) => {
                 fields.push(field.clone());
@@ -156,7 +161,7 @@ fn review(guess: &Guess, file: &str, column: &str, notes: &mut Notes) -> Result<
         );
     }
     if guess.rounds() {
-        let message = format!("{file}: `{column}` is a Float, which rounds its longest integers");
+        let message = format!("{file}: `{column}` is a Float, which rounds its longest numbers");
         notes.warn(Diagnostic::new(ErrorKind::Input, message));
     }
     if guess.floors() {

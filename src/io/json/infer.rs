@@ -52,7 +52,9 @@ pub(super) fn infer(
     let mut fields = 0;
     while let Some(item) = records.next(true)? {
         let Item::Object(record, line) = item else { continue };
-        row.add(record, line, &mut fields, &mut |name| notes.admit(name, options));
+        row.add(record, line, &mut fields, options.keeps_digits, &mut |name| {
+            notes.admit(name, options)
+        });
         excerpt.add(record, line, &row.latest);
         if fields > MAX_FIELDS {
             let message = format!(
@@ -86,6 +88,7 @@ impl Object {
         object: Json<'_>,
         line: u64,
         fields: &mut usize,
+        keeps_digits: bool,
         is_read: &mut dyn FnMut(&str) -> bool,
     ) {
         self.latest.clear();
@@ -99,14 +102,14 @@ impl Object {
             });
             if let Some(member) = member {
                 self.latest.push(value.index);
-                self.members[member].1.add(value, line, fields);
+                self.members[member].1.add(value, line, fields, keeps_digits);
             }
         }
     }
 }
 
 impl Shape {
-    fn add(&mut self, value: Json<'_>, line: u64, fields: &mut usize) {
+    fn add(&mut self, value: Json<'_>, line: u64, fields: &mut usize, keeps_digits: bool) {
         let kind = match value.kind() {
             Kind::Null => return,
             Kind::Bool => 0,
@@ -126,14 +129,23 @@ impl Shape {
             }
             Kind::List => {
                 let shape = self.item.get_or_insert_default();
-                value.items().for_each(|item| shape.add(item, line, fields));
+                value.items().for_each(|item| shape.add(item, line, fields, keeps_digits));
                 3
             }
             Kind::Object => {
-                self.object.get_or_insert_default().add(value, line, fields, &mut |_| true);
+                self.object.get_or_insert_default().add(
+                    value,
+                    line,
+                    fields,
+                    keeps_digits,
+                    &mut |_| true,
+                );
                 4
             }
         };
+        if keeps_digits && kind == 1 {
+            self.numbers.keep_digits(value.source());
+        }
         if self.lines[kind] == 0 {
             self.lines[kind] = line;
         }
@@ -203,7 +215,7 @@ impl Shape {
             notes.warn(Diagnostic::new(ErrorKind::Input, message).with_help(help));
         }
         if self.numbers.rounds() {
-            let message = format!("{name}: `{path}` is a Float, which rounds its longest integers");
+            let message = format!("{name}: `{path}` is a Float, which rounds its longest numbers");
             notes.warn(Diagnostic::new(ErrorKind::Input, message));
         }
         if let Some(date) = &self.odd_date {

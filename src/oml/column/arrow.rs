@@ -1,5 +1,6 @@
 //! Columns from and to Arrow arrays.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
@@ -162,7 +163,8 @@ impl Column {
             [first, ..] => {
                 let mut ids = vec![first.variant().0; self.len];
                 for part in &parts[1..] {
-                    part.present().set_indices().for_each(|row| ids[row] = part.variant().0);
+                    let id = part.variant().0;
+                    part.present().set_indices().for_each(|row| ids[row] = id);
                 }
                 let children = parts.iter().map(Part::export).collect::<Result<Vec<_>>>()?;
                 let field = |(part, child): (&Part, &ArrayRef)| {
@@ -192,11 +194,13 @@ fn split_unsigned(array: &ArrayRef, fixed: bool) -> Result<Vec<Part>> {
 
 impl Part {
     /// Its type id and name in a union.
-    fn variant(&self) -> (i8, &'static str) {
+    fn variant(&self) -> (i8, Cow<'static, str>) {
         if self.is_unsigned() {
-            (Kind::ALL.len() as i8, "unsigned")
+            (Kind::ALL.len() as i8, "unsigned".into())
+        } else if let Some(scale) = self.loose_scale() {
+            (Kind::ALL.len() as i8 + 1 + scale, format!("decimal{scale}").into())
         } else {
-            (self.kind as i8, self.kind.name())
+            (self.kind as i8, self.kind.name().into())
         }
     }
 

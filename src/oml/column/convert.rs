@@ -6,12 +6,13 @@ use arrow_array::cast::AsArray;
 use arrow_array::types::{Float64Type, Int64Type, TimestampMicrosecondType};
 use arrow_array::*;
 use arrow_buffer::{BooleanBuffer, MutableBuffer, NullBuffer};
+use arrow_schema::DataType;
 
 use super::layout::{Decimals, cast};
 use super::{Column, Kind, Part, Segment, Text, arrow_fault, build_text, concatenate};
 use crate::diagnostic::Result;
 use crate::scalar::{address, number, time};
-use crate::types::{Address, is_uuid};
+use crate::types::{Address, MAX_DIGITS, is_uuid, rescaled};
 
 impl Part {
     /// Calls `value` for each row that has one; where it gives `None` the result is missing too. The
@@ -141,10 +142,27 @@ impl Column {
         Ok((column, failures))
     }
 
+    /// Chars as decimals of this scale, which must hold them all.
+    pub fn as_decimals(&self, scale: i8) -> Result<Self> {
+        self.map(|part| {
+            let text = Text::of(part)?;
+            let (digits, nulls) = part.computed(|row| {
+                let (digits, written) = number::decimal(text.get(row))?;
+                rescaled(digits, written, scale)
+            });
+            let decimals = Decimal128Array::new(digits.into(), nulls)
+                .with_data_type(DataType::Decimal128(MAX_DIGITS, scale));
+            Ok(Part::scalar(Kind::Float, part.fixed, Arc::new(decimals)))
+        })
+    }
+
     /// The values that a condition on `kind` tests. A decimal without a fraction is a float, and also
     /// what an integer would be: a digit, or chars if it is too great for one.
     pub fn tested_as(&self, kind: Kind) -> Result<Option<Part>> {
         let mut parts = self.retain(|own| own == kind).parts;
+        for part in parts.iter_mut().filter(|part| part.loose_scale().is_some()) {
+            *part = Part::scalar(kind, false, part.canonical()?);
+        }
         let is_exact = matches!(kind, Kind::Digit | Kind::Chars);
         for part in self.parts.iter().filter(|part| is_exact && part.is_whole_decimal()) {
             let ids = Decimals::of(part)?;

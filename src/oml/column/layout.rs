@@ -104,6 +104,13 @@ impl Part {
         self.kind == Kind::Chars && *self.layout() == DataType::UInt64
     }
 
+    /// The scale of decimals whose type shows only in the data. They never share a part with floats,
+    /// which would round them because of other records.
+    pub(super) fn loose_scale(&self) -> Option<i8> {
+        let DataType::Decimal128(_, scale @ 0..) = *self.layout() else { return None };
+        (!self.fixed).then_some(scale)
+    }
+
     /// A scalar part's values in the layout of [`Kind::data_type`]. A decimal becomes the nearest float.
     pub fn canonical(&self) -> Result<ArrayRef> {
         let (array, wanted) = (self.plain()?, self.kind.data_type());

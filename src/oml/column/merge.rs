@@ -1,5 +1,6 @@
 //! Bringing a column's parts together.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use arrow_array::{Array, ArrayRef, UInt32Array, new_null_array};
@@ -27,7 +28,7 @@ impl Column {
         if self.origin.is_some() { Ok(self) } else { self.merged(Mixed::Unify) }
     }
 
-    /// At most one part of each type; every value keeps its type.
+    /// At most one part of each type, besides [loose decimals](Part::loose_scale); every value keeps its type.
     pub fn compacted(self) -> Result<Self> {
         self.merged(Mixed::Keep)
     }
@@ -36,16 +37,29 @@ impl Column {
         if self.parts.len() <= 1 {
             return Ok(self);
         }
+        // This recurses for each level of nesting, so its frames are kept few and small.
+        let (len, mut parts) = (self.len, Vec::new());
+        for group in self.groups(mixed)? {
+            parts.push(combine(group, len, mixed)?);
+        }
+        Ok(Self::from_parts(len, parts))
+    }
+
+    /// The parts that are to become one, group by group.
+    fn groups(self, mixed: Mixed) -> Result<Vec<Vec<Part>>> {
         let floor = self.fixed_kind().filter(|_| mixed == Mixed::Unify);
         let mut groups: [Vec<Part>; Kind::ALL.len()] = Default::default();
         let keeps_unsigned =
             mixed != Mixed::Keep && matches!(floor, None | Some(Kind::Digit | Kind::Float));
-        let mut unsigned = Vec::new();
+        let (mut unsigned, mut decimals) = (Vec::new(), BTreeMap::<_, Vec<_>>::new());
         for part in self.parts {
             match floor.map_or(part.kind, |floor| floor.unify(part.kind)) {
                 _ if part.is_unsigned() && keeps_unsigned => unsigned.push(part),
                 Kind::Chars if part.kind != Kind::Chars || part.is_unsigned() => {
                     groups[Kind::Chars as usize].push(part.widened(Kind::Chars)?)
+                }
+                Kind::Float if let Some(scale) = part.loose_scale() => {
+                    decimals.entry(scale).or_default().push(part)
                 }
                 // Digits among floats change their layout with the rest of their group.
                 kind => groups[kind as usize].push(Part { kind, ..part }),
@@ -58,22 +72,20 @@ impl Column {
         if mixed == Mixed::Export && is_other_half {
             digits.append(&mut unsigned);
         }
-        let groups = groups.into_iter().chain([unsigned]).filter(|group| !group.is_empty());
-        Ok(Self::from_parts(
-            self.len,
-            groups.map(|group| combine(group, self.len, mixed)).collect::<Result<_>>()?,
-        ))
+        let groups = groups.into_iter().chain([unsigned]).chain(decimals.into_values());
+        Ok(groups.filter(|group| !group.is_empty()).collect())
     }
 
     /// Row `i` of the result is row `picks[i].1` of `columns[picks[i].0]`.
     pub(super) fn interleave(columns: &[Self], picks: &[(usize, usize)]) -> Result<Self> {
         let columns =
             columns.iter().map(|column| column.clone().compacted()).collect::<Result<Vec<_>>>()?;
+        let is_apart = |part: &&Part| !part.kind.is_scalar() || part.loose_scale().is_some();
         let mut parts = Vec::new();
         for kind in Kind::SCALARS {
             let sources: Vec<_> = columns
                 .iter()
-                .map(|column| column.parts.iter().find(|part| part.kind == kind))
+                .map(|column| column.parts.iter().find(|part| part.kind == kind && !is_apart(part)))
                 .collect();
             if sources.iter().all(Option::is_none) {
                 continue;
@@ -94,13 +106,16 @@ impl Column {
             parts.push(Part::scalar(kind, sources.iter().flatten().any(|part| part.fixed), array));
         }
         for (position, column) in columns.iter().enumerate() {
-            let nested = column.retain(|kind| !kind.is_scalar());
-            if !nested.parts.is_empty() {
+            let apart = Self::from_parts(
+                column.len,
+                column.parts.iter().filter(is_apart).cloned().collect(),
+            );
+            if !apart.parts.is_empty() {
                 let rows: UInt32Array = picks
                     .iter()
                     .map(|&(from, row)| (from == position).then_some(row as u32))
                     .collect();
-                parts.extend(nested.gather(&rows)?.parts);
+                parts.extend(apart.gather(&rows)?.parts);
             }
         }
         Ok(Self::from_parts(picks.len(), parts))

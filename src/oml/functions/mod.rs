@@ -104,6 +104,10 @@ impl Function {
         Self::Get(path.to_owned(), names::steps(path))
     }
 
+    pub fn needs_chars(&self) -> bool {
+        matches!(self, Self::Rewrite(_) | Self::Base64Decode(_) | Self::Locate(_) | Self::Alert(_))
+    }
+
     /// A value of a type that the function is not for passes unchanged.
     pub fn apply(&self, column: &Column, zone: &TimeZone) -> Result<Column> {
         let mut result = Column::missing(column.len());

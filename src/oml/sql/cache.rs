@@ -140,6 +140,7 @@ mod tests {
 
     fn query(sql: &str) -> Query {
         Query {
+            scales: Vec::new(),
             sql: sql.to_owned(),
             kinds: vec![Some(Kind::Digit)],
             table: None,

@@ -6,6 +6,7 @@ use crate::column::Builder;
 use crate::diagnostic::Result;
 use crate::oml::column::{Cells, Column, Kind, Part};
 use crate::scalar::encoding;
+use crate::scalar::number::FLOAT_DIGITS;
 use crate::types::Datum;
 
 const NULL: u8 = 0;
@@ -35,7 +36,7 @@ pub(super) fn push_parameter(cells: Option<&Cells>, row: usize, out: &mut Vec<u8
         Some(Cells::Decimal(values)) if let Some(whole) = values.integer(row) => {
             push_number(INTEGER, whole.to_le_bytes(), out)
         }
-        Some(Cells::Decimal(values)) if values.text(row).contains('.') => {
+        Some(Cells::Decimal(values)) if is_short_fraction(&values.text(row)) => {
             push_number(REAL, values.float(row).to_le_bytes(), out)
         }
         Some(Cells::Bool(values)) => {
@@ -50,6 +51,11 @@ pub(super) fn push_parameter(cells: Option<&Cells>, row: usize, out: &mut Vec<u8
             | Cells::Obj(_)),
         ) => push_text(out, |out| other.write_text(row, out)),
     }
+}
+
+/// A longer one is bound as text, which SQLite rounds only beside a column of floats.
+fn is_short_fraction(text: &str) -> bool {
+    text.contains('.') && text.bytes().filter(u8::is_ascii_digit).count() <= FLOAT_DIGITS
 }
 
 pub(super) fn push_cell(value: ValueRef, out: &mut Vec<u8>) {

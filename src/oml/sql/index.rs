@@ -13,12 +13,12 @@ use hashbrown::DefaultHashBuilder;
 use super::cells::{self, ColumnBuilder};
 use super::probe::{NO_ROW, Ranges, Slots};
 use super::query::{Query, plain_tests, render_test};
-use super::tables::{Database, Table, sql_fault};
+use super::tables::{Collated, Database, Table, sql_fault};
 use crate::diagnostic::Result;
 use crate::oml::column::{Cells, Column, Kind, Reader, Text};
 use crate::oml::syntax::tree::{Acquire, Comparison, Select, Test, Verb};
-use crate::scalar::{address, time};
-use crate::types::Address;
+use crate::scalar::{address, number, time};
+use crate::types::{Address, rescaled};
 
 pub(super) struct Index {
     /// Which comparison's value is the key.
@@ -32,8 +32,8 @@ pub(super) struct Index {
 enum Keys {
     Digits(ScalarBuffer<i64>, Slots),
     Texts(TextKeys),
-    /// The nanoseconds of a column of times.
-    Times(Vec<i128>, Slots),
+    /// The nanoseconds of times, or the digits of numbers at the column's scale.
+    Collated(Collated, Vec<i128>, Slots),
     Ranges(Ranges),
 }
 
@@ -69,6 +69,7 @@ impl Index {
         };
         let keys = match varying[..] {
             _ if tests.len() != select.filter.tests().len() => return Ok(None),
+            _ if filters.iter().any(|test| table.ignores_spelling(test)) => return Ok(None),
             [key] if key.comparison == Comparison::Equal && kind(key) != Some(Kind::Float) => {
                 vec![key]
             }
@@ -99,12 +100,20 @@ impl Index {
                 let slots = slots_of(&digits, &hasher);
                 Keys::Digits(digits, slots)
             }
-            ((Cells::Chars(texts), len), _) if table.holds_times(&keys[0].column) => {
-                let times: Vec<_> = (0..len).map(|row| nanos(texts.get(row))).collect();
-                let slots = slots_of(&times, &hasher);
-                Keys::Times(times, slots)
-            }
-            ((Cells::Chars(texts), len), _) => Keys::Texts(TextKeys::new(texts, len, &hasher)),
+            ((Cells::Chars(texts), len), _) => match table.collated(&keys[0].column) {
+                None => Keys::Texts(TextKeys::new(texts, len, &hasher)),
+                Some(collated) => {
+                    let values: Vec<_> =
+                        (0..len).map(|row| value_of(texts.get(row), collated)).collect();
+                    let slots = slots_of(&values, &hasher);
+                    // Where one value has two spellings, the key's own decides, and SQLite sees to that.
+                    let firsts = find(&values, &values, &slots, &hasher);
+                    if (0..len).any(|row| texts.get(row) != texts.get(firsts[row] as usize)) {
+                        return Ok(None);
+                    }
+                    Keys::Collated(collated, values, slots)
+                }
+            },
             _ => return Ok(None),
         };
         let parameter = tests.iter().position(|test| std::ptr::eq(*test, varying[0])).unwrap_or(0);
@@ -141,15 +150,20 @@ impl Index {
         let hasher = &self.hasher;
         Some(match (&self.keys, keys) {
             (Keys::Digits(known, slots), Cells::Digit(keys)) => find(keys, known, slots, hasher),
-            (Keys::Times(known, slots), Cells::Time(keys)) => {
-                find(&(0..len).map(|key| keys.nanos(key)).collect::<Vec<_>>(), known, slots, hasher)
+            (Keys::Collated(collated, known, slots), _) => {
+                let value = |key| match (*collated, keys) {
+                    (_, Cells::Chars(keys)) => Some(value_of(keys.get(key), *collated)),
+                    (Collated::Times, Cells::Time(keys)) => Some(keys.nanos(key)),
+                    (Collated::Numbers(scale), Cells::Digit(keys)) => {
+                        Some(rescaled(keys[key].into(), 0, scale).unwrap_or(NO_VALUE))
+                    }
+                    (Collated::Numbers(_), Cells::Decimal(keys)) => {
+                        Some(value_of(&keys.text(key), *collated))
+                    }
+                    _ => None,
+                };
+                find(&(0..len).map(value).collect::<Option<Vec<_>>>()?, known, slots, hasher)
             }
-            (Keys::Times(known, slots), Cells::Chars(keys)) => find(
-                &(0..len).map(|key| nanos(keys.get(key))).collect::<Vec<_>>(),
-                known,
-                slots,
-                hasher,
-            ),
             (Keys::Texts(known), Cells::Chars(keys)) => {
                 let matches = |key, row| keys.get(key) == known.texts.get(row);
                 known.by_text.find(len, |key| hasher.hash_one(keys.get(key)), matches)
@@ -178,9 +192,17 @@ fn find<T: Hash + Eq>(
     slots.find(keys.len(), |key| hasher.hash_one(&keys[key]), |key, row| keys[key] == known[row])
 }
 
-/// What is no time gets a value that no time has.
-fn nanos(text: &str) -> i128 {
-    time::read(text).map_or(i128::MIN, |moment| moment.nanos)
+/// No cell of a collated column has it.
+const NO_VALUE: i128 = i128::MIN;
+
+fn value_of(text: &str, collated: Collated) -> i128 {
+    let value = match collated {
+        Collated::Times => time::read(text).map(|moment| moment.nanos),
+        Collated::Numbers(scale) => {
+            number::reduced(text).and_then(|(digits, own)| rescaled(digits, own, scale))
+        }
+    };
+    value.unwrap_or(NO_VALUE)
 }
 
 #[inline]

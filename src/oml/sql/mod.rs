@@ -12,7 +12,7 @@ use std::sync::{Mutex, PoisonError};
 
 use arrow_buffer::BooleanBuffer;
 
-use super::column::{Column, Rows};
+use super::column::{Column, Kind, Rows};
 use super::syntax::tree::Select;
 use crate::diagnostic::{Diagnostic, Result, Source};
 use cache::Cache;
@@ -67,6 +67,17 @@ impl Lookup {
         let cells = cache.find(values, len, rows, &self.query, &self.tables)?;
         caches().push(cache);
         Ok(cells)
+    }
+
+    /// The `cells` of the fetched column at `position`, for a target of type `kind`. Converting from
+    /// chars would lose the numbers that are too long for that type, so they become decimals.
+    pub fn fitted(&self, cells: Column, position: usize, kind: Option<Kind>) -> Result<Column> {
+        match (self.query.scales.get(position).copied().flatten(), kind) {
+            (Some(scale @ 0), Some(Kind::Digit)) | (Some(scale @ 1..), Some(Kind::Float)) => {
+                cells.as_decimals(scale)
+            }
+            _ => Ok(cells),
+        }
     }
 
     /// Only in a loaded table does every cell have its column's type.

@@ -1,6 +1,6 @@
 //! From a `select` statement to SQL. Values never enter the text: the n-th comparison binds `?n`.
 
-use super::tables::{Database, Table, is_name_character, quote, reason, sql_fault};
+use super::tables::{Collated, Database, Table, is_name_character, quote, reason, sql_fault};
 use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result, Source, Span};
 use crate::oml::column::Kind;
 use crate::oml::syntax::tree::{Acquire, Comparison, Filter, Select, Test};
@@ -9,6 +9,8 @@ pub(super) struct Query {
     pub sql: String,
     /// The declared type of each column that is fetched.
     pub kinds: Vec<Option<Kind>>,
+    /// For each of them, its scale if it holds numbers as text.
+    pub scales: Vec<Option<i8>>,
     /// `None` for a body that runs as written.
     pub table: Option<Table>,
     /// The fetched columns, as SQL.
@@ -124,20 +126,25 @@ impl Query {
 
         let expand =
             |name: &&str| table.column(name).map_or(&table.columns[..], std::slice::from_ref);
-        let (names, kinds): (Vec<_>, Vec<_>) = body
+        let scale = |name| match table.collated(name)? {
+            Collated::Numbers(scale) => Some(scale),
+            Collated::Times => None,
+        };
+        let (names, kinds, scales): (Vec<_>, Vec<_>, Vec<_>) = body
             .columns
             .iter()
             .flat_map(expand)
             .take(targets)
-            .map(|(name, kind)| (quote(name), *kind))
-            .unzip();
+            .map(|(name, kind)| (quote(name), *kind, scale(name)))
+            .collect();
         let columns = names.join(", ");
-        let condition = render(&select.filter, &mut 0, &|name| table.quoted_column(name));
+        let condition = render(&select.filter, &mut 0, &|test| table.quoted_column(&test.column));
         let sql = format!(
             "SELECT {columns} FROM {} WHERE {condition} {} LIMIT 1",
-            table.quoted, table.order
+            table.quoted,
+            table.order_for(&select.filter)
         );
-        Ok(Self { sql, kinds, table: Some(table), columns })
+        Ok(Self { sql, kinds, scales, table: Some(table), columns })
     }
 
     fn as_written(select: &Select, database: &Database) -> Result<Self> {
@@ -150,18 +157,18 @@ impl Query {
         {
             if let Ok(Some(table)) = database.table(name) {
                 add_indexes(&select.filter, &table, database)?;
-                order = table.order;
+                order = table.order_for(&select.filter);
             }
         }
-        let condition = render(&select.filter, &mut 0, &|name| {
-            name.split('.').map(quote).collect::<Vec<_>>().join(".")
+        let condition = render(&select.filter, &mut 0, &|test| {
+            test.column.split('.').map(quote).collect::<Vec<_>>().join(".")
         });
         let sql =
             |order: &str| format!("SELECT {}\nWHERE {condition} {order} LIMIT 1", select.body);
         // A join has no table order, and SQLite says so.
         let sql =
             if database.connection.prepare(&sql(&order)).is_ok() { sql(&order) } else { sql("") };
-        Ok(Self { sql, kinds: Vec::new(), table: None, columns: String::new() })
+        Ok(Self { sql, kinds: Vec::new(), scales: Vec::new(), table: None, columns: String::new() })
     }
 
     /// Says so if a database's table has no index for a lookup by equality.
@@ -190,17 +197,35 @@ impl Query {
 }
 
 impl Table {
+    /// Whether `test` holds for several spellings of its value.
+    pub fn ignores_spelling(&self, test: &Test) -> bool {
+        test.comparison == Comparison::Equal && self.collated(&test.column).is_some()
+    }
+
+    /// Table order, except that rows that spell the keys as they are given come first.
+    fn order_for(&self, filter: &Filter) -> String {
+        let is_loose = filter.tests().into_iter().any(|test| self.ignores_spelling(test));
+        let Some(keys) = self.order.strip_prefix("ORDER BY ").filter(|_| is_loose) else {
+            return self.order.clone();
+        };
+        let as_spelt = render(filter, &mut 0, &|test| {
+            let collation = if self.ignores_spelling(test) { " COLLATE BINARY" } else { "" };
+            format!("{}{collation}", self.quoted_column(&test.column))
+        });
+        format!("ORDER BY {as_spelt} IS NOT 1, {keys}")
+    }
+
     pub fn quoted_column(&self, written: &str) -> String {
         quote(self.column(written).map_or(written, |(name, _)| name))
     }
 }
 
 /// `bound` counts the comparisons so far.
-fn render(filter: &Filter, bound: &mut usize, column: &dyn Fn(&str) -> String) -> String {
+fn render(filter: &Filter, bound: &mut usize, column: &dyn Fn(&Test) -> String) -> String {
     match filter {
         Filter::Test(test) => {
             *bound += 1;
-            render_test(&column(&test.column), test.comparison, *bound)
+            render_test(&column(test), test.comparison, *bound)
         }
         Filter::Not(inner) => format!("(NOT {})", render(inner, bound, column)),
         Filter::All(terms) | Filter::Any(terms) => {

@@ -1,18 +1,50 @@
 //! The tables that lookups read.
 
+use std::cmp::Ordering;
 use std::fmt;
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use arrow_buffer::i256;
 use rusqlite::{Connection, OpenFlags};
 
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::oml::column::Kind;
-use crate::scalar::time;
+use crate::scalar::{number, time};
+use crate::types::MAX_DIGITS;
 
-/// The declared type of a loaded column whose cells are all times. They stay text as written, and
-/// compare by the collation `instant`.
-pub(super) const TIMES: &str = "TIME TEXT";
+/// What a loaded column holds that SQLite has no type for. The cells stay text as written, and a
+/// collation compares them by value.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Collated {
+    Times,
+    /// With the scale of the Decimal that holds them all.
+    Numbers(i8),
+}
+
+impl Collated {
+    pub fn declaration(self) -> String {
+        match self {
+            Self::Times => "TIME TEXT COLLATE instant".to_owned(),
+            Self::Numbers(scale) => format!("EXACT TEXT({scale}) COLLATE exact"),
+        }
+    }
+
+    fn of(declared: &str) -> Option<Self> {
+        let scale = || declared.strip_prefix("EXACT TEXT(")?.strip_suffix(')')?.parse().ok();
+        (declared == "TIME TEXT").then_some(Self::Times).or_else(|| scale().map(Self::Numbers))
+    }
+}
+
+/// Numbers by their exact values, and then all other texts.
+fn compare_numbers(one: &str, other: &str) -> Ordering {
+    let value = |text| {
+        let (digits, scale) = number::reduced(text)?;
+        let unit = 10_i128.pow(u32::from(MAX_DIGITS - scale.unsigned_abs()));
+        Some(i256::from_i128(digits) * i256::from_i128(unit))
+    };
+    value(one).ok_or(one).cmp(&value(other).ok_or(other))
+}
 
 /// Tables for a model's `select` statements: those of an SQLite file, CSV files loaded into memory,
 /// or both. Clones share them.
@@ -33,8 +65,7 @@ pub(super) struct Table {
     pub is_loaded: bool,
     /// With the type that each is declared to hold, if it is one of ours.
     pub columns: Vec<(String, Option<Kind>)>,
-    /// The names of the loaded columns that hold times.
-    times: Vec<String>,
+    collated: Vec<(String, Collated)>,
     /// The `ORDER BY` clause that gives table order; empty for a view.
     pub order: String,
 }
@@ -90,6 +121,7 @@ impl Tables {
                 (None, _) | (_, None) => one.cmp(other),
             }
         })?;
+        connection.create_collation("exact", compare_numbers)?;
         connection.set_prepared_statement_cache_capacity(256);
         Ok(Self(Arc::new(Mutex::new(Database { connection, loaded: Vec::new() }))))
     }
@@ -159,13 +191,17 @@ impl Database {
         };
         let order =
             if keys.is_empty() { String::new() } else { format!("ORDER BY {}", keys.join(", ")) };
-        let times = described.into_iter().filter(|(_, declared, _)| declared == TIMES);
+        let is_loaded = self.loaded.contains(name);
+        let collated = described
+            .into_iter()
+            .filter(|_| is_loaded)
+            .filter_map(|(name, declared, _)| Some((name, Collated::of(&declared)?)));
         Ok(Some(Table {
             name: name.clone(),
             quoted: quote(name),
-            is_loaded: self.loaded.contains(name),
+            is_loaded,
             columns,
-            times: times.map(|(name, ..)| name).collect(),
+            collated: collated.collect(),
             order,
         }))
     }
@@ -184,8 +220,9 @@ fn declared_kind(declared: &str) -> Option<Kind> {
 }
 
 impl Table {
-    pub fn holds_times(&self, written: &str) -> bool {
-        self.column(written).is_some_and(|(name, _)| self.times.contains(name))
+    pub fn collated(&self, written: &str) -> Option<Collated> {
+        let (name, _) = self.column(written)?;
+        self.collated.iter().find(|(known, _)| known == name).map(|&(_, collated)| collated)
     }
 
     /// The column that a model calls `written`, which may start with the table's name.

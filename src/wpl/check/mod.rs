@@ -55,7 +55,7 @@ pub fn package(
         tree.rules.iter().map(|rule| checker.rule(&tree.name.text, &inherited, rule)).collect();
     Error::unless_empty(checker.faults)?;
     needle::assign(&mut rules);
-    Ok(Package { source, rules, nesting })
+    Ok(Package { source, rules, nesting, keeps_digits: false })
 }
 
 type Checked<T> = Result<T, Diagnostic>;

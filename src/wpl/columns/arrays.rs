@@ -1,19 +1,22 @@
 //! From the columns as written to Arrow arrays, without copying values.
 #![allow(unsafe_code)]
 
+use std::borrow::Cow;
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use arrow_array::builder::make_view;
 use arrow_array::{
-    ArrayRef, BooleanArray, FixedSizeBinaryArray, Float64Array, Int64Array, ListArray, NullArray,
-    RecordBatch, StringViewArray, TimestampMicrosecondArray, UInt64Array, UnionArray,
+    ArrayRef, BooleanArray, Decimal128Array, FixedSizeBinaryArray, Float64Array, Int64Array,
+    ListArray, NullArray, RecordBatch, StringViewArray, TimestampMicrosecondArray, UInt64Array,
+    UnionArray,
 };
 use arrow_buffer::{BooleanBuffer, Buffer, NullBuffer, OffsetBuffer, ScalarBuffer};
-use arrow_schema::{Field, Schema, SchemaRef, UnionFields};
+use arrow_schema::{DataType, Field, Schema, SchemaRef, UnionFields};
 
-use super::column::{Column, Lane};
+use super::column::{Column, Decimal, Lane};
 use super::{Columns, Layout};
-use crate::types::Address;
+use crate::types::{Address, MAX_DIGITS};
 use crate::wpl::model::Rule;
 use crate::wpl::shape::Shape;
 use crate::wpl::value::Kind;
@@ -124,29 +127,37 @@ impl Column {
 
     fn finish(&mut self, declared: &Shape, length: usize, buffers: &Arc<[Buffer]>) -> ArrayRef {
         self.kinds.values.resize(length, 0);
+        self.decimals.iter().for_each(|decimal| self.kinds.values[decimal.row] = 0);
         let kinds = self.seen() | declared.kinds;
         let not_words = Kind::Text.bit() | Kind::Address.bit() | Kind::List.bit();
         let words =
             if kinds & !not_words == 0 { Buffer::default() } else { self.words.lend(length) };
         let present = || Kind::ALL.into_iter().filter(|kind| kinds & kind.bit() != 0);
-        let mut variants: Vec<_> =
-            present().map(|kind| self.variant(kind, declared, &words, buffers)).collect();
+        let variant = |kind: Kind| {
+            let id = kind.bit().trailing_zeros() as i8;
+            (id, variant_name(kind).into(), self.variant(kind, declared, &words, buffers))
+        };
+        let mut variants: Vec<(i8, Cow<str>, _)> = present().map(variant).collect();
+        variants.extend(decimal_variants(&self.decimals, length));
         if variants.len() < 2 {
-            return variants.pop().unwrap_or_else(|| Arc::new(NullArray::new(length)));
+            return variants.pop().map_or_else(|| Arc::new(NullArray::new(length)) as _, |it| it.2);
         }
         // Every variant is as long as the column. A null row is a null of the first.
-        let type_id =
-            |bit: u8| if bit == 0 { kinds.trailing_zeros() } else { bit.trailing_zeros() } as i8;
-        let field = |(kind, array): (Kind, &ArrayRef)| {
-            (
-                type_id(kind.bit()),
-                Arc::new(Field::new(variant_name(kind), array.data_type().clone(), true)),
-            )
+        let first = variants[0].0;
+        let type_id = |&bit: &u8| if bit == 0 { first } else { bit.trailing_zeros() as i8 };
+        let mut type_ids: Vec<_> = self.kinds.values.iter().map(type_id).collect();
+        self.decimals.iter().for_each(|it| type_ids[it.row] = decimal_id(it.scale));
+        let field = |(id, name, array): &(i8, Cow<str>, ArrayRef)| {
+            (*id, Arc::new(Field::new(&**name, array.data_type().clone(), true)))
         };
-        let fields: UnionFields = present().zip(&variants).map(field).collect();
-        let type_ids = self.kinds.values.iter().map(|&bit| type_id(bit)).collect();
-        let union =
-            UnionArray::try_new(fields, type_ids, Some((0..length as i32).collect()), variants);
+        let fields: UnionFields = variants.iter().map(field).collect();
+        let variants = variants.into_iter().map(|(.., array)| array).collect();
+        let union = UnionArray::try_new(
+            fields,
+            type_ids.into(),
+            Some((0..length as i32).collect()),
+            variants,
+        );
         Arc::new(union.expect("every type id has a variant as long as the column"))
     }
 
@@ -202,6 +213,27 @@ impl Column {
         let field = Arc::new(Field::new_list_field(elements.data_type().clone(), true));
         Arc::new(ListArray::new(field, OffsetBuffer::new(offsets.into()), elements, nulls))
     }
+}
+
+fn decimal_id(scale: i8) -> i8 {
+    Kind::ALL.len() as i8 + scale
+}
+
+/// One for each scale, so that a value's type does not depend on the other lines of its batch.
+fn decimal_variants(
+    decimals: &[Decimal],
+    length: usize,
+) -> impl Iterator<Item = (i8, Cow<'static, str>, ArrayRef)> {
+    let scales: BTreeSet<_> = decimals.iter().map(|decimal| decimal.scale).collect();
+    scales.into_iter().map(move |scale| {
+        let mut values = vec![None; length];
+        for decimal in decimals.iter().filter(|decimal| decimal.scale == scale) {
+            values[decimal.row] = Some(decimal.digits);
+        }
+        let layout = DataType::Decimal128(MAX_DIGITS, scale);
+        let array = Arc::new(Decimal128Array::from(values).with_data_type(layout));
+        (decimal_id(scale), format!("decimal{scale}").into(), array as _)
+    })
 }
 
 fn text(views: Buffer, buffers: &Arc<[Buffer]>, nulls: Option<NullBuffer>) -> ArrayRef {

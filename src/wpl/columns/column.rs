@@ -5,6 +5,7 @@ use std::ops::Range;
 use arrow_buffer::{ArrowNativeType, Buffer};
 
 use super::Texts;
+use crate::scalar::number;
 use crate::types::Address;
 use crate::wpl::value::{Kind, Value};
 
@@ -62,8 +63,16 @@ pub struct Column {
     pub(super) views: Lane<u128>,
     pub(super) addresses: Lane<u8>,
     pub(super) lists: Option<Box<Lists>>,
+    /// In row order. They are rare, so they have no kind of their own: their rows are marked as floats.
+    pub(super) decimals: Vec<Decimal>,
     /// Values that the record being stored has for it.
     pub(super) pending: u32,
+}
+
+pub(super) struct Decimal {
+    pub row: usize,
+    pub digits: i128,
+    pub scale: i8,
 }
 
 #[derive(Default)]
@@ -118,6 +127,7 @@ impl Column {
     /// Empties it for the next batch.
     pub(super) fn reclaim(&mut self) {
         self.kinds.values.clear();
+        self.decimals.clear();
         self.words.reclaim();
         self.views.reclaim();
         self.addresses.reclaim();
@@ -211,11 +221,20 @@ impl Column {
             Value::Integer(number) => Cell::Word(Kind::Integer, number as u64),
             Value::Unsigned(number) => Cell::Word(Kind::Unsigned, number),
             Value::Float(number) => Cell::Word(Kind::Float, number.to_bits()),
+            Value::Exact(text) => self.decimal(row, text),
             Value::Boolean(truth) => Cell::Word(Kind::Boolean, truth.into()),
             Value::Time(micros) => Cell::Word(Kind::Time, micros as u64),
         };
         self.write(row, cell);
         0
+    }
+
+    /// Notes the number at `row`, and gives the cell that stands for it.
+    #[cold]
+    fn decimal(&mut self, row: usize, text: &str) -> Cell {
+        let exact = number::reduced(text);
+        self.decimals.extend(exact.map(|(digits, scale)| Decimal { row, digits, scale }));
+        Cell::Word(Kind::Float, 0)
     }
 
     /// Starts an empty list in the cell, unless it is taken.
@@ -247,6 +266,8 @@ impl Column {
         if kind == Kind::Text.bit() {
             // Even a null's view must point at text that exists.
             *self.views.at(row) = 0;
+        } else if kind == Kind::Float.bit() {
+            self.decimals.pop_if(|last| last.row == row);
         } else if let Some(lists) = self.lists.as_mut().filter(|_| kind == Kind::List.bit()) {
             let start = *lists.starts.at(row) as usize;
             (start..lists.count).rev().for_each(|position| lists.elements.erase(position));

@@ -131,7 +131,7 @@ impl<'a> Interpreter<'a> {
                 }
             }
             let source = node.source();
-            match (json::scalar(node, self.arena), node.kind(), subfield) {
+            match (json::scalar(node, self.keeps_digits, self.arena), node.kind(), subfield) {
                 (Some(value), _, None) => self.push(name, value)?,
                 (Some(value), _, Some(subfield)) => {
                     let text = if let Value::Text(text) = value { text } else { source };
@@ -143,7 +143,7 @@ impl<'a> Interpreter<'a> {
                 (None, Kind::List, Some(subfield))
                     if matches!(subfield.field.ty, Type::Array(_)) =>
                 {
-                    self.push(subfield.name(name), list(node, self.arena))?;
+                    self.push(subfield.name(name), list(node, self.keeps_digits, self.arena))?;
                     self.pipes(&subfield.field, source, &source[source.len()..])?;
                 }
                 (None, Kind::List, Some(subfield)) => {
@@ -202,9 +202,9 @@ fn note_presence(seen: &mut [Presence], subfields: &Subfields, path: &str, node:
 }
 
 /// An object inside a list stays JSON text, and a null is left out.
-fn list<'a>(array: Json<'a>, arena: &'a bumpalo::Bump) -> Value<'a> {
-    let element = |node: Json<'a>| match (node.kind(), json::scalar(node, arena)) {
-        (Kind::List, _) => Some(list(node, arena)),
+fn list<'a>(array: Json<'a>, keeps_digits: bool, arena: &'a bumpalo::Bump) -> Value<'a> {
+    let element = |node: Json<'a>| match (node.kind(), json::scalar(node, keeps_digits, arena)) {
+        (Kind::List, _) => Some(list(node, keeps_digits, arena)),
         (Kind::Object, _) => Some(Value::Text(node.source())),
         (_, Some(Value::Text(text))) => Some(Value::Text(trim(text))),
         (_, value) => value,

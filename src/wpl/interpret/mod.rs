@@ -14,7 +14,7 @@ mod values;
 
 use bumpalo::Bump;
 
-use super::model::{Field, Format, Group, GroupKind, Repeat, Rule};
+use super::model::{Field, Format, Group, GroupKind, Package, Repeat, Rule};
 use super::read::separator::{Separator, find_literal};
 use super::read::skip_blanks;
 use super::reject::Reason;
@@ -52,18 +52,20 @@ pub struct Interpreter<'a> {
     pub trail: Option<Box<Trail<'a>>>,
     arena: &'a Bump,
     nesting: usize,
+    keeps_digits: bool,
     budget: Budget,
     /// Fields, loops and piped groups being read.
     depth: usize,
 }
 
 impl<'a> Interpreter<'a> {
-    pub fn new(arena: &'a Bump, nesting: usize, allowance: Allowance) -> Self {
+    pub fn new(arena: &'a Bump, package: &Package, allowance: Allowance) -> Self {
         Self {
             record: Record::new(arena),
             trail: None,
             arena,
-            nesting,
+            nesting: package.nesting,
+            keeps_digits: package.keeps_digits,
             budget: Budget::new(allowance),
             depth: 0,
         }

@@ -5,7 +5,7 @@ use bumpalo::collections::Vec as ArenaVec;
 use super::{Interpreter, Outcome, Place};
 use crate::scalar::boolean;
 use crate::wpl::model::{Subfield, Subfields};
-use crate::wpl::read::number::decimal;
+use crate::wpl::read::number::in_pair;
 use crate::wpl::read::separator::Separator;
 use crate::wpl::read::{Read, before, skip_blanks, split_while};
 use crate::wpl::types::{KeyedType, Type};
@@ -175,7 +175,10 @@ impl<'a> Interpreter<'a> {
             let name = index.map_or(Ok(name), |index| self.indexed(name, index))?;
             match subfield {
                 Some(subfield) => self.keyed_value(subfield, name, text),
-                None => self.push(name, if is_bare { inferred(text) } else { Value::Text(text) }),
+                None => self.push(
+                    name,
+                    if is_bare { inferred(text, self.keeps_digits) } else { Value::Text(text) },
+                ),
             }?;
         }
         Ok(rest)
@@ -248,8 +251,11 @@ impl<'a> Interpreter<'a> {
 }
 
 /// A bare value of `kvarr`.
-pub fn inferred(text: &str) -> Value<'_> {
-    boolean::read(text).map(Value::Boolean).or_else(|| decimal(text)).unwrap_or(Value::Text(text))
+pub fn inferred(text: &str, keeps_digits: bool) -> Value<'_> {
+    boolean::read(text)
+        .map(Value::Boolean)
+        .or_else(|| in_pair(text, keeps_digits))
+        .unwrap_or(Value::Text(text))
 }
 
 /// An address that stands for a closing bracket among remembered searches.

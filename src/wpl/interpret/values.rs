@@ -110,7 +110,10 @@ impl<'a> Interpreter<'a> {
             }
             TokenType::Auto => {
                 self.budget.spend(token.len())?;
-                Some(time_or_address(token).unwrap_or_else(|| number_or_text(token)))
+                Some(
+                    time_or_address(token)
+                        .unwrap_or_else(|| number_or_text(token, self.keeps_digits)),
+                )
             }
         })
     }
@@ -131,7 +134,9 @@ impl<'a> Interpreter<'a> {
         let everything = (Value::Text(text), &text[text.len()..]);
         let read = match ty {
             ScalarType::Digit => wrap(number::integer(text), Value::Integer),
-            ScalarType::Float => wrap(number::float(text), Value::Float),
+            ScalarType::Float => number::float(text).map(|(float, rest)| {
+                (number::fractional(float, before(text, rest), self.keeps_digits), rest)
+            }),
             ScalarType::Hex => wrap(number::hex(text), Value::Unsigned),
             ScalarType::Ip => wrap(address::address(text), Value::Address),
             ScalarType::IpNet => {
@@ -246,7 +251,7 @@ impl<'a> Interpreter<'a> {
                 let value = whole(self.quoted(text)?).unwrap_or(text);
                 self.push(key, Value::Text(value))
             }
-            None => self.push(name, number_or_text(token)),
+            None => self.push(name, number_or_text(token, self.keeps_digits)),
         }
     }
 }
@@ -260,8 +265,8 @@ fn time_or_address(token: &str) -> Option<Value<'_>> {
         .or_else(|| whole(address::address(token)).map(Value::Address))
 }
 
-fn number_or_text(token: &str) -> Value<'_> {
+fn number_or_text(token: &str, keeps_digits: bool) -> Value<'_> {
     let hex =
         || number::strip_hex_prefix(token).and(whole(number::hex(token))).map(Value::Unsigned);
-    number::decimal(token).or_else(hex).unwrap_or(Value::Text(token))
+    number::decimal(token, keeps_digits).or_else(hex).unwrap_or(Value::Text(token))
 }

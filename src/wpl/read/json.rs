@@ -3,9 +3,8 @@
 use bumpalo::Bump;
 use bumpalo::collections::String as ArenaString;
 
-use super::skip_blanks;
+use super::{number, skip_blanks};
 use crate::scalar::json::{self, Json, Kind};
-use crate::scalar::number;
 use crate::wpl::value::Value;
 
 /// The `json_like` step.
@@ -21,21 +20,23 @@ pub fn looks_like(text: &str) -> bool {
 }
 
 /// `None` for null, an array and an object. A string keeps the escapes that JSON requires.
-pub fn scalar<'a>(node: Json<'a>, arena: &'a Bump) -> Option<Value<'a>> {
+pub fn scalar<'a>(node: Json<'a>, keeps_digits: bool, arena: &'a Bump) -> Option<Value<'a>> {
     match node.kind() {
         Kind::Null | Kind::List | Kind::Object => None,
         Kind::Bool => Some(Value::Boolean(node.source() == "true")),
-        Kind::Integer | Kind::Float => numeral(node.source()),
+        Kind::Integer | Kind::Float => numeral(node.source(), keeps_digits),
         Kind::Text => Some(Value::Text(node.source())),
         Kind::EscapedText => normalise(node.source(), arena).map(Value::Text),
     }
 }
 
-/// An integer that fits only 64 unsigned bits stays text.
-pub fn numeral(text: &str) -> Option<Value<'_>> {
-    (number::integer(text).map(Value::Integer))
-        .or_else(|| text.parse::<u64>().ok().map(|_| Value::Text(text)))
-        .or_else(|| number::float(text).map(Value::Float))
+/// An integer that fits only 64 unsigned bits stays text, unless `keeps_digits`.
+#[inline]
+pub fn numeral(text: &str, keeps_digits: bool) -> Option<Value<'_>> {
+    Some(match number::decimal(text, keeps_digits)? {
+        Value::Exact(_) if !keeps_digits && text.parse::<u64>().is_ok() => Value::Text(text),
+        value => value,
+    })
 }
 
 pub fn unescape<'a>(inside: &'a str, arena: &'a Bump) -> Option<&'a str> {

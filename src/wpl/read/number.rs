@@ -1,6 +1,6 @@
 //! Integers and floats.
 
-use super::{Read, before, split_while, whole};
+use super::{Read, before, split_while};
 use crate::scalar::number;
 use crate::wpl::value::Value;
 
@@ -41,7 +41,37 @@ pub fn hex(text: &str) -> Read<'_, u64> {
     Some((u64::from_str_radix(digits, 16).ok()?, rest))
 }
 
-/// An integer, else a float, that is all of `text`.
-pub fn decimal(text: &str) -> Option<Value<'_>> {
-    whole(integer(text)).map(Value::Integer).or_else(|| whole(float(text)).map(Value::Float))
+fn is_integer(text: &str) -> bool {
+    matches!(digits(skip_sign(text)), (digits, "") if !digits.is_empty())
+}
+
+/// `float`, which is written as `text`. With `keeps_digits` it is never rounded.
+#[inline]
+pub fn fractional(float: f64, text: &str, keeps_digits: bool) -> Value<'_> {
+    if keeps_digits && number::needs_decimal(text) {
+        Value::Exact(text)
+    } else {
+        Value::Float(float)
+    }
+}
+
+/// An integer of up to 38 digits, else a float, that is all of `text`.
+#[inline]
+pub fn decimal(text: &str, keeps_digits: bool) -> Option<Value<'_>> {
+    if let Some(integer) = number::integer(text) {
+        return Some(Value::Integer(integer));
+    }
+    let float = number::float(text)?;
+    // The size is tested first, so that ordinary floats are read only once.
+    let is_id = float.abs() >= i64::MAX as f64 && number::wide(text).is_some();
+    Some(if is_id { Value::Exact(text) } else { fractional(float, text, keeps_digits) })
+}
+
+/// The same for a pair's value, where an integer beyond 64 bits is text unless `keeps_digits`.
+pub fn in_pair(text: &str, keeps_digits: bool) -> Option<Value<'_>> {
+    decimal(text, keeps_digits).filter(|value| match value {
+        Value::Integer(_) => true,
+        Value::Exact(_) => keeps_digits,
+        _ => !is_integer(text),
+    })
 }

@@ -2,7 +2,7 @@
 
 use super::{Read, is_blank, number};
 use crate::scalar::time::Offset::{Colon, Compact, Hours};
-use crate::scalar::time::{self, SECONDS_PER_DAY, Scan, clock, date, days};
+use crate::scalar::time::{SECONDS_PER_DAY, Scan, clock, date, days};
 
 pub const MONTHS: [&str; 12] =
     ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
@@ -69,17 +69,10 @@ pub fn epoch(text: &str) -> Read<'_, i64> {
     Some((digits.parse::<i64>().ok()? * unit, rest))
 }
 
-/// Every form of the `time` type.
+/// Every form of the `time` type. It takes fewer ISO spellings than [`crate::scalar::time::read`],
+/// since a line that it takes is lost to the rules and alternatives after it.
 pub fn any(text: &str, reads_fraction: bool) -> Read<'_, i64> {
-    match unmistakable(text, reads_fraction) {
-        Some((_, rest))
-            if rest.starts_with('z')
-                && let Some(read) = iso(text, reads_fraction) =>
-        {
-            Some(read)
-        }
-        read => read.or_else(|| iso(text, reads_fraction)),
-    }
+    unmistakable(text, reads_fraction).or_else(|| iso(text, reads_fraction))
 }
 
 /// The forms that `auto` takes for a time.
@@ -87,31 +80,17 @@ pub fn unmistakable(text: &str, reads_fraction: bool) -> Read<'_, i64> {
     rfc3339(text).or_else(|| rfc2822(text)).or_else(|| loose(text, reads_fraction))
 }
 
-/// A time as [`time::read`] has it, made of the word of the date and at most one more. Lines often
-/// start with a date that is not their time, so a date alone must be all of the text.
+/// `2031-03-09T14:05:59`, which unlike RFC 3339 needs no zone.
 fn iso(text: &str, reads_fraction: bool) -> Read<'_, i64> {
-    /// Reading stays cheap however long a word is.
-    const MAX_BYTES: usize = 64;
-    let is_part = |byte: &u8| {
-        byte.is_ascii_alphanumeric() || b"+-:".contains(byte) || (reads_fraction && *byte == b'.')
-    };
-    let mut scan = Scan(&text.as_bytes()[..text.len().min(MAX_BYTES)]);
-    if !scan.take_while(is_part).contains(&b':') && scan.take(b" ").is_some() {
-        scan.take_while(is_part);
-    }
-    // A full stop or a colon after the time is punctuation.
-    let written =
-        text[..text.len().min(MAX_BYTES) - scan.0.len()].trim_end_matches(['.', ':', ' ']);
-    let mut scan = Scan(&text.as_bytes()[written.len()..]);
-    let moment = time::read(written).filter(|it| it.has_time || scan.0.is_empty())?;
-    if scan.0.starts_with(b" AM") || scan.0.starts_with(b" PM") {
-        return None;
-    }
-    let offset = if moment.has_offset { 0 } else { loose_offset(&mut scan) };
-    Some((
-        moment.checked_micros()?.checked_sub(offset * SECOND)?,
-        &text[text.len() - scan.0.len()..],
-    ))
+    let mut scan = Scan(text.as_bytes());
+    let days = scan.number(4, 4).and_then(|year| scan.month_and_day(year, b'-', 2))?;
+    scan.take(b"T")?;
+    let time =
+        time_of_day(&mut scan, 2)? + if reads_fraction { scan.fraction().0 / 1000 } else { 0 };
+    let offset = loose_offset(&mut scan);
+    // What touches the time may be a zone that was not understood.
+    let goes_on = |byte: &u8| byte.is_ascii_alphanumeric() || b"+-".contains(byte);
+    finish(text, scan, days, time, offset).filter(|_| !scan.0.first().is_some_and(goes_on))
 }
 
 fn loose(text: &str, reads_fraction: bool) -> Read<'_, i64> {
@@ -199,14 +178,15 @@ fn zone_name(scan: &mut Scan) -> Option<i64> {
 mod tests {
     use proptest::prelude::*;
 
-    use super::{any, time};
+    use super::any;
+    use crate::scalar::time;
 
     proptest! {
         #![proptest_config(ProptestConfig { cases: 4000, rng_seed: prop::test_runner::RngSeed::Fixed(1), ..Default::default() })]
 
         #[test]
-        fn iso_spellings_are_those_of_the_shared_reader(
-            text in "([0-9]{4}|[+-][0-9]{4,7})-[01][0-9]-[0-3][0-9]([Tt ][0-2][0-9]:[0-6][0-9](:[0-6][0-9](\\.[0-9]{1,9})?)?(Z|z|[+-][0-2][0-9](:?[0-6][0-9])?)?)?"
+        fn iso_spellings_mean_what_they_do_to_the_shared_reader(
+            text in "[0-9]{4}-[01][0-9]-[0-3][0-9][T ][0-2][0-9]:[0-6][0-9]:[0-6][0-9](\\.[0-9]{1,9})?(Z|[+-][0-2][0-9](:?[0-6][0-9])?)?"
         ) {
             let expected = time::read(&text).and_then(time::Moment::checked_micros);
             prop_assert_eq!(crate::wpl::read::whole(any(&text, true)), expected);
@@ -217,22 +197,27 @@ mod tests {
     fn an_iso_time_leaves_the_next_field() {
         let hour = time::read("2031-03-09T14:00").unwrap().micros();
         for (text, rest) in [
-            ("2031-03-09T14:00 7", " 7"),
-            ("2031-03-09 14:00: up", ": up"),
+            ("2031-03-09T14:00:00 7", " 7"),
+            ("2031-03-09T14:00:00: up", ": up"),
             ("2031-03-09T14:00:00 -05", " -05"),
             ("2031-03-09T15:00:00 +01:00 up", " up"),
-            ("2031-03-09 14:00:00z,é", ",é"),
+            ("2031-03-09 14:00:00z,é", "z,é"),
             ("2031-03-09 14:00:00zip", "zip"),
         ] {
             assert_eq!(any(text, true), Some((hour, rest)), "{text}");
         }
         assert_eq!(any("2031-03-09T14:00:00.77", false), Some((hour, ".77")));
         for text in [
+            "2031-03-09",
+            "2031-03-09 14:00",
+            "2031-03-09t14:00:00",
+            "2031-03-09T14:00:00z",
+            "+10000-01-01T00:00:00",
             "2031-03-09 7",
             "2031-03-09 02:00 PM",
             "2031-03-09,x",
             "2031-03-09T14:00:61",
-            "2031-03-09T14:00+25",
+            "2031-03-09T14:00:00+25",
         ] {
             assert_eq!(any(text, true), None, "{text}");
         }

@@ -272,9 +272,10 @@ impl Document<'_, '_, '_> {
         let text = self.scanner.text.line.get(at..self.end)?;
         let (length, _) = number_end::<true>(text.as_bytes(), 0).ok()?;
         let after = at + length;
-        Some(match json::numeral(&text[..length])? {
+        Some(match json::numeral(&text[..length], self.scanner.text.keeps_digits)? {
             Value::Integer(number) => (Found::Word(Kind::Integer, number as u64), after),
             Value::Float(number) => (Found::Word(Kind::Float, number.to_bits()), after),
+            Value::Exact(_) => return None,
             _ => (Found::Text(at, after), after),
         })
     }

@@ -149,8 +149,9 @@ impl<'a, 'c> Scanner<'a, 'c> {
             bytes: &[],
             origin: Origin::in_input(0),
             hours: arena.alloc(times::Hours::new()),
+            keeps_digits: package.keeps_digits,
         };
-        let interpreter = Interpreter::new(arena, package.nesting, ALLOWANCE);
+        let interpreter = Interpreter::new(arena, package, ALLOWANCE);
         Self {
             text,
             row: 0,

@@ -99,10 +99,11 @@ fn value(
                 Some((number, length)) if at + length == stop => {
                     Found::Word(Kind::Integer, number as u64)
                 }
-                _ => match inferred(text.slice(at, stop)) {
+                _ => match inferred(text.slice(at, stop), text.keeps_digits) {
                     Value::Integer(number) => Found::Word(Kind::Integer, number as u64),
                     Value::Float(number) => Found::Word(Kind::Float, number.to_bits()),
                     Value::Boolean(truth) => Found::Word(Kind::Boolean, truth.into()),
+                    Value::Exact(_) => return None,
                     _ => Found::Text(at, stop),
                 },
             }

@@ -173,8 +173,7 @@ fn field_can_start(field: &Field, byte: u8) -> bool {
         }
         (_, Type::Scalar(Status | Rfc3339 | Epoch)) => byte.is_ascii_digit(),
         (_, Type::Scalar(Clf)) => byte.is_ascii_digit() || byte == b'[',
-        (_, Type::Scalar(Time)) => matches!(byte, b'0'..=b'9' | b'A'..=b'Z' | b'+' | b'-'),
-        (_, Type::Scalar(Rfc2822)) => byte.is_ascii_digit() || byte.is_ascii_uppercase(),
+        (_, Type::Scalar(Time | Rfc2822)) => byte.is_ascii_digit() || byte.is_ascii_uppercase(),
         (_, Type::Scalar(Method | Request | Agent)) => byte.is_ascii_uppercase(),
         (_, Type::Token(_) | Type::Keyed(_)) => true,
     }

@@ -69,7 +69,13 @@ impl Sweep {
         let window = &input[..input.len().saturating_sub(SLACK).min(MAX_BYTES)];
         let room = columns.room(first_row).min(MAX_LINES);
         let (lines, line) = simd::split_lines(window, &mut self.ends[..room]);
-        let text = Text { line, bytes: input, origin: Origin::in_input(offset), hours };
+        let text = Text {
+            keeps_digits: scanner.text.keeps_digits,
+            line,
+            bytes: input,
+            origin: Origin::in_input(offset),
+            hours,
+        };
         (self.lines, self.failed) = (lines, 0);
 
         let (mut lanes, mut at) = ([Lane::default(); MAX_LINES], 0);

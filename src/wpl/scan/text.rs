@@ -22,6 +22,8 @@ pub struct Text<'a> {
     pub bytes: &'a [u8],
     pub origin: Origin,
     pub hours: &'a Hours,
+    /// If so, numbers that a Float would round are left to the interpreter.
+    pub keeps_digits: bool,
 }
 
 /// A value, with text still as positions.

@@ -157,7 +157,7 @@ pub fn any(window: &Window, hours: &Hours) -> Option<(i64, usize)> {
     let (micros, length) = date_and_time(window, hours)?;
     let next = window[length + usize::from(window[length] == b' ')];
     let has_no_zone = next > b' ' && !matches!(next, b'Z' | b'+' | b'-');
-    if window[10] == b' ' && !matches!(window[length], b'0'..=b'9' | b'z') && has_no_zone {
+    if window[10] == b' ' && !window[length].is_ascii_digit() && has_no_zone {
         return Some((micros, length));
     }
     zoned(window, (micros, length))

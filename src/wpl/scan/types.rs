@@ -5,6 +5,7 @@ use std::net::IpAddr;
 use super::simd::Splat;
 use super::text::{Found, Text};
 use super::{times, words};
+use crate::scalar::number::needs_decimal;
 use crate::wpl::model::Field;
 use crate::wpl::read::{self, address, http, is_blank, number, time};
 use crate::wpl::types::Type;
@@ -65,7 +66,7 @@ quick! {
         else integer(text.general(at, end, number::integer));
     Status: integer(after(at, words::status(text.window(at))));
     Float: float(after(at, words::float(text.window(at)))),
-        else float(text.general(at, end, number::float));
+        else float(text.general(at, end, number::float).filter(|&(_, stop)| !(text.keeps_digits && needs_decimal(text.slice(at, stop)))));
     Hex: text.general(at, end, number::hex).map(|(bits, stop)| (Found::Word(Kind::Unsigned, bits), stop));
     Ip: after(at, words::ipv4(text.window(at))).map(|(octets, stop)| (Found::Address(IpAddr::from(octets).into()), stop)),
         else text.general(at, end, address::address).map(|(address, stop)| (Found::Address(address), stop));

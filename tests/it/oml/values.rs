@@ -221,3 +221,37 @@ fn bytes_are_written_in_hexadecimal_unless_a_model_asks_for_their_text() {
     let model = builder("a : chars = read(v); b = take(v);");
     assert_eq!(apply(&model, &batch), json!([{"a": "ok", "b": "6f6b"}]));
 }
+
+/// The `v` that each row of `input` finds, both with the index and by asking SQLite.
+fn found_both_ways(table: &str, input: &RecordBatch) -> Value {
+    let [indexed, asked] = ["k = read(k)", "(k = read(k) or v = 'x')"].map(|test| {
+        let model = builder(&format!("v = select v from t where {test};"));
+        let output = apply(&model.tables(csv_table(table)), input);
+        output.as_array().unwrap().iter().map(|row| row["v"].clone()).collect::<Value>()
+    });
+    assert_eq!(indexed, asked);
+    indexed
+}
+
+#[test]
+fn a_key_finds_its_own_spelling_first() {
+    let keys = |texts: &[&str]| batch_of(&texts.iter().map(|text| json!({"k": text})).collect());
+    let times = keys(&["2031-01-31 00:00:00", "2031-01-31", "2031-01-31T00:00Z"]);
+    let table = "k,v\n2031-01-31,one\n2031-01-31 00:00:00,two\n";
+    assert_eq!(found_both_ways(table, &times), json!(["two", "one", "one"]));
+    let table = format!("k,v\n7.0,one\n7,two\n{ID},long\n");
+    assert_eq!(found_both_ways(&table, &keys(&["7", "7.0", "x"])), json!(["two", "one", null]));
+}
+
+#[test]
+fn a_long_decimal_finds_its_own_row() {
+    // The first is beyond the integers that floats tell apart, and the second is not.
+    for whole in [12_345_678_901_234_567, 1_234_567_890_123_456] {
+        let table = format!("k,v\n{whole}.88,near\n{whole}.89,same\n{whole}.90,next\n2.50,short\n");
+        let keys = [whole * 100 + 89, whole * 100 + 90, whole * 100 + 87, 250];
+        let input = batch([column("k", decimals(&keys, 2))]);
+        assert_eq!(found_both_ways(&table, &input), json!(["same", "next", null, "short"]));
+        let above = builder("v = select v from t where k > read(k);").tables(csv_table(&table));
+        assert_eq!(apply(&above, &input), json!([{"v": "next"}, {}, {"v": "near"}, {"v": "near"}]));
+    }
+}

@@ -119,6 +119,74 @@ fn csv_cells_that_a_model_wants_as_text_are_not_altered() {
 }
 
 #[test]
+fn a_text_pipe_gets_a_fine_time_as_it_is_written() {
+    let folder =
+        with_model("u = read(t); t = read(u) | base64_encode; s = read(s) | base64_encode;")
+            .with("in.csv", "t,s\n2031-01-31T13:30:00.1234567+01:00,2031-01-31T13:30:00\n");
+    let (_, output, _) = folder.run("transform m.oml in.csv");
+    assert_eq!(column(&output, "t"), json!(["MjAzMS0wMS0zMVQxMzozMDowMC4xMjM0NTY3KzAxOjAw"]));
+    assert_eq!(column(&output, "s"), json!(["2031-01-31T13:30:00"]));
+}
+
+#[test]
+fn a_parsed_id_stays_exact_among_other_kinds_of_value() {
+    let ids = ["1.5", "89470000000000000011", "7", "-9223372036854775809"];
+    let folder = with_model(
+        "all = collect read(keys:[id, x]); is = match @id { float(1.5) => chars(y); _ => chars(n); };
+         id = take() { _ : float(0.5) };",
+    )
+    .with("a.wpl", "package p { rule r { (auto:id) } }")
+    .with("words", ids.join("\n"))
+    .with("log", ids.map(|id| format!("{{\"id\":{id},\"x\":2.5}}\n")).concat());
+    for engine in ["jit", "interpreter"] {
+        for command in ["parse j.wpl log", "parse a.wpl words", "transform m.oml log --parse j.wpl"]
+        {
+            let (status, output, messages) = folder.run(&format!("{command} --engine {engine}"));
+            assert_eq!((status, output.lines().count()), (0, 4), "{messages}");
+            for (line, id) in output.lines().zip(ids) {
+                assert!(line.contains(&format!("\"id\":{id}")), "{command}: {line}");
+            }
+            let is_collected = output.contains("[89470000000000000011,2.5]");
+            assert_eq!(is_collected, command.starts_with("transform"), "{output}");
+        }
+    }
+}
+
+#[test]
+fn a_declared_decimal_is_exact_or_refused_or_warned_of() {
+    let numbers =
+        ["12345678901234567.89", "0.5", "12345678901234567.88", "12345678901234567.9", "3"];
+    let folder = with_model("* = take();")
+        .with("f.wpl", "package p { rule r { (float:a) } }")
+        .with("f.oml", "name : m --- b : float = take(a); a = read(b);")
+        .with("s", "a: Decimal(20, 2)")
+        .with("r", "rule r: a IN [12345678901234567.89, 0.5, 12345678901234567.9]")
+        .with("words", numbers.join("\n"))
+        .with("in.csv", format!("a\n{}\n", numbers.join("\n")))
+        .with("in.jsonl", numbers.map(|a| format!("{{\"a\":{a}}}\n")).concat())
+        .with("fine.jsonl", r#"{"a":12345678901234567.891}"#)
+        .with("text.jsonl", r#"{"a":"12345678901234567.89"}"#);
+    let eval = |input: &str| folder.run(&format!("eval r {input} --schema s"));
+    for input in [
+        "in.csv --transform m.oml",
+        "in.jsonl --transform m.oml",
+        "in.jsonl --parse j.wpl",
+        "words --parse f.wpl",
+        "words --parse f.wpl --transform m.oml",
+    ] {
+        let (_, output, messages) = eval(input);
+        assert_eq!(column(&output, "matched"), json!([["r"], ["r"], [], ["r"], []]), "{messages}");
+        assert!(!messages.contains("warning"), "{messages}");
+    }
+    for input in ["fine.jsonl --transform m.oml", "fine.jsonl --parse j.wpl"] {
+        let (status, _, messages) = eval(input);
+        assert!(status != 0 && messages.contains("12345678901234567.891"), "{messages}");
+    }
+    let (_, _, messages) = eval("text.jsonl --transform f.oml");
+    assert!(messages.contains("`a` is declared as a Decimal, but is a float here"), "{messages}");
+}
+
+#[test]
 fn a_log_is_decoded_and_its_first_lines_can_be_skipped() {
     let log = "{\"a\":\"é\"}\n{\"a\":\"b\"}\n";
     let marked = format!("\u{feff}{log}");

@@ -24,7 +24,7 @@ type Answer = Result<Vec<String>, Box<dyn std::error::Error>>;
 type Way = (&'static str, fn(&Trial) -> Answer);
 
 /// With `, schema` after its name, a way is run with the fields declared.
-const WAYS: [Way; 22] = [
+const WAYS: [Way; 31] = [
     ("literal", Trial::literal),
     ("arrow", Trial::arrow),
     ("arrow, schema", Trial::arrow),
@@ -42,6 +42,15 @@ const WAYS: [Way; 22] = [
     ("written json", |trial| trial.written("out.jsonl")),
     ("parse", Trial::parse),
     ("parse json", Trial::parse_json),
+    ("parse by look", |trial| trial.by_look("json", trial.object(Case::json), "")),
+    ("parse by look, schema", |trial| trial.by_look("json", trial.object(Case::json), "")),
+    ("parse and oml", Trial::parse_and_oml),
+    ("parse and oml, schema", Trial::parse_and_oml),
+    ("parse pairs, schema", Trial::parse_pairs),
+    ("parse, schema", Trial::parse),
+    ("oml from csv, schema", |trial| trial.with_csv(false).renamed("in.csv")),
+    ("oml from json", Trial::oml_from_json),
+    ("oml from json, schema", Trial::oml_from_json),
     ("oml copy", Trial::oml_copy),
     ("oml conversion", Trial::oml_conversion),
     ("oml constant", Trial::oml_constant),
@@ -91,6 +100,10 @@ impl Case {
             .into_iter()
             .flat_map(|reasons| reasons.values())
             .flat_map(texts)
+            .chain(
+                texts(&TABLE["typed wpl ways"])
+                    .filter(|_| texts(&self.value["beyond wpl"]).any(|text| text == self.text)),
+            )
     }
 
     /// Each condition, with the name of its rules and its right verdict.
@@ -332,6 +345,34 @@ impl Trial {
         self.with("in.log", self.object(Case::json)).eval("in.log --parse in.wpl")
     }
 
+    /// WPL finds each value's type from how it is written.
+    fn by_look(&self, ty: &str, line: String, options: &str) -> Answer {
+        self.with("in.wpl", format!("package p {{ rule r {{ ({ty}) }} }}"));
+        self.with("in.log", line).eval(&format!("in.log --parse in.wpl{options}"))
+    }
+
+    fn parse_and_oml(&self) -> Answer {
+        self.with_model(|Case { field, .. }| format!("{field} = take(option:[absent, {field}]);"));
+        self.by_look("json", self.object(Case::json), " --transform in.oml")
+    }
+
+    fn parse_pairs(&self) -> Answer {
+        let line = self.joined(",", |case| format!("{}={}", case.field, case.json()));
+        self.by_look("kvarr", line, "")
+    }
+
+    /// Each value passes through another name.
+    fn renamed(&self, file: &str) -> Answer {
+        self.with_model(|Case { field, .. }| {
+            format!("was_{field} = take({field}); {field} = read(was_{field});")
+        });
+        self.eval(&format!("{file} --transform in.oml"))
+    }
+
+    fn oml_from_json(&self) -> Answer {
+        self.with("in.jsonl", self.object(Case::json)).renamed("in.jsonl")
+    }
+
     fn oml_copy(&self) -> Answer {
         let copy = |case: &Case| format!("{} = take();", case.field);
         self.with_parquet().with_model(copy).eval("in.parquet --transform in.oml")
@@ -408,7 +449,7 @@ fn every_way_in_gives_one_answer() {
         }
     }
     assert!(faults.is_empty(), "{}", faults.join("\n"));
-    assert_eq!(combinations, 2442, "spellings, by the ways open to each, by the two engines");
+    assert_eq!(combinations, 3298, "spellings, by the ways open to each, by the two engines");
 }
 
 #[test]

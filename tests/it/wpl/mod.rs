@@ -11,7 +11,9 @@ mod lines;
 use std::collections::BTreeMap;
 
 use arrow_array::cast::AsArray;
-use arrow_array::types::{Float64Type, Int64Type, TimestampMicrosecondType, UInt64Type};
+use arrow_array::types::{
+    Decimal128Type, Float64Type, Int64Type, TimestampMicrosecondType, UInt64Type,
+};
 use arrow_array::{Array, RecordBatch};
 use arrow_schema::DataType;
 use rulejit::Engine;
@@ -70,6 +72,9 @@ fn typed(array: &dyn Array, row: usize) -> Option<String> {
         DataType::Int64 => array.as_primitive::<Int64Type>().value(row).to_string(),
         DataType::UInt64 => format!("{:#x}", array.as_primitive::<UInt64Type>().value(row)),
         DataType::Float64 => format!("{:?}f", array.as_primitive::<Float64Type>().value(row)),
+        DataType::Decimal128(..) => {
+            format!("{}d", array.as_primitive::<Decimal128Type>().value_as_string(row))
+        }
         DataType::Boolean => array.as_boolean().value(row).to_string(),
         DataType::Timestamp(..) => {
             format!("{}us", array.as_primitive::<TimestampMicrosecondType>().value(row))
