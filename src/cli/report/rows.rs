@@ -30,7 +30,7 @@ pub struct Rows {
 enum RowWriter {
     Columns(Box<Writer<Destination>>),
     /// With the text that is about to be written.
-    Lines(Destination, Annotator, Vec<u8>),
+    Lines(Box<Destination>, Box<Annotator>, Vec<u8>),
 }
 
 struct Layout {
@@ -103,7 +103,7 @@ impl Rows {
                 let added = layout.schema(&Schema::empty());
                 let annotator =
                     Annotator::new(added.fields().iter().map(|field| field.name().as_str()));
-                RowWriter::Lines(destination, annotator, Vec::new())
+                RowWriter::Lines(destination.into(), annotator.into(), Vec::new())
             }
         };
         let names =
