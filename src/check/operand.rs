@@ -112,7 +112,10 @@ impl<'c, 'a> Checker<'c, 'a> {
         let ty = match family {
             _ if variants.iter().all(|&variant| variant == first) => first,
             Families::NUMBER if variants.iter().any(|variant| variant.kind() == Kind::Float) => {
-                &Ty::Float
+                // A Float would round the long ids.
+                let is_id =
+                    |variant: &&Ty| matches!(variant.kind(), Kind::BigInt | Kind::Decimal(0));
+                if variants.iter().any(is_id) { &Ty::Number } else { &Ty::Float }
             }
             Families::NUMBER if variants.iter().any(|variant| variant.is_decimal()) => {
                 &Ty::BigDecimal

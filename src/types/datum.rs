@@ -95,6 +95,7 @@ impl<'a> Datum<'a> {
             Kind::Decimal(scale) => digits_at(scale).map(|digits| Self::Decimal(digits, scale)),
             // Only a Number beside a decimal brings a Float here.
             Kind::BigDecimal if let Self::Float(_) = self => Some(self),
+            Kind::Number if let Self::Decimal(whole, 0) = self => Some(Self::Int(whole)),
             Kind::Number => self.kind().is_number().then_some(self),
             Kind::BigDecimal => self.as_exact().map(|(digits, scale)| Self::Decimal(digits, scale)),
             Kind::Float => self.to_float().map(Self::Float),

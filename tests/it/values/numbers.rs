@@ -1,5 +1,7 @@
 //! Float32, big ids and decimals.
 
+use std::sync::Arc;
+
 use arrow_array::types::Float32Type;
 use arrow_array::*;
 use arrow_buffer::i256;
@@ -7,6 +9,7 @@ use rulejit::{Compiler, DeclaredSchema, ErrorKind, ProgramCache, RuleSet, Value}
 
 use super::check;
 use crate::support::{array, batch, listed};
+use arrow_schema::Field;
 
 const NINES: i128 = 10_i128.pow(38) - 1;
 
@@ -196,6 +199,30 @@ fn a_product_sheds_the_zeros_of_a_long_fraction() {
             ("p * 1e18 == 100000000000000000000", "TF"),
             ("p * 1e18 == 1", "FT"),
             ("p * n > 0", "TT"),
+        ],
+    );
+}
+
+#[test]
+fn a_big_id_stays_exact_in_a_union_with_floats() {
+    let children = vec![
+        decimals([89_470_000_000_000_000_011], 0),
+        array(Float64Array::from(vec![0.5])),
+        array(Int64Array::from(vec![4])),
+    ];
+    let field = |child: &ArrayRef| {
+        Field::new(child.data_type().to_string(), child.data_type().clone(), true)
+    };
+    let fields = (0..).zip(children.iter().map(field).map(Arc::new)).collect();
+    let ids = UnionArray::try_new(fields, vec![0, 1, 2].into(), Some(vec![0; 3].into()), children);
+    check(
+        &batch([("id", array(ids.unwrap()))]),
+        &[
+            ("id % 2 == 1", "TFF"),
+            ("id == 89470000000000000000", "FFF"),
+            ("id IN [89470000000000000011, 0.5]", "TTF"),
+            ("id / 8 == 0.5", "FFT"),
+            ("max(id, 1) + 1 > 2", "TFT"),
         ],
     );
 }
