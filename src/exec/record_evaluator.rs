@@ -18,6 +18,7 @@ use crate::settings::Mode;
 use crate::types::Datum;
 
 /// Compiled rules for one record at a time.
+#[expect(clippy::large_enum_variant, reason = "there is one per program, and a box costs a load")]
 pub(super) enum NativeRecords {
     /// Every rule runs for every record.
     Straight(RecordCode),
@@ -90,6 +91,11 @@ impl RecordEvaluator {
 #[inline(always)]
 fn read_outputs(checked: &Checked, outputs: &[u64], listed: &mut [u64]) -> f64 {
     match checked.mode {
+        // For up to 64 rules, setting up the loop would be a noticeable part of the time.
+        Mode::All | Mode::Inverse if let ([listed], [word]) = (&mut *listed, outputs) => {
+            *listed = *word;
+            0.0
+        }
         Mode::All | Mode::Inverse => {
             listed.iter_mut().zip(outputs).for_each(|(listed, word)| *listed = *word);
             0.0

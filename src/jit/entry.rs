@@ -485,7 +485,7 @@ impl RecordCode {
         runner
     }
 
-    /// Runs the parts, and gives what they wrote.
+    /// Runs code in which every root is straight, and gives what its parts wrote.
     #[inline]
     pub(crate) fn run<'s>(
         &self,
@@ -494,7 +494,7 @@ impl RecordCode {
         scratch: &'s mut RowScratch,
     ) -> Result<&'s [u64]> {
         let mut runner = self.runner(symbols, record, scratch);
-        for part in 0..self.part_count {
+        for part in 0..self.scalar.entries.len() {
             match runner.run(part, 0) {
                 Outcome::Stopped => runner.resume()?,
                 Outcome::True if self.output == RecordOutput::First => break,
