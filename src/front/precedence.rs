@@ -247,42 +247,48 @@ impl<'s> Shaper<'s, '_> {
         let Some(Item { kind, span }) = run.next() else {
             return Err(self.expected("a value", run));
         };
+        // Each `?` costs stack in a debug build, and this recurses.
         let kind = match kind {
             ItemKind::Parentheses(items) => return self.whole(Run::new(items, span.end - 1)),
             ItemKind::Brackets(items) => {
-                ExprKind::List(self.members(Run::new(items, span.end - 1))?)
+                self.members(Run::new(items, span.end - 1)).map(ExprKind::List)
             }
-            ItemKind::Atom(Atom::Name(name)) => self.named(run, name)?,
+            ItemKind::Atom(Atom::Name(name)) => self.named(run, name),
             ItemKind::Atom(Atom::Keyword(Keyword::Not)) => {
-                ExprKind::Not(self.expression(run, power::NOT)?)
+                self.expression(run, power::NOT).map(ExprKind::Not)
             }
             ItemKind::Atom(Atom::Symbol(_) | Atom::Keyword(_))
                 if let Some(operator) = self.custom(&self.text[span.clone()], true) =>
             {
-                self.prefixed(run, operator)?
+                self.prefixed(run, operator)
             }
-            ItemKind::Atom(Atom::Symbol("-")) => self.negation(run, span.start)?,
-            ItemKind::Atom(atom) => ExprKind::Literal(self.literal(atom, false, span.clone())?),
+            ItemKind::Atom(Atom::Symbol("-")) => match run.atom() {
+                Some(number @ (Atom::Int(_) | Atom::Float(_))) => {
+                    self.negated_number(number.clone(), run, span.start)
+                }
+                _ => self.expression(run, power::NEGATE).map(ExprKind::Negate),
+            },
+            ItemKind::Atom(atom) => self.literal(atom, false, span.clone()).map(ExprKind::Literal),
         };
-        Ok(self.tree.push(kind, span.start..run.taken_to))
+        kind.map(|kind| self.tree.push(kind, span.start..run.taken_to))
     }
 
-    fn negation(&mut self, run: &mut Run<'s>, start: usize) -> Result<ExprKind<'s>, Fault> {
+    /// `number` is next in `run`, and its sign is at `start`.
+    fn negated_number(
+        &mut self,
+        number: Atom<'s>,
+        run: &mut Run<'s>,
+        start: usize,
+    ) -> Result<ExprKind<'s>, Fault> {
         let number_at = run.place();
-        match run.atom() {
-            Some(number @ (Atom::Int(_) | Atom::Float(_))) => {
-                let number = number.clone();
-                run.next();
-                // A host's operator may bind tighter than the sign.
-                if self.follower(run).is_none_or(|(_, power)| power < power::NEGATE) {
-                    return self.literal(number, true, start..run.taken_to).map(ExprKind::Literal);
-                }
-                let size = ExprKind::Literal(self.literal(number, false, number_at.clone())?);
-                let size = self.tree.push(size, number_at.clone());
-                self.operations(run, size, number_at.start, power::NEGATE).map(ExprKind::Negate)
-            }
-            _ => self.expression(run, power::NEGATE).map(ExprKind::Negate),
+        run.next();
+        // A host's operator may bind tighter than the sign.
+        if self.follower(run).is_none_or(|(_, power)| power < power::NEGATE) {
+            return self.literal(number, true, start..run.taken_to).map(ExprKind::Literal);
         }
+        let size = ExprKind::Literal(self.literal(number, false, number_at.clone())?);
+        let size = self.tree.push(size, number_at.clone());
+        self.operations(run, size, number_at.start, power::NEGATE).map(ExprKind::Negate)
     }
 
     fn prefixed(&mut self, run: &mut Run<'s>, operator: usize) -> Result<ExprKind<'s>, Fault> {
