@@ -36,9 +36,8 @@ pub(crate) fn fit<'r>(
         Ty::Bool | Ty::Float | Ty::Duration | Ty::Number | Ty::Any => value.convert(ty.kind()),
         Ty::List(item) if **item == Ty::Any => value.convert(Kind::List),
         Ty::Float32 => Datum::Float((value.to_float()? as f32).into()),
-        Ty::Int | Ty::BigInt | Ty::BigDecimal => exact(value, ty, arena)?.convert(ty.kind()),
-        Ty::Decimal { .. } => {
-            Some(exact(value, ty, arena)?.convert(ty.kind())).filter(|&fitted| holds(ty, fitted))?
+        Ty::Int | Ty::BigInt | Ty::Decimal { .. } | Ty::BigDecimal => {
+            exact(value, ty, arena)?.convert(ty.kind())
         }
         Ty::Str
             if fitting == Fitting::Tags
