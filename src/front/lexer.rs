@@ -160,11 +160,13 @@ fn scan_name(text: &str) -> (usize, Result<Name<'_>, String>) {
             name.steps.push(inside[..length].replace("``", "`").into());
             name.form = NameForm::Quoted;
             end += length + 2;
-        } else if word_length(rest) == 0 {
-            return (end, Err("a name must follow the dot".to_owned()));
+        } else if let length = word_length(rest)
+            && length > 0
+        {
+            name.steps.push(rest[..length].into());
+            end += length;
         } else {
-            name.steps.push(rest[..word_length(rest)].into());
-            end += word_length(rest);
+            return (end, Err("a name must follow the dot".to_owned()));
         }
         if !text[end..].starts_with('.') {
             return (end, Ok(name));
