@@ -19,6 +19,7 @@ mod options;
 mod output_file;
 mod reader;
 mod text;
+mod text_buffer;
 mod time_texts;
 mod transcode;
 mod write;

@@ -9,6 +9,7 @@ use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 use super::input::{Bytes, Input, read_some};
 use super::options::Options;
+use super::text_buffer::{Tail, TextBuffer};
 use crate::{Diagnostic, Error, ErrorKind, Limits, Result, Source};
 
 pub(super) const CHUNK_BYTES: usize = 1 << 17;
@@ -44,11 +45,7 @@ pub fn read_source_with(
     while !window.is_finished() {
         window.fill()?;
     }
-    let text = if window.text.contains('\r') {
-        window.text.replace("\r\n", "\n").replace('\r', "\n")
-    } else {
-        window.text
-    };
+    let text = window.rest().replace("\r\n", "\n").replace('\r', "\n");
     Ok(Source::new(name, text))
 }
 
@@ -103,14 +100,14 @@ pub(super) struct Window {
     pub name: String,
     /// The line on which [`rest`](Self::rest) starts.
     pub line: u64,
-    text: String,
+    /// Its tail is part of a character, or all from a fault on.
+    buffer: TextBuffer,
     start: usize,
     /// Short of the text's end by a final CR, until it is known whether LF follows.
     end: usize,
     bytes: Bytes,
-    /// Starts with `undecoded` bytes of UTF-8 input: part of a character, or all from a fault on.
+    /// With `decoded`, the room for decoding anything but UTF-8.
     chunk: Vec<u8>,
-    undecoded: usize,
     decoded: String,
     has_started: bool,
     decoder: Decoder,
@@ -135,16 +132,16 @@ impl Window {
     }
 
     fn new(name: String, bytes: Bytes, encoding: &'static Encoding, record_limit: usize) -> Self {
+        let room = if encoding == UTF_8 { 0 } else { CHUNK_BYTES };
         Self {
             name,
             line: 1,
-            text: String::new(),
+            buffer: TextBuffer::default(),
             start: 0,
             end: 0,
             bytes,
-            chunk: vec![0; CHUNK_BYTES],
-            undecoded: 0,
-            decoded: if encoding == UTF_8 { String::new() } else { "\0".repeat(CHUNK_BYTES) },
+            chunk: vec![0; room],
+            decoded: "\0".repeat(room),
             has_started: false,
             decoder: encoding.new_decoder_with_bom_removal(),
             state: State::Reading,
@@ -153,7 +150,7 @@ impl Window {
     }
 
     pub fn rest(&self) -> &str {
-        &self.text[self.start..self.end]
+        &self.buffer.text()[self.start..self.end]
     }
 
     /// Whether [`rest`](Self::rest) runs to the end of the input.
@@ -165,12 +162,12 @@ impl Window {
     pub fn consume(&mut self, length: usize, lines: u64) -> &str {
         self.start += length;
         self.line += lines;
-        &self.text[self.start - length..self.start]
+        &self.buffer.text()[self.start - length..self.start]
     }
 
     /// The last `length` bytes that were consumed since the last fill.
     pub fn consumed(&self, length: usize) -> &str {
-        &self.text[self.start - length..self.start]
+        &self.buffer.text()[self.start - length..self.start]
     }
 
     /// Whether [`fill`](Self::fill) could bring more.
@@ -193,12 +190,12 @@ impl Window {
         if end.is_some() || self.state != State::Malformed || !self.can_resume() {
             return end.is_some() || self.is_finished();
         }
-        let end = memchr::memchr(b'\n', &self.chunk[..self.undecoded]).map(|at| at + 1);
-        let length = end.unwrap_or(self.undecoded);
-        kept.extend(&self.chunk[..length]);
+        let tail = self.buffer.tail();
+        let end = memchr::memchr(b'\n', tail).map(|at| at + 1);
+        let length = end.unwrap_or(tail.len());
+        kept.extend(&tail[..length]);
         self.line += u64::from(end.is_some());
-        self.chunk.copy_within(length..self.undecoded, 0);
-        self.undecoded -= length;
+        self.buffer.drop_tail(length);
         self.state = self.take_utf8(false);
         self.hold_back_return();
         end.is_some()
@@ -241,46 +238,38 @@ impl Window {
                 return Err(fault_at(&self.name, line, message).with_help(help).into());
             }
         }
-        self.text.drain(..self.start);
+        self.buffer.drop_text(self.start);
         (self.start, self.end) = (0, self.end - self.start);
-        let count = read_some(&mut self.bytes, &mut self.chunk[self.undecoded..])
-            .map_err(|cause| Error::io(format_args!("cannot read {}", self.name), &cause))?;
-        self.state = if self.decoder.encoding() == UTF_8 {
-            self.undecoded += count;
-            self.take_utf8(count == 0)
+        let state = if self.decoder.encoding() == UTF_8 {
+            self.buffer.read(&mut self.bytes, CHUNK_BYTES).map(|count| self.take_utf8(count == 0))
         } else {
-            self.decode(count)
+            read_some(&mut self.bytes, &mut self.chunk).map(|count| self.decode(count))
         };
+        self.state =
+            state.map_err(|cause| Error::io(format_args!("cannot read {}", self.name), &cause))?;
         self.hold_back_return();
         Ok(())
     }
 
     fn hold_back_return(&mut self) {
-        self.end = self.text.len()
-            - usize::from(self.is_open() && self.text[self.start..].ends_with('\r'));
+        let text = self.buffer.text();
+        self.end = text.len() - usize::from(self.is_open() && text[self.start..].ends_with('\r'));
     }
 
     fn take_utf8(&mut self, is_last: bool) -> State {
-        let bytes = &self.chunk[..self.undecoded];
-        let (valid, state) = match simdutf8::compat::from_utf8(bytes) {
-            Ok(all) => (all, if is_last { State::Finished } else { State::Reading }),
-            Err(fault) => (
-                simdutf8::basic::from_utf8(&bytes[..fault.valid_up_to()]).unwrap_or_default(),
-                if is_last || fault.error_len().is_some() {
-                    State::Malformed
-                } else {
-                    State::Reading
-                },
-            ),
-        };
-        self.text.push_str(
-            valid.strip_prefix('\u{feff}').filter(|_| !self.has_started).unwrap_or(valid),
-        );
-        let length = valid.len();
-        self.has_started |= length > 0;
-        self.chunk.copy_within(length..self.undecoded, 0);
-        self.undecoded -= length;
-        state
+        const BYTE_ORDER_MARK: &str = "\u{feff}";
+        let tail = self.buffer.check();
+        if !self.has_started && !self.buffer.text().is_empty() {
+            self.has_started = true;
+            if self.buffer.text().starts_with(BYTE_ORDER_MARK) {
+                self.buffer.drop_text(BYTE_ORDER_MARK.len());
+            }
+        }
+        match tail {
+            Tail::Nothing if is_last => State::Finished,
+            Tail::Nothing | Tail::PartOfCharacter if !is_last => State::Reading,
+            _ => State::Malformed,
+        }
     }
 
     fn decode(&mut self, count: usize) -> State {
@@ -291,7 +280,7 @@ impl Window {
                 &mut self.decoded,
                 count == 0,
             );
-            self.text.push_str(&self.decoded[..written]);
+            self.buffer.push(&self.decoded[..written]);
             undecoded = &undecoded[read..];
             match result {
                 DecoderResult::OutputFull => {}
