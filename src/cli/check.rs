@@ -122,7 +122,7 @@ impl Check {
             let (program, mut bad_lines) =
                 (rules.compile_schemaless(console)?, BadLines::default());
             let later = objects::evaluate(
-                &program,
+                program.json_lines(),
                 (reader, false),
                 &mut bad_lines,
                 console,

@@ -99,7 +99,8 @@ impl Diff {
         reader: Reader,
         console: &Console,
     ) -> Outcome<rulejit::Diff> {
-        let mut diff = new.compiler.diff_schemaless(&old.set, &new.set)?.samples(self.samples);
+        let diff = new.compiler.diff_schemaless(&old.set, &new.set)?;
+        let mut diff = diff.samples(self.samples).threads(self.threads.count());
         let say =
             |warnings: &[Diagnostic]| warnings.iter().for_each(|warning| console.say(warning));
         say(diff.warnings());

@@ -92,8 +92,9 @@ impl Eval {
             Report::new(&program, copied, self.selection, (&self.output, destination), threads)?;
         let outcome = if reads_objects {
             let input = (reader, InputArgs::is_live(&self.input));
-            objects::evaluate(&program, input, &mut bad_lines, console, |batch, text, matches| {
-                report.add_evaluated(batch, text, matches, console)
+            let lines = program.json_lines().threads(self.threads.count())?;
+            objects::evaluate(lines, input, &mut bad_lines, console, |batch, lines, matches| {
+                report.add_evaluated(batch, lines, matches, console)
             })
             .map(drop)
         } else {

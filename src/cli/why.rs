@@ -10,7 +10,6 @@ use crate::args::{CommonArgs, Destination, InputArgs, RuleArgs};
 use crate::console::Console;
 use crate::failure::{Failure, Outcome};
 use crate::rejects::BadLines;
-use crate::report::Lines;
 use crate::rules::Rules;
 use crate::{objects, violations};
 
@@ -114,18 +113,21 @@ impl Why {
         let explainer = self.narrowed(rules.compiler.why_schemaless(&rules.set)?)?;
         let (mut bad_lines, mut earlier_rows) = (BadLines::default(), 0);
         let input = (reader, InputArgs::is_live(&self.input));
-        objects::evaluate(&program, input, &mut bad_lines, console, |batch, text, _| {
-            let end = earlier_rows + batch.num_rows() as u64;
-            if self.row.last().is_some_and(|&row| row < end) {
-                for (row, line) in (earlier_rows..).zip(Lines(text)) {
-                    if self.row.pop_if(|wanted| *wanted == row).is_some() {
-                        reports.push(self.report(row, &explainer.json_bytes(line)?));
-                    }
+        objects::evaluate(
+            program.json_lines(),
+            input,
+            &mut bad_lines,
+            console,
+            |batch, lines, _| {
+                let end = earlier_rows + batch.num_rows() as u64;
+                while let Some(row) = self.row.pop_if(|row| *row < end) {
+                    let line = lines.get((row - earlier_rows) as usize);
+                    reports.push(self.report(row, &explainer.json_bytes(line)?));
                 }
-            }
-            earlier_rows = end;
-            Ok(())
-        })?;
+                earlier_rows = end;
+                Ok(())
+            },
+        )?;
         bad_lines.finish(console)?;
         Ok(earlier_rows)
     }

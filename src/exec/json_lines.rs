@@ -1,10 +1,13 @@
 //! A stream of JSON Lines, a buffer at a time.
 
+mod threads;
+
 use std::ops::Range;
 use std::sync::Arc;
 
 use bumpalo::Bump;
 
+use self::threads::Threads;
 use super::matches::{Matches, Shape};
 use super::program::Program;
 use super::record::Record;
@@ -36,6 +39,7 @@ pub struct JsonLines {
     arena: Bump,
     /// A program with a schema takes the lines one by one, into results of this shape.
     typed: Option<(Record, Arc<Shape>)>,
+    threads: Option<Threads>,
 }
 
 /// What became of the lines of the last buffer.
@@ -76,6 +80,7 @@ impl Program {
             state: ScanState::default(),
             arena: Bump::new(),
             typed: None,
+            threads: None,
         }
     }
 }
@@ -125,24 +130,28 @@ impl JsonLines {
     pub fn evaluate(&mut self, buffer: &[u8]) -> Result<&Matches> {
         let is_loose = self.program.0.checked.is_input_loose;
         let outcome = match self.program.is_schemaless() {
-            true => self.project(buffer, simdutf8::basic::from_utf8(buffer).ok(), is_loose),
+            true => self.spread(buffer, simdutf8::basic::from_utf8(buffer).ok(), is_loose),
             false => self.one_by_one(buffer),
         };
         outcome.inspect_err(|_| self.matches.clear())?;
         Ok(&self.matches)
     }
 
-    /// Evaluates `text` if each line is an object or blank, and else leaves it to be framed with more care.
+    /// Evaluates `text` and tells how many lines it has, if each is an object or blank. Otherwise it
+    /// leaves no trace of the text, which must be framed with more care.
     #[cfg(feature = "io")]
-    pub(crate) fn try_lines(&mut self, text: &str) -> bool {
-        self.program.is_schemaless() && self.project(text.as_bytes(), Some(text), false).is_ok()
+    pub(crate) fn try_lines(&mut self, text: &str) -> Option<u64> {
+        let (earlier_lines, survey) = (self.lines.count, self.survey.clone());
+        if self.program.is_schemaless() && self.spread(text.as_bytes(), Some(text), false).is_ok() {
+            return Some(self.lines.count - earlier_lines);
+        }
+        (self.lines.count, self.survey) = (earlier_lines, survey);
+        None
     }
 
-    /// Rows in a buffer whose results stay small, however many rules match.
     #[cfg(feature = "io")]
-    pub(crate) fn max_rows(&self) -> usize {
-        const MAX_PAIRS: usize = 1 << 23;
-        (MAX_PAIRS / self.program.outputs().len().max(1)).max(64)
+    pub(crate) fn program(&self) -> &Program {
+        &self.program
     }
 
     /// `all` is `buffer`, if that is UTF-8.

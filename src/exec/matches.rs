@@ -187,6 +187,45 @@ impl Matches {
         }
     }
 
+    /// Becomes the rows of `parts`, one after another. They are of one program, and have no violations.
+    pub(super) fn concatenate<'a>(&mut self, parts: impl Iterator<Item = &'a Self> + Clone) {
+        let Some(model) = parts.clone().next() else { return self.clear() };
+        let whole = self.prepare(&model.shape, parts.clone().map(Self::len).sum());
+        let mut start = 0;
+        for part in parts.clone() {
+            let earlier = whole.listed.len() as i64;
+            for (row, end) in part.offsets.iter().skip(1).enumerate() {
+                whole.ends[start + row] = earlier + end;
+            }
+            whole.listed.extend_from_slice(&part.listed);
+            if !part.first.is_empty() {
+                whole.first[start..][..part.rows].copy_from_slice(&part.first);
+            }
+            if !part.scores.is_empty() {
+                whole.scores[start..][..part.rows].copy_from_slice(&part.scores);
+            }
+            start += part.rows;
+        }
+        let stride = self.rows.div_ceil(64);
+        let words = self.bitmaps.resized(model.shape.with_bitmaps.len() * stride);
+        words.fill(0);
+        for (position, bitmap) in words.chunks_mut(stride.max(1)).enumerate() {
+            let mut start = 0;
+            for part in parts.clone() {
+                // No bit is set beyond a part's last row, so none is shifted past the end.
+                for (at, &word) in (start / 64..).zip(part.bitmap(position)) {
+                    let shifted = u128::from(word) << (start % 64);
+                    bitmap[at] |= shifted as u64;
+                    bitmap
+                        .get_mut(at + 1)
+                        .into_iter()
+                        .for_each(|next| *next |= (shifted >> 64) as u64);
+                }
+                start += part.rows;
+            }
+        }
+    }
+
     /// One result from those of several programs of the same rules. Each row is the next of the part that
     /// `part_of_row` names.
     #[cfg(feature = "oml")]

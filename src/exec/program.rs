@@ -75,6 +75,14 @@ impl Program {
         self.0.checked.mode
     }
 
+    /// How many rows to evaluate at a time for their results to stay within some tens of megabytes,
+    /// however many rules match. It is a multiple of 64. Larger batches are not refused.
+    pub fn max_batch_rows(&self) -> usize {
+        const MAX_PAIRS: usize = 1 << 23;
+        let listed = if self.mode() == Mode::First { 1 } else { self.outputs().len().max(1) };
+        (MAX_PAIRS / listed).max(1).next_multiple_of(64)
+    }
+
     /// The schema it was compiled for.
     pub fn schema(&self) -> SchemaRef {
         self.0.checked.schema.clone()

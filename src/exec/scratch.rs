@@ -55,6 +55,20 @@ struct Worker {
     workspace: Workspace,
 }
 
+/// The threads that make `threads` with the caller's, unless that needs none.
+pub(super) fn pool_beside_caller(threads: usize) -> Result<Option<rayon::ThreadPool>> {
+    let build = || {
+        rayon::ThreadPoolBuilder::new()
+            .num_threads(threads - 1)
+            .thread_name(|number| format!("rulejit-{number}"))
+            .build()
+    };
+    (threads > 1)
+        .then(build)
+        .transpose()
+        .map_err(|error| Error::new(ErrorKind::Io, format!("cannot start threads: {error}")))
+}
+
 impl Scratch {
     /// Evaluates on the caller's thread alone.
     pub fn new() -> Self {
@@ -64,17 +78,7 @@ impl Scratch {
     /// Shares each large batch among `threads`, the caller's included. The others start now and end
     /// when this is dropped.
     pub fn with_threads(threads: usize) -> Result<Self> {
-        let build = || {
-            rayon::ThreadPoolBuilder::new()
-                .num_threads(threads - 1)
-                .thread_name(|number| format!("rulejit-{number}"))
-                .build()
-        };
-        let pool = (threads > 1)
-            .then(build)
-            .transpose()
-            .map_err(|error| Error::new(ErrorKind::Io, format!("cannot start threads: {error}")))?;
-        Ok(Self { pool, ..Self::default() })
+        Ok(Self { pool: pool_beside_caller(threads)?, ..Self::default() })
     }
 
     pub(crate) fn evaluate(

@@ -261,7 +261,7 @@ impl Pipeline {
                     (transformed.into_batch(), failures)
                 }
             };
-        pieces(&batch, self.rules.as_ref().map_or(usize::MAX, RuleStage::max_rows)).try_for_each(
+        pieces(&batch, self.program().map_or(usize::MAX, Program::max_batch_rows)).try_for_each(
             |piece| {
                 let (rejects, failed_conversions) =
                     (std::mem::take(&mut rejects), std::mem::take(&mut failed_conversions));

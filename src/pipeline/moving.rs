@@ -104,10 +104,6 @@ impl MovingColumns {
         scratch: &mut Scratch,
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<Matches> {
-        if self.rules.is_tag_rules() {
-            let mut matches = Matches::new();
-            return self.program().evaluate_into(batch, scratch, &mut matches).map(|()| matches);
-        }
         let columns = batch.schema_ref().fields().iter().zip(batch.columns());
         let read = columns.filter(|(field, _)| self.names.contains(field.name()));
         let read = read.map(|(field, values)| Read {

@@ -7,10 +7,7 @@ use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use hashbrown::HashSet;
 
 use super::moving::MovingColumns;
-use crate::{Compiler, Diagnostic, ErrorKind, Matches, Mode, Program, Result, RuleSet, Scratch};
-
-/// Rows times outputs in one result, which bounds its memory however many rules match.
-const MAX_PAIRS: usize = 1 << 23;
+use crate::{Compiler, Diagnostic, ErrorKind, Matches, Program, Result, RuleSet, Scratch};
 
 /// What is known of the records before any input.
 pub(super) struct Columns<'a> {
@@ -90,26 +87,18 @@ impl RuleStage {
         &self.warnings
     }
 
-    pub fn max_rows(&self) -> usize {
-        let listed = if self.program.mode() == Mode::First {
-            1
-        } else {
-            self.program.outputs().len().max(1)
-        };
-        (MAX_PAIRS / listed).max(1).next_multiple_of(64)
-    }
-
     pub fn evaluate(
         &self,
         batch: &RecordBatch,
         scratch: &mut Scratch,
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<Matches> {
-        if let Some(moving) = &self.moving {
-            return moving.evaluate(batch, scratch, warnings);
-        }
         let mut matches = Matches::new();
-        self.program.evaluate_into(batch, scratch, &mut matches).map(|()| matches)
+        match &self.moving {
+            // Tag rules read every value as text, so one program takes any columns.
+            Some(moving) if !self.rules.is_tag_rules() => moving.evaluate(batch, scratch, warnings),
+            _ => self.program.evaluate_into(batch, scratch, &mut matches).map(|()| matches),
+        }
     }
 }
 

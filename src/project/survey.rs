@@ -21,6 +21,11 @@ impl Survey {
         self.0[path] = self.0[path].or(Families::of(value.kind()));
     }
 
+    /// Adds what `other` has seen.
+    pub(crate) fn merge(&mut self, other: &Self) {
+        self.0.iter_mut().zip(&other.0).for_each(|(own, &other)| *own = own.or(other));
+    }
+
     pub(crate) fn has_seen(&self, path: usize) -> bool {
         self.0[path] != Families::UNKNOWN
     }

@@ -23,9 +23,6 @@ use crate::ir::Symbols;
 use crate::project::Columns;
 use crate::settings::Mode;
 
-/// Rows times outputs in one evaluation, which bounds memory however many rules match.
-const MOST_PAIRS: usize = 1 << 24;
-
 /// Compares the verdicts of an old and a new rule set, batch by batch. Rules are paired by name.
 ///
 /// ```
@@ -45,6 +42,7 @@ pub struct Diff {
     matches: Matches,
     /// Once there has been JSON text.
     lines: Option<JsonLines>,
+    threads: usize,
     tally: Tally,
     sampler: Sampler,
 }
@@ -86,7 +84,7 @@ impl Diff {
             Some(_) => Program::new(settings, both)?,
             None => Program::comparing_json(settings, [old, new], both)?,
         };
-        Ok(Diff { program, matches: Matches::new(), lines: None, tally, sampler })
+        Ok(Diff { program, matches: Matches::new(), lines: None, threads: 1, tally, sampler })
     }
 
     /// Lowers both sets again, into one graph whose roots are laid out as [`Tally`] reads them.
@@ -145,6 +143,12 @@ impl Diff {
         self
     }
 
+    /// The [threads](JsonLines::threads) that share each buffer of JSON Lines. Default: 1.
+    #[must_use]
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads, ..self }
+    }
+
     /// What compiling either set found that was not an error.
     pub fn warnings(&self) -> &[Diagnostic] {
         self.program.warnings()
@@ -159,7 +163,7 @@ impl Diff {
         }
         let (valid, violations) = self.program.validated(batch, scratch)?;
         let (batch, program) = (valid.as_ref().unwrap_or(batch), &*self.program.0);
-        let piece_rows = self.piece_rows();
+        let piece_rows = self.program.max_batch_rows();
         for start in (0..batch.num_rows()).step_by(piece_rows) {
             let piece = batch.slice(start, piece_rows.min(batch.num_rows() - start));
             scratch.evaluate(program, &piece, Columns::NONE, &mut self.matches)?;
@@ -184,8 +188,11 @@ impl Diff {
     /// # Ok::<(), rulejit::Error>(())
     /// ```
     pub fn add_json_lines(&mut self, mut buffer: &[u8]) -> Result<Vec<Diagnostic>> {
-        let (piece_rows, mut warnings) = (self.piece_rows(), Vec::new());
-        let lines = self.lines.get_or_insert_with(|| self.program.json_lines());
+        let (piece_rows, mut warnings) = (self.program.max_batch_rows(), Vec::new());
+        let lines = match &mut self.lines {
+            Some(lines) => lines,
+            none => none.insert(self.program.json_lines().threads(self.threads)?),
+        };
         while !buffer.is_empty() {
             let end = memchr::memchr_iter(b'\n', buffer).nth(piece_rows - 1);
             let piece;
@@ -206,10 +213,6 @@ impl Diff {
     /// for both sets.
     pub fn finish_json_lines(&mut self) -> Result<Vec<Diagnostic>> {
         self.lines.take().unwrap_or_else(|| self.program.json_lines()).finish()
-    }
-
-    fn piece_rows(&self) -> usize {
-        (MOST_PAIRS / self.program.0.checked.roots.len().max(1)).max(1).next_multiple_of(64)
     }
 
     /// The changes in the rows so far.

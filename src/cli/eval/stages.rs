@@ -3,7 +3,7 @@
 use super::Eval;
 use crate::console::Console;
 use crate::failure::{Failure, Outcome};
-use crate::report::{Copied, Report};
+use crate::report::{Copied, Lines, Report};
 use crate::stream::Stream;
 
 impl Eval {
@@ -35,7 +35,7 @@ impl Eval {
         )?;
         let totals = stream.run(rejects, console, |processed| {
             processed.matches.iter().try_for_each(|matches| {
-                report.add_evaluated(&processed.batch, &[], matches, console)
+                report.add_evaluated(&processed.batch, Lines::default(), matches, console)
             })
         })?;
         report.finish()?;

@@ -7,7 +7,7 @@ mod summary;
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use clap::Args;
-use rulejit::{Matches, Mode, Program, Scratch};
+use rulejit::{Matches, Program, Scratch};
 
 pub use self::lines::Lines;
 use self::rows::Rows;
@@ -17,10 +17,9 @@ use crate::console::Console;
 use crate::failure::{Failure, Outcome};
 use crate::violations;
 
-/// Rows times outputs in one evaluation, which bounds memory however many rules match.
-const MOST_COUNTED_PAIRS: usize = 1 << 28;
-const MOST_WRITTEN_PAIRS: usize = 1 << 23;
-const MOST_ROWS: usize = 1 << 17;
+/// Counts take a bit for each match where lists take 32, so a summary evaluates more rows at a time.
+const SUMMARY_FACTOR: usize = 32;
+const MAX_ROWS: usize = 1 << 17;
 
 #[derive(Args, Clone, Copy)]
 #[command(next_help_heading = "Output")]
@@ -84,18 +83,14 @@ impl Report {
         (output, destination): (&OutputArgs, Destination),
         threads: usize,
     ) -> Outcome<Self> {
-        let (sink, most_pairs) = match output.format() {
-            Format::Summary => {
-                (Sink::Summary(Summary::new(program), destination), MOST_COUNTED_PAIRS)
-            }
+        let (sink, factor) = match output.format() {
+            Format::Summary => (Sink::Summary(Summary::new(program), destination), SUMMARY_FACTOR),
             _ => (
                 Sink::Rows(Box::new(Rows::new(program, input, selection, output, destination)?)),
-                MOST_WRITTEN_PAIRS,
+                1,
             ),
         };
-        let most_listed =
-            if program.mode() == Mode::First { 1 } else { program.outputs().len().max(1) };
-        let piece_rows = (most_pairs / most_listed).clamp(1, MOST_ROWS).next_multiple_of(64);
+        let piece_rows = (program.max_batch_rows() * factor).min(MAX_ROWS);
         Ok(Self {
             sink,
             scratch: Scratch::with_threads(threads)?,
@@ -113,7 +108,7 @@ impl Report {
         text: &[u8],
         console: &Console,
     ) -> Outcome {
-        let mut lines = Lines(text);
+        let all_rows = Lines::find_rows(text);
         if self.rows_seen == 0 {
             program.warnings_for(batch).iter().for_each(|warning| console.say(warning));
         }
@@ -123,8 +118,10 @@ impl Report {
             evaluated.map_err(|error| violations::refusal(error, self.rows_seen))?;
             violations::warn(self.matches.violations(), self.rows_seen, console);
             self.rows_seen += piece.num_rows() as u64;
+            let rows = all_rows.get(start..start + piece.num_rows()).unwrap_or_default();
+            let lines = Lines { text, rows };
             match &mut self.sink {
-                Sink::Rows(rows) => rows.add(&piece, &mut lines, &self.matches)?,
+                Sink::Rows(rows) => rows.add(&piece, lines, &self.matches)?,
                 Sink::Summary(summary, _) => summary.add(&self.matches),
             }
         }
@@ -135,14 +132,14 @@ impl Report {
     pub fn add_evaluated(
         &mut self,
         batch: &RecordBatch,
-        text: &[u8],
+        lines: Lines<'_>,
         matches: &Matches,
         console: &Console,
     ) -> Outcome {
         violations::warn(matches.violations(), self.rows_seen, console);
         self.rows_seen += batch.num_rows() as u64;
         match &mut self.sink {
-            Sink::Rows(rows) => rows.add(batch, &mut Lines(text), matches)?,
+            Sink::Rows(rows) => rows.add(batch, lines, matches)?,
             Sink::Summary(summary, _) => summary.add(matches),
         }
         Ok(())

@@ -1,6 +1,5 @@
 //! One output row for each input row: its verdict, the row itself, or both.
 
-use std::io::Write;
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
@@ -11,26 +10,23 @@ use arrow_array::{
 };
 use arrow_buffer::OffsetBuffer;
 use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef};
-use rulejit::io::{OutputFormat, Writer, WriterBuilder};
+use rulejit::io::Writer;
 use rulejit::{Matches, Mode, Output, Program};
 
-use super::lines::{Annotator, Lines};
+use super::lines::{LineWriter, Lines};
 use super::{Copied, Selection};
 use crate::args::{Destination, Format, OutputArgs};
-use crate::failure::{Failure, Outcome};
+use crate::failure::Outcome;
 
 pub struct Rows {
     layout: Layout,
     writer: RowWriter,
-    /// The outputs' names, which verdicts share as their dictionary.
-    names: ArrayRef,
     rows_seen: u64,
 }
 
 enum RowWriter {
     Columns(Box<Writer<Destination>>),
-    /// With the text that is about to be written.
-    Lines(Box<Destination>, Box<Annotator>, Vec<u8>),
+    Lines(Box<LineWriter>),
 }
 
 struct Layout {
@@ -38,6 +34,8 @@ struct Layout {
     mode: Mode,
     /// In a cell of CSV or a table, the one winner of first mode is a name rather than a list.
     names_winner: bool,
+    /// The outputs' names, which verdicts share as their dictionary.
+    names: ArrayRef,
 }
 
 fn name_type() -> DataType {
@@ -79,98 +77,34 @@ impl Layout {
         }
         Arc::new(Schema::new(fields))
     }
-}
-
-impl Rows {
-    pub fn new(
-        program: &Program,
-        input: Copied,
-        selection: Selection,
-        output: &OutputArgs,
-        destination: Destination,
-    ) -> Outcome<Self> {
-        let names_winner =
-            program.mode() == Mode::First && matches!(output.format(), Format::Csv | Format::Table);
-        let layout = Layout { selection, mode: program.mode(), names_winner };
-        let writer = match input {
-            Copied::Columns(input) => {
-                let input = input
-                    .or_else(|| (!selection.copies_input()).then(|| Arc::new(Schema::empty())));
-                let schema = input.map(|input| layout.schema(&input));
-                RowWriter::Columns(Box::new(output.writer(destination, schema)?))
-            }
-            Copied::Lines => {
-                let added = layout.schema(&Schema::empty());
-                let annotator =
-                    Annotator::new(added.fields().iter().map(|field| field.name().as_str()));
-                RowWriter::Lines(destination.into(), annotator.into(), Vec::new())
-            }
-        };
-        let names =
-            Arc::new(StringArray::from_iter_values(program.outputs().iter().map(Output::name)));
-        Ok(Self { layout, writer, names, rows_seen: 0 })
-    }
-
-    pub fn add(
-        &mut self,
-        batch: &RecordBatch,
-        lines: &mut Lines<'_>,
-        matches: &Matches,
-    ) -> Outcome {
-        let written = match self.writer {
-            RowWriter::Columns(_) => self.written(batch, matches),
-            RowWriter::Lines(..) => self.written(&batch.project(&[])?, matches),
-        }?;
-        let (destination, annotator, out) = match &mut self.writer {
-            RowWriter::Columns(_) if written.num_rows() == 0 => return Ok(()),
-            RowWriter::Columns(writer) => return Ok(writer.write(&written)?),
-            RowWriter::Lines(destination, annotator, out) => (destination, annotator, out),
-        };
-        let mut verdicts = WriterBuilder::new(OutputFormat::JsonLines).build(Vec::new())?;
-        if self.layout.has_verdict() {
-            verdicts.write(&written)?;
-        }
-        let (verdicts, is_listed) = (verdicts.finish()?, matches.any());
-        let mut verdicts = Lines(&verdicts);
-        out.clear();
-        for (is_listed, line) in is_listed.values().iter().zip(lines) {
-            if is_listed || !self.layout.selection.filter {
-                match verdicts.next() {
-                    Some(verdict) => annotator.write(line, verdict, out),
-                    None => out.extend(line),
-                }
-                out.push(b'\n');
-            }
-        }
-        destination.write_all(out).and_then(|()| destination.flush()).map_err(Failure::Output)
-    }
 
     /// The rows and columns that stand for `batch` in the output.
-    fn written(&mut self, batch: &RecordBatch, matches: &Matches) -> Outcome<RecordBatch> {
-        let rows = self.rows_seen..self.rows_seen + batch.num_rows() as u64;
-        self.rows_seen = rows.end;
-        let mut columns = match self.layout.selection.copies_input() {
+    fn written(
+        &self,
+        batch: &RecordBatch,
+        first_row: u64,
+        matches: &Matches,
+    ) -> Outcome<RecordBatch> {
+        let rows = first_row..first_row + batch.num_rows() as u64;
+        let mut columns = match self.selection.copies_input() {
             true => batch.columns().to_vec(),
             false => vec![Arc::new(UInt64Array::from_iter_values(rows)) as ArrayRef],
         };
-        if self.layout.has_verdict() {
+        if self.has_verdict() {
             columns.extend(matches.scores().map(|scores| Arc::new(scores) as ArrayRef));
             columns.push(self.verdicts(matches)?);
         }
         let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
-        let written = RecordBatch::try_new_with_options(
-            self.layout.schema(batch.schema_ref()),
-            columns,
-            &options,
-        )?;
-        Ok(if self.layout.selection.filter { matches.filter(&written)? } else { written })
+        let schema = self.schema(batch.schema_ref());
+        let written = RecordBatch::try_new_with_options(schema, columns, &options)?;
+        Ok(if self.selection.filter { matches.filter(&written)? } else { written })
     }
 
     fn verdicts(&self, matches: &Matches) -> Outcome<ArrayRef> {
         let named = |outputs: UInt32Array| {
             DictionaryArray::try_new(outputs, self.names.clone()).map(Arc::new)
         };
-        if self.layout.names_winner
+        if self.names_winner
             && let Some(winners) = matches.first()
         {
             return Ok(named(winners)?);
@@ -184,11 +118,57 @@ impl Rows {
             None,
         )?))
     }
+}
+
+impl Rows {
+    pub fn new(
+        program: &Program,
+        input: Copied,
+        selection: Selection,
+        output: &OutputArgs,
+        destination: Destination,
+    ) -> Outcome<Self> {
+        let names_winner =
+            program.mode() == Mode::First && matches!(output.format(), Format::Csv | Format::Table);
+        let names =
+            Arc::new(StringArray::from_iter_values(program.outputs().iter().map(Output::name)));
+        let layout = Layout { selection, mode: program.mode(), names_winner, names };
+        let writer = match input {
+            Copied::Columns(input) => {
+                let input = input
+                    .or_else(|| (!selection.copies_input()).then(|| Arc::new(Schema::empty())));
+                let schema = input.map(|input| layout.schema(&input));
+                RowWriter::Columns(Box::new(output.writer(destination, schema)?))
+            }
+            Copied::Lines => {
+                let added = layout.schema(&Schema::empty());
+                let keys = added.fields().iter().map(|field| field.name().as_str());
+                RowWriter::Lines(Box::new(LineWriter::new(destination, keys)))
+            }
+        };
+        Ok(Self { layout, writer, rows_seen: 0 })
+    }
+
+    pub fn add(&mut self, batch: &RecordBatch, lines: Lines<'_>, matches: &Matches) -> Outcome {
+        let (layout, first_row) = (&self.layout, self.rows_seen);
+        self.rows_seen += batch.num_rows() as u64;
+        match &mut self.writer {
+            RowWriter::Columns(writer) => match layout.written(batch, first_row, matches)? {
+                written if written.num_rows() == 0 => Ok(()),
+                written => Ok(writer.write(&written)?),
+            },
+            RowWriter::Lines(writer) => {
+                let verdicts = || layout.written(&batch.project(&[])?, first_row, matches);
+                let verdicts = layout.has_verdict().then(verdicts).transpose()?;
+                writer.write(lines, layout.selection.filter.then(|| matches.any()), verdicts)
+            }
+        }
+    }
 
     pub fn finish(self) -> Outcome {
         match self.writer {
             RowWriter::Columns(writer) => writer.finish()?.commit(),
-            RowWriter::Lines(destination, ..) => destination.commit(),
+            RowWriter::Lines(writer) => writer.finish(),
         }
     }
 }

@@ -14,7 +14,7 @@ pub(super) use self::records::{Item, JsonRecords, Records};
 use super::batches::{Batches, Notes, assemble};
 use super::input::Input;
 use super::options::{BATCH_TEXT_BYTES, Options};
-use super::text::{CHUNK_BYTES, count_lines, fault_at};
+use super::text::{CHUNK_BYTES, fault_at};
 use crate::column::Members;
 pub(super) use crate::scalar::json::Tape;
 use crate::{Error, ErrorKind, JsonLines, Result};
@@ -24,6 +24,10 @@ const BATCH_LIST_SLOTS: usize = 4 << 20;
 const MAX_LIST_SLOTS: usize = 64 << 20;
 /// What a rejected line counts for in a batch's size beyond its text, since it brings a warning.
 const REJECT_BYTES: usize = 256;
+/// The text that each of several threads is given at a time. One alone takes less, which stays in its cache.
+const THREAD_BYTES: usize = 512 << 10;
+/// The length of `{}` and a line end.
+const MIN_ROW_BYTES: usize = 3;
 
 pub(super) fn open<R: Records>(
     mut input: Input,
@@ -51,6 +55,7 @@ fn second_pass<R: Records>(
     options: &Options,
 ) -> Result<Box<dyn Batches>> {
     let schema = options.schema(found);
+    let is_text_alone = options.keeps_objects && schema.fields().is_empty();
     Ok(Box::new(ObjectBatches {
         is_live: input.is_live(),
         records: R::start(&mut input, options)?,
@@ -61,7 +66,12 @@ fn second_pass<R: Records>(
             max_list_slots: Some(MAX_LIST_SLOTS),
             ..Filler::default()
         },
-        batch_rows: options.rows_per_batch(schema.fields()),
+        batch_rows: match is_text_alone {
+            true => options.batch_rows.unwrap_or(usize::MAX),
+            false => options.rows_per_batch(schema.fields()),
+        },
+        batch_bytes: if is_text_alone { CHUNK_BYTES } else { BATCH_TEXT_BYTES },
+        is_text_alone,
         is_loose: options.is_loose,
         rows_read: 0,
         text: options.keeps_objects.then(String::new),
@@ -77,6 +87,9 @@ struct ObjectBatches<R> {
     members: Members,
     filler: Filler,
     batch_rows: usize,
+    batch_bytes: usize,
+    /// Whether the objects are kept as text, and no column is made of them.
+    is_text_alone: bool,
     is_live: bool,
     is_loose: bool,
     rows_read: u64,
@@ -95,10 +108,8 @@ impl<R: Records> Batches for ObjectBatches<R> {
         let (mut rows, mut bytes) = (0, 0);
         (self.filler.list_slots, self.lines_taken) = (0, 0);
         self.text.iter_mut().for_each(String::clear);
-        let is_text_alone = self.text.is_some() && self.schema.fields().is_empty();
-        let max_bytes = if is_text_alone { CHUNK_BYTES } else { BATCH_TEXT_BYTES };
         while rows < self.batch_rows
-            && bytes < max_bytes
+            && bytes < self.batch_bytes
             && self.filler.list_slots < BATCH_LIST_SLOTS
         {
             let (record, line) = match self.records.next(bytes == 0 || !self.is_live)? {
@@ -139,34 +150,45 @@ impl<R: Records> Batches for ObjectBatches<R> {
 
     /// Takes each line for an object, which costs no pass of its own. If one is not, it consumes nothing.
     fn next_lines(&mut self, lines: &mut JsonLines) -> Result<Option<RecordBatch>> {
-        (self.lines_taken, self.batch_rows) = (0, self.batch_rows.min(lines.max_rows()));
-        let is_text_alone = self.text.is_some() && self.schema.fields().is_empty();
-        let Some(window) = self.records.between_lines().filter(|_| is_text_alone) else {
+        self.lines_taken = 0;
+        self.batch_rows = self.batch_rows.min(lines.program().max_batch_rows());
+        if let threads @ 2.. = lines.thread_count() {
+            self.batch_bytes = self.batch_bytes.max(threads * THREAD_BYTES).min(BATCH_TEXT_BYTES);
+        }
+        let Some(window) = self.records.between_lines().filter(|_| self.is_text_alone) else {
             return Ok(None);
         };
         // What has come down a pipe must not wait for more.
         let is_ready = |rest: &str| {
             self.is_live && (rest.trim_start().contains('\n') || rest.ends_with(['}', ']']))
         };
-        while window.is_open() && window.rest().len() < CHUNK_BYTES && !is_ready(window.rest()) {
+        // A little less will do, since a read may end within a character.
+        while window.is_open()
+            && window.rest().len() < self.batch_bytes - CHUNK_BYTES / 2
+            && !is_ready(window.rest())
+        {
             window.fill()?;
         }
-        let length = if window.is_finished() {
-            window.rest().len()
-        } else {
-            window.rest().rfind('\n').map_or(0, |at| at + 1)
-        };
-        let bytes = &window.rest().as_bytes()[..length];
-        let is_many = memchr::memchr_iter(b'\n', bytes).count() >= self.batch_rows;
-        let last = is_many.then(|| memchr::memchr_iter(b'\n', bytes).nth(self.batch_rows - 1));
-        let length = last.flatten().map_or(length, |at| at + 1);
-        let text = &window.rest()[..length];
-        if length == 0 || !lines.try_lines(text) {
+        let text = whole_lines(window.rest(), window.is_finished(), self.batch_rows);
+        let length = text.len();
+        let Some(count) = (length > 0).then(|| lines.try_lines(text)).flatten() else {
             return Ok(None);
-        }
-        window.consume(length, count_lines(text));
+        };
+        window.consume(length, count);
         self.lines_taken = length;
         self.rows_read += lines.rows().len() as u64;
         assemble(&self.schema, Vec::new(), lines.rows().len()).map(Some)
     }
+}
+
+/// The lines that `text` has in full, up to `max_rows`. They are counted only if there could be more.
+fn whole_lines(text: &str, is_last: bool, max_rows: usize) -> &str {
+    let ends = || memchr::memchr_iter(b'\n', text.as_bytes());
+    let is_many = text.len() / MIN_ROW_BYTES >= max_rows && ends().count() >= max_rows;
+    let last_end = match is_many {
+        true => ends().nth(max_rows - 1),
+        false if is_last => return text,
+        false => ends().next_back(),
+    };
+    &text[..last_end.map_or(0, |at| at + 1)]
 }

@@ -25,6 +25,7 @@ fn each_line_of_an_open_pipe_is_answered_before_the_next_is_sent() {
         ("", r#""matched":["r"]}"#),
         (" --filter", r#"{"n": 2, "z": 1.0}"#),
         (" --annotate", r#"{"n": 2, "z": 1.0,"matched":["r"]}"#),
+        (" --filter --threads 2", r#"{"n": 2, "z": 1.0}"#),
         (" --filter --schema n.schema", r#"{"n": 2, "z": 1.0}"#),
         (" --annotate --loose-input", r#"{"n": 2, "z": 1.0,"matched":["r"]}"#),
     ] {
@@ -166,4 +167,34 @@ fn the_whole_input_decides_which_fields_are_absent() {
         assert!(run.messages.contains(expected), "{expected}: {}", run.messages);
     }
     assert!(run.status == 0 && !run.messages.contains("`late`"));
+}
+
+#[test]
+fn threads_change_no_verdict_and_no_message() {
+    let mut rng = Rng::with_seed(5);
+    let mut line = |row: usize| match row {
+        9_000 | 9_001 | 21_000 => "{\"n\": 2,}\n".to_owned(),
+        15_000 => "{\n\"n\": 3, \"late\": 1}\n\n".to_owned(),
+        _ => format!("{{\"n\":{},\"s\":\"{}\"}}\n", rng.u8(..200), "é".repeat(rng.usize(..40))),
+    };
+    let input: String = (0..24_000).map(&mut line).collect();
+    let many: String = (0..300).map(|n| format!("rule r{n}: n == {n} AND len(s) > 3\n")).collect();
+    let folder = folder(input.as_bytes())
+        .with("few.rules", "rule a: n > 100\nrule b: len(s) < 9\nrule c: late > 0\nrule d: no > 0")
+        .with("many.rules", &many)
+        .with("unfit.rules", "rule a: s > 1");
+    for (line, status) in [
+        ("eval few.rules in.jsonl", 1),
+        ("eval few.rules in.jsonl --loose-input --annotate --filter", 0),
+        ("eval few.rules in.jsonl --loose-input --mode first", 0),
+        ("eval few.rules in.jsonl --loose-input --mode score --threshold 2", 0),
+        ("eval many.rules in.jsonl --loose-input --tuning inverted", 0),
+        ("eval unfit.rules in.jsonl --loose-input --format summary", 1),
+        ("diff few.rules n.rules in.jsonl --loose-input", 0),
+    ] {
+        let [one, three] = [1, 3].map(|threads| folder.run(&format!("{line} --threads {threads}")));
+        assert_eq!((one.status, three.status, &one.messages), (status, status, &three.messages));
+        assert!(one.messages.contains("line 9001: bad JSON"), "{line}");
+        assert!(status == 1 || one.output == three.output, "{line}");
+    }
 }
