@@ -143,6 +143,13 @@ impl Diagnostic {
         self.0.place.as_ref().map(|(_, span)| span.start)
     }
 
+    /// Whether `other`, of the same rule, starts within this one's place.
+    pub(crate) fn covers(&self, other: &Self) -> bool {
+        let places = self.0.place.as_ref().zip(other.offset());
+        self.0.rule == other.0.rule
+            && places.is_some_and(|((_, span), start)| span.contains(&start))
+    }
+
     /// The broad cause.
     pub fn kind(&self) -> ErrorKind {
         self.0.kind
@@ -201,8 +208,6 @@ impl Error {
         }
     }
 
-    /// A failed read or write; `action` is such as "cannot read a.csv".
-    #[cfg_attr(not(feature = "io"), allow(dead_code))]
     /// The error of a single record, which is `row` of its input.
     pub(crate) fn on_row(self, row: usize) -> Self {
         match self.violation() {
@@ -211,6 +216,7 @@ impl Error {
         }
     }
 
+    /// A failed read or write; `action` is such as "cannot read a.csv".
     #[cfg(feature = "io")]
     pub(crate) fn io(action: impl fmt::Display, cause: &std::io::Error) -> Self {
         Self {

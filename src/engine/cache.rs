@@ -2,17 +2,19 @@
 
 use std::borrow::Cow;
 use std::ops::RangeInclusive;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 use arrow_schema::{DataType, Field, FieldRef, Fields, Schema};
 use hashbrown::HashSet;
 
 use super::compiler::Compiler;
+use super::recent::Recent;
 use crate::column::as_stored;
 use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result};
-use crate::exec::{Program, Verdict};
+use crate::exec::{Matches, Program, Record, Verdict, WholeInput};
 use crate::front::RuleSet;
 use crate::host::{Object, Value};
+use crate::schema::DeclaredSchema;
 use crate::types::Ty;
 
 /// How many programs are kept: as many as hold `KEPT_RULES` in all, within these bounds.
@@ -20,7 +22,7 @@ const KEPT_PROGRAMS: RangeInclusive<usize> = 16..=256;
 const KEPT_RULES: usize = 8192;
 
 /// One rule set, compiled on demand for each schema that comes. It keeps a bounded number of the
-/// programs used last.
+/// programs used last. Single records share one program, whatever their shapes.
 ///
 /// Only the columns that the rules name, or that are declared, count, so a new column elsewhere costs no compile.
 #[derive(Debug)]
@@ -31,9 +33,12 @@ pub struct ProgramCache {
     columns: HashSet<String>,
     /// For tag rules without a declared schema: every tag as a list of texts.
     every_tag: Option<Schema>,
-    capacity: usize,
-    /// The last used is last.
-    programs: Mutex<Vec<(Fields, Program)>>,
+    for_batches: Recent,
+    schemaless: OnceLock<Result<Program>>,
+    /// That program, with the types of each of the last few records.
+    described: Recent,
+    /// Records of that program which no thread is using.
+    idle: Mutex<Vec<Record>>,
 }
 
 impl ProgramCache {
@@ -43,6 +48,8 @@ impl ProgramCache {
         let columns = compiler.columns(&rules)?;
         let rule_count = compiler.0.parse(&rules, |parsed| Ok(parsed.rules.len()))?;
         let tag = |name| Field::new(name, DataType::new_list(DataType::Utf8, true), true);
+        let capacity =
+            (KEPT_RULES / rule_count.max(1)).clamp(*KEPT_PROGRAMS.start(), *KEPT_PROGRAMS.end());
         Ok(Self {
             every_tag: (rules.is_tag_rules() && compiler.declared().is_none())
                 .then(|| Schema::new(columns.iter().map(tag).collect::<Vec<_>>())),
@@ -50,9 +57,10 @@ impl ProgramCache {
             compiler,
             rules,
             warnings,
-            capacity: (KEPT_RULES / rule_count.max(1))
-                .clamp(*KEPT_PROGRAMS.start(), *KEPT_PROGRAMS.end()),
-            programs: Mutex::default(),
+            for_batches: Recent::new(capacity),
+            schemaless: OnceLock::new(),
+            described: Recent::new(capacity),
+            idle: Mutex::default(),
         })
     }
 
@@ -72,74 +80,150 @@ impl ProgramCache {
 
     /// The program for batches of `schema`.
     pub fn program(&self, schema: &Schema) -> Result<Program> {
-        let read = || schema.fields().iter().filter(|field| self.reads(field.name()));
-        let lock = || self.programs.lock().unwrap_or_else(PoisonError::into_inner);
-        let mut programs = lock();
-        if let Some(position) = programs.iter().rposition(|(known, _)| known.iter().eq(read())) {
-            programs[position..].rotate_left(1);
-            return Ok(programs[programs.len() - 1].1.clone());
-        }
-        // Other threads need not wait for this compile.
-        drop(programs);
-        let program = self.compiler.compile(&self.rules, schema)?;
-        let mut programs = lock();
-        if programs.len() == self.capacity {
-            programs.remove(0);
-        }
-        programs.push((read().cloned().collect(), program.clone()));
-        Ok(program)
+        let read = schema.fields().iter().filter(|field| self.reads(field.name()));
+        self.for_batches.get_or_make(read, || self.compiler.compile(&self.rules, schema))
     }
 
-    /// The program for one record, a [`Value::Struct`]. Each field takes its type from its value,
-    /// unless it is declared.
+    /// The program that [`Compiler::compile_schemaless`] gives. It is compiled when first needed.
+    pub fn schemaless(&self) -> Result<&Program> {
+        let known = self.schemaless.get().unwrap_or_else(|| {
+            // Not under the cell's lock: folding calls the host, which may wait for a thread that waits here.
+            let program = self.compiler.compile_schemaless(&self.rules);
+            self.schemaless.get_or_init(|| program)
+        });
+        known.as_ref().map_err(Clone::clone)
+    }
+
+    /// The program for one record, a [`Value::Struct`]. In its schema each field has the type of its
+    /// value, unless it is declared. A value that [no rule can use](Record::check_types) is an error.
     ///
-    /// Without a declared schema, each mix of present fields is a schema of its own and a compile.
-    /// Tag rules need only one.
+    /// It shares the code of [`Self::schemaless`], which is quicker to ask for.
     pub fn program_for_struct(&self, members: &Value<'_>) -> Result<Program> {
-        self.program_for(members)
-    }
-
-    /// Evaluates one JSON object, with a program chosen as by [`Self::program_for_struct`].
-    pub fn evaluate_json(&self, object: &serde_json::Value) -> Result<Verdict> {
-        self.program_for(object)?.evaluate_json(object)
-    }
-
-    fn program_for<O: Object>(&self, object: &O) -> Result<Program> {
-        if let Some(declared) = self.compiler.declared() {
-            let stored = |field: &FieldRef| match object.member(field.name()).and_then(O::as_value)
-            {
-                Some(value @ (Value::Float32(_) | Value::List(_) | Value::Struct(_))) => {
-                    Ok(as_stored(field, &value.to_value(self.compiler.0.limits.nesting)?.ty()))
-                }
-                _ => Ok(field.clone()),
-            };
-            let fields =
-                declared.to_arrow().fields().iter().map(stored).collect::<Result<Fields>>();
-            return self.program(&Schema::new(fields?));
+        match self.compiler.declared() {
+            Some(declared) => self.declared_program(declared, members),
+            None => self.described_program(members),
         }
+    }
+
+    /// Evaluates one JSON object of any shape. It refuses what [`Self::program_for_struct`] would.
+    pub fn evaluate_json(&self, object: &serde_json::Value) -> Result<Verdict> {
+        if self.compiler.0.denies_unknown_fields && self.compiler.declared().is_none() {
+            self.described_program(object)?;
+        }
+        self.with_record(|record| {
+            record.set_json(object)?;
+            record.check_types()?;
+            record.evaluate().cloned()
+        })
+    }
+
+    /// Evaluates each [`Value::Struct`] as a row of one input.
+    ///
+    /// A field none of whose values some rule can use is an error at the end. Under
+    /// [`Compiler::loose_rules`] it is one of the warnings that come with the results.
+    ///
+    /// ```
+    /// use rulejit::{Compiler, ProgramCache, RuleSet, Value};
+    ///
+    /// let cache = ProgramCache::new(Compiler::new(), RuleSet::named("rule adult: age >= 18"))?;
+    /// let ages = [Value::Int(31), Value::from("old"), Value::Float(18.5)];
+    /// let (matches, _) = cache.evaluate_structs(ages.map(|age| Value::Struct(vec![("age".into(), age)])))?;
+    /// assert_eq!(matches.counts(), [2]);
+    /// # Ok::<(), rulejit::Error>(())
+    /// ```
+    pub fn evaluate_structs<'v>(
+        &self,
+        records: impl IntoIterator<Item = Value<'v>>,
+    ) -> Result<(Matches, Vec<Diagnostic>)> {
+        let mut input = WholeInput::new(self.schemaless()?);
+        self.with_record(|shared| {
+            records.into_iter().try_for_each(|members| {
+                let mut own = match self.compiler.declared() {
+                    Some(declared) if has_float32(&members, self.compiler.0.limits.nesting) => {
+                        Some(self.declared_program(declared, &members)?.record()?)
+                    }
+                    _ => None,
+                };
+                let record = own.as_mut().unwrap_or(shared);
+                record.set_struct(&members).map_err(|error| {
+                    error.diagnostics()[0].clone().prefixed(format!("row {}", input.row()))
+                })?;
+                input.add(record)
+            })
+        })?;
+        input.finish()
+    }
+
+    /// Lends a record of the schemaless program. No lock is held meanwhile, since a host function may call back.
+    fn with_record<T>(&self, work: impl FnOnce(&mut Record) -> Result<T>) -> Result<T> {
+        let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
+        let spare = idle().pop();
+        let mut record = spare.map_or_else(|| self.schemaless()?.record(), Ok)?;
+        let outcome = work(&mut record);
+        idle().push(record);
+        outcome
+    }
+
+    /// Only a Float32 changes how a declared field is stored.
+    fn declared_program(&self, declared: &DeclaredSchema, members: &Value<'_>) -> Result<Program> {
+        let nesting = self.compiler.0.limits.nesting;
+        let stored = |field: &FieldRef| match members.member(field.name()) {
+            Some(value @ (Value::Float32(_) | Value::List(_) | Value::Struct(_))) => {
+                Ok(as_stored(field, &value.to_value(nesting)?.ty()))
+            }
+            _ => Ok(field.clone()),
+        };
+        let plain = declared.to_arrow();
+        let fields = plain.fields().iter().map(stored).collect::<Result<Fields>>()?;
+        if fields == *plain.fields() {
+            self.schemaless().cloned()
+        } else {
+            self.program(&Schema::new(fields))
+        }
+    }
+
+    fn described_program<O: Object>(&self, object: &O) -> Result<Program> {
         object.check_is_record()?;
         let read = object.members().into_iter().flatten().filter(|(name, _)| self.reads(name));
         let read =
             read.map(|(name, member)| Ok((name, member.to_value(self.compiler.0.limits.nesting)?)));
         let mut read = read.collect::<Result<Vec<_>>>()?;
-        match &self.every_tag {
-            Some(every_tag) if are_plain_tags(&read) => self.program(every_tag),
-            _ => {
-                let field = |(name, value): &(&str, Cow<'_, Value<'_>>)| {
-                    let ty = value.ty();
-                    if has_wide_union(&ty) {
-                        return Err(Error::new(
-                            ErrorKind::Limit,
-                            "a list has elements of more than 127 types",
-                        ));
-                    }
-                    Ok(Field::new(*name, ty.to_arrow(), true))
-                };
-                // So that the members' order makes no other schema.
-                read.sort_by_key(|member| member.0);
-                self.program(&Schema::new(read.iter().map(field).collect::<Result<Fields>>()?))
-            }
+        if let Some(every_tag) = self.every_tag.as_ref().filter(|_| are_plain_tags(&read)) {
+            return self.program(every_tag);
         }
+        // So that the members' order makes no other schema.
+        read.sort_by_key(|member| member.0);
+        let fields =
+            read.iter().map(|(name, value)| field_for(name, value)).collect::<Result<Fields>>()?;
+        self.described.get_or_make(fields.iter(), || {
+            let mismatches = self.with_record(|record| {
+                record.set_object(object)?;
+                record.check_types().map(|()| record.mismatches())
+            })?;
+            let plain = self.schemaless()?;
+            let variant = plain.variant_for(object)?;
+            variant.as_ref().unwrap_or(plain).described(Schema::new(fields.clone()), mismatches)
+        })
+    }
+}
+
+fn field_for(name: &str, value: &Value<'_>) -> Result<Field> {
+    let ty = value.ty();
+    if has_wide_union(&ty) {
+        return Err(Error::new(ErrorKind::Limit, "a list has elements of more than 127 types"));
+    }
+    Ok(Field::new(name, ty.to_arrow(), true))
+}
+
+/// It looks no more than `levels` below a member.
+fn has_float32(value: &Value<'_>, levels: usize) -> bool {
+    let inside = |inner| {
+        matches!(inner, &Value::Float32(_)) || (levels > 0 && has_float32(inner, levels - 1))
+    };
+    match value {
+        Value::List(items) => items.iter().any(inside),
+        Value::Struct(members) => members.iter().any(|member| inside(&member.1)),
+        _ => false,
     }
 }
 

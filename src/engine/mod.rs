@@ -4,6 +4,7 @@ mod analyses;
 mod cache;
 mod compiler;
 mod hits;
+mod recent;
 mod reload;
 
 pub use cache::ProgramCache;

@@ -1,8 +1,9 @@
 //! Where a record keeps a field.
 
-use arrow_schema::{DataType, Field, FieldRef, Fields};
+use arrow_schema::{DataType, FieldRef, Fields};
 
 use super::checked::Checked;
+use super::open_field::Overlaps;
 use super::program::Program;
 use crate::column::{Lookup, look_up};
 use crate::diagnostic::{Diagnostic, ErrorKind, Result};
@@ -16,6 +17,8 @@ pub struct FieldHandle {
     /// From the column down to the field.
     pub(super) path: Vec<FieldRef>,
     pub(super) target: Target,
+    /// For [`Target::Open`].
+    pub(super) overlaps: Overlaps,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -46,13 +49,12 @@ pub(super) fn path_to(mut fields: &Fields, steps: &[impl AsRef<str>]) -> Option<
 
 impl Program {
     /// The handle for a dotted `path` in this program's schema, whether or not the rules read it.
+    /// Without a schema, any path has one.
     pub fn field(&self, path: &str) -> Result<FieldHandle> {
         let Checked { schema, symbols, .. } = &self.0.checked;
         let found = path_to(schema.fields(), &path.split('.').collect::<Vec<_>>());
         if found.is_none() && self.1.is_some() {
-            let path =
-                path.split('.').map(|step| Field::new(step, DataType::Null, true).into()).collect();
-            return Ok(FieldHandle { program: self.0.id, path, target: Target::Open });
+            return Ok(self.open_field(&path.split('.').collect::<Vec<_>>()));
         }
         let path = found.ok_or_else(|| {
             Diagnostic::new(ErrorKind::Name, format!("field `{path}` is not in the schema"))
@@ -60,7 +62,12 @@ impl Program {
         })?;
         if let Some(node) = self.0.validator.as_ref().and_then(|validator| validator.node_at(&path))
         {
-            return Ok(FieldHandle { program: self.0.id, path, target: Target::Declared(node) });
+            return Ok(FieldHandle {
+                program: self.0.id,
+                path,
+                target: Target::Declared(node),
+                overlaps: Overlaps::default(),
+            });
         }
         let read = symbols
             .fields
@@ -79,6 +86,6 @@ impl Program {
             }
             _ => Target::Column,
         };
-        Ok(FieldHandle { program: self.0.id, path, target })
+        Ok(FieldHandle { program: self.0.id, path, target, overlaps: Overlaps::default() })
     }
 }

@@ -69,7 +69,7 @@ impl Program {
         let program = self
             .1
             .as_ref()
-            .map_or(self.clone(), |variants| Program(variants.plain.clone(), self.1.clone()));
+            .map_or(self.clone(), |variants| self.with_variant(variants.plain.clone()));
         JsonLines {
             survey: Survey::new(&program.0.checked.symbols),
             program,
@@ -156,7 +156,7 @@ impl JsonLines {
 
     /// `all` is `buffer`, if that is UTF-8.
     fn project(&mut self, buffer: &[u8], all: Option<&str>, is_loose: bool) -> Result<()> {
-        let Self { program: Program(program, _), arena, state, survey, lines, .. } = self;
+        let Self { program: Program(program, ..), arena, state, survey, lines, .. } = self;
         let (checked, projector) = (&program.checked, program.projector());
         arena.reset();
         let arena = &*arena;
@@ -215,6 +215,13 @@ impl JsonLines {
             }
             Ok(outcome)
         })
+    }
+
+    /// Goes on with `program`, unless it has that already. Only the count of lines is kept.
+    pub(crate) fn switch_to(&mut self, program: &Program) {
+        if self.program.0.id != program.0.id {
+            *self = Self { lines: std::mem::take(&mut self.lines), ..program.json_lines() };
+        }
     }
 
     /// The results for the last buffer.

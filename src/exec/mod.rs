@@ -1,6 +1,7 @@
 //! Runs checked rules over a batch or a record.
 
 mod checked;
+mod described;
 mod executable;
 mod field_handle;
 pub(crate) mod interpreted;
@@ -8,6 +9,7 @@ mod json_lines;
 mod matches;
 mod native;
 mod open_batch;
+mod open_field;
 mod part;
 mod program;
 mod record;
@@ -21,6 +23,7 @@ mod settings;
 mod steps;
 mod variants;
 mod verdict;
+mod whole_input;
 
 pub use checked::Output;
 pub(crate) use checked::{Checked, OwnedGraph};
@@ -32,3 +35,4 @@ pub use record::Record;
 pub use scratch::Scratch;
 pub(crate) use settings::Settings;
 pub use verdict::Verdict;
+pub(crate) use whole_input::WholeInput;

@@ -7,6 +7,7 @@ use arrow_schema::{Schema, SchemaRef};
 use bumpalo::Bump;
 
 use super::checked::{Checked, Output};
+use super::described::Described;
 use super::executable::{Backend, Executable};
 use super::matches::Matches;
 use super::scratch::Scratch;
@@ -21,10 +22,14 @@ use crate::project::Columns;
 use crate::schema::validate::{Screen, Screening, Validator};
 use crate::settings::{Engine, Limits, Missing, Mode};
 
-/// Rules compiled for one schema. It is immutable, cheap to clone, and may be used by many threads
+/// Rules compiled for one schema, or for records of any shape. It is immutable, cheap to clone, and may be used by many threads
 /// at once. Its code is freed with the last clone.
 #[derive(Clone)]
-pub struct Program(pub(crate) Arc<Executable>, pub(super) Option<Arc<Variants>>);
+pub struct Program(
+    pub(crate) Arc<Executable>,
+    pub(super) Option<Arc<Variants>>,
+    pub(super) Option<Arc<Described>>,
+);
 
 impl Program {
     pub(crate) fn compile(settings: &Settings, rules: &RuleSet, schema: &Schema) -> Result<Self> {
@@ -45,7 +50,7 @@ impl Program {
             )
         };
         let validator = settings.declared.as_ref().map(validator).transpose()?;
-        Ok(Self(Arc::new(Executable::new(checked, validator, settings.engine)?), None))
+        Ok(Self(Arc::new(Executable::new(checked, validator, settings.engine)?), None, None))
     }
 
     /// For the fields of `schema` as they are typed there, and any others as each record has them.
@@ -55,7 +60,7 @@ impl Program {
         schema: &Schema,
     ) -> Result<Self> {
         let variants = Variants::new(settings, rules, schema)?;
-        Ok(Self(variants.plain.clone(), Some(Arc::new(variants))))
+        Ok(Self(variants.plain.clone(), Some(Arc::new(variants)), None))
     }
 
     /// Whether every field is as each record has it.
@@ -83,9 +88,19 @@ impl Program {
         (MAX_PAIRS / listed).max(1).next_multiple_of(64)
     }
 
-    /// The schema it was compiled for.
+    /// The schema it was compiled for, which is empty if there was none.
     pub fn schema(&self) -> SchemaRef {
-        self.0.checked.schema.clone()
+        self.2.as_ref().map_or(&self.0.checked.schema, |described| &described.schema).clone()
+    }
+
+    /// The dotted path of each field that the rules read, in ascending order. A host need supply nothing
+    /// else, unless a declared schema requires it. Tags are in lower case, and stand for any.
+    pub fn fields_read(&self) -> Vec<String> {
+        let symbols = &self.0.checked.symbols;
+        let mut names: Vec<_> = symbols.fields.iter().map(|field| field.name.clone()).collect();
+        names.sort_unstable();
+        names.dedup();
+        names
     }
 
     /// What runs it: [`Engine::Jit`] or [`Engine::Interpreter`].
@@ -95,14 +110,21 @@ impl Program {
 
     /// What compiling found that was not an error.
     pub fn warnings(&self) -> &[Diagnostic] {
-        &self.0.checked.warnings
+        match self {
+            Self(code, Some(variants), Some(described)) => {
+                described.warnings(variants, &code.checked.warnings)
+            }
+            _ => &self.0.checked.warnings,
+        }
     }
 
     /// Warnings that take a look at the values: a text field that rules put in order, though its
     /// first rows in `batch` look like dates, times or versions. Ask once, of an input's first batch.
     pub fn warnings_for(&self, batch: &RecordBatch) -> Vec<Diagnostic> {
-        let (symbols, arena, mut binding) =
-            (&self.0.checked.symbols, Bump::new(), Binding::default());
+        let described = self.2.as_ref().zip(self.1.as_ref());
+        let own = described.and_then(|(described, variants)| described.checked(variants).ok());
+        let symbols = &own.as_ref().unwrap_or(&self.0.checked).symbols;
+        let (arena, mut binding) = (Bump::new(), Binding::default());
         if symbols.ordered_texts.is_empty()
             || binding.fit(&symbols.fields, batch.schema_ref()).is_err()
         {

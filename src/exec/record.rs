@@ -73,7 +73,7 @@ pub struct Record {
     /// For each cell, the way to its field; empty if the schema lacks it.
     pub(super) paths: Vec<Vec<FieldRef>>,
     /// Whole values of the columns whose parts overlap, as a struct.
-    columns: Value<'static>,
+    pub(super) columns: Value<'static>,
     /// With a declared schema, the fields as they were set.
     pub(super) draft: Option<Box<Draft>>,
     evaluator: RecordEvaluator,
@@ -136,7 +136,7 @@ impl Record {
                 self.cells.set_text(cell, text)
             }
             (Target::Cell(cell, _), _) => return self.set_cell(cell, &value),
-            (Target::Open, _) => return self.set_open(&field.path, &value),
+            (Target::Open, _) => return self.set_open(field, &value),
             (Target::Column, _) => return self.set_in_column(&field.path, &value),
         }
         Ok(())
@@ -193,7 +193,7 @@ impl Record {
         self.set_object(members)
     }
 
-    pub(super) fn set_object<O: Object>(&mut self, object: &O) -> Result<()> {
+    pub(crate) fn set_object<O: Object>(&mut self, object: &O) -> Result<()> {
         self.clear();
         let program = self.verdict.program.clone();
         let checked = &program.0.checked;
@@ -252,7 +252,7 @@ impl Record {
 }
 
 /// The member of a struct, which is made if there is none.
-fn member_mut<'v>(parent: &'v mut Value<'static>, name: &str) -> &'v mut Value<'static> {
+pub(super) fn member_mut<'v>(parent: &'v mut Value<'static>, name: &str) -> &'v mut Value<'static> {
     if !matches!(parent, Value::Struct(_)) {
         *parent = Value::Struct(Vec::new());
     }

@@ -6,10 +6,9 @@ use bumpalo::Bump;
 use super::executable::Executable;
 use super::program::Program;
 use super::record::Record;
-use super::variants::Holding;
 use super::verdict::Verdict;
 use crate::column::{Fitting, fit};
-use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result};
+use crate::diagnostic::{Diagnostic, Error, Result};
 use crate::host::{Object, Value};
 use crate::project::{
     JsonFault, Numbers, Path, ScanState, Scanner, Survey, has_only_json_kinds, parse_record,
@@ -170,7 +169,7 @@ impl Record {
             let record = match &mut self.variant {
                 Some(record) => record,
                 none => none.insert(Box::new(
-                    Program(variants.for_holdings(&holdings)?, program.1.clone()).record()?,
+                    program.with_variant(variants.for_holdings(&holdings)?).record()?,
                 )),
             };
             self.is_in_variant = true;
@@ -182,7 +181,7 @@ impl Record {
     }
 
     #[inline]
-    fn project_path(
+    pub(super) fn project_path(
         &mut self,
         program: &Executable,
         path: usize,
@@ -196,45 +195,6 @@ impl Record {
         program.projector().project(path, value, arena, |field, value| {
             self.cells.set_copy(field.0 as usize, value)
         });
-        Ok(())
-    }
-
-    /// Sets the field at `steps`, and with it those inside it.
-    pub(super) fn set_open(&mut self, steps: &[FieldRef], value: &Value<'_>) -> Result<()> {
-        if let Some(variant) = self.variant.as_mut().filter(|_| self.is_in_variant) {
-            return variant.set_open(steps, value);
-        }
-        let program = self.verdict.program.0.clone();
-        let is_named = |(step, field): (&String, &FieldRef)| {
-            step == field.name()
-                || (program.checked.is_tag_rules && *step == field.name().to_lowercase())
-        };
-        for (path, own) in program.checked.symbols.paths.iter().enumerate() {
-            if own.len() < steps.len() || !own.iter().zip(steps).all(is_named) {
-                continue;
-            }
-            let compiled = program
-                .checked
-                .typed_paths
-                .iter()
-                .find(|typed| typed.0 == *own)
-                .map(|typed| &typed.1);
-            if let Holding::Typed(ty) =
-                Holding::of(program.projector().paths()[path].find(value, steps.len()))
-                && compiled != Some(&ty)
-                && !program.checked.is_tag_rules
-            {
-                let message = format!(
-                    "without a schema, a {ty} for `{}` must be given with the rest of its record",
-                    own.join(".")
-                );
-                return Err(Diagnostic::new(ErrorKind::Usage, message)
-                    .with_help("use `Record::set_struct`")
-                    .into());
-            }
-            self.reading.survey.forget(path);
-            self.project_path(&program, path, value, steps.len())?;
-        }
         Ok(())
     }
 

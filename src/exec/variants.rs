@@ -14,7 +14,7 @@ use super::executable::Executable;
 use super::program::Program;
 use super::settings::Settings;
 use crate::check::{self, AbsentField};
-use crate::diagnostic::Result;
+use crate::diagnostic::{Diagnostic, Result};
 use crate::front::RuleSet;
 use crate::host::{Object, Value};
 use crate::project::has_only_json_kinds;
@@ -67,7 +67,8 @@ pub(crate) struct Variants {
 
 impl Variants {
     pub(super) fn new(settings: &Settings, rules: &RuleSet, schema: &Schema) -> Result<Self> {
-        let plain = compile(settings, rules, schema)?;
+        let checked = settings.checked(rules, schema, AbsentField::Dynamic)?;
+        let plain = Arc::new(Executable::new(checked, None, settings.engine)?);
         let scores = plain.checked.mode == Mode::Score;
         let names = settings.parse(rules, |parsed| {
             Ok(check::columns_typed_when_missing(parsed.rules, &settings.extensions, scores))
@@ -141,13 +142,31 @@ impl Variants {
             has_discovered_types: true,
             ..self.settings.clone()
         };
-        let variant = compile(&settings, &self.rules, &self.schema)?;
+        let mut checked = settings.checked(&self.rules, &self.schema, AbsentField::Dynamic)?;
+        self.add_unmet_uses(&mut checked);
+        let variant = Arc::new(Executable::new(checked, None, settings.engine)?);
         let mut others = lock();
         if others.len() == MAX_VARIANTS {
             others.remove(0);
         }
         others.push(variant.clone());
         Ok(variant)
+    }
+
+    /// A variant notes no uses of its typed paths. So that a time in place of a number is still a mismatch,
+    /// it takes the plain variant's use wherever the type has failed a test.
+    fn add_unmet_uses(&self, variant: &mut Checked) {
+        let plain = &self.plain.checked;
+        debug_assert_eq!(variant.symbols.paths, plain.symbols.paths);
+        let is_new = |warning: &&Diagnostic| {
+            !plain.warnings.iter().any(|known| known.message() == warning.message())
+        };
+        let faults: Vec<_> = variant.warnings.iter().filter(is_new).collect();
+        let unmet = plain.symbols.uses.iter().filter(|used| {
+            variant.typed_paths.iter().any(|typed| typed.0 == plain.symbols.paths[used.path])
+                && faults.iter().any(|fault| fault.covers(&used.place))
+        });
+        variant.symbols.uses.extend(unmet.cloned());
     }
 }
 
@@ -169,18 +188,17 @@ impl Program {
             typed_when_missing: HashSet::new(),
             others: Mutex::default(),
         };
-        Ok(Self(plain, Some(Arc::new(variants))))
+        Ok(Self(plain, Some(Arc::new(variants)), None))
     }
 
     /// The variant that runs `members`, unless this program does.
-    pub(crate) fn variant_for(&self, members: &Value<'_>) -> Result<Option<Self>> {
+    pub(crate) fn variant_for(&self, members: &impl Object) -> Result<Option<Self>> {
         let Some(variants) = &self.1 else { return Ok(None) };
         let variant = variants.for_holdings(&variants.holdings(members))?;
-        Ok((variant.id != self.0.id).then(|| Self(variant, self.1.clone())))
+        Ok((variant.id != self.0.id).then(|| self.with_variant(variant)))
     }
-}
 
-fn compile(settings: &Settings, rules: &RuleSet, schema: &Schema) -> Result<Arc<Executable>> {
-    let checked = settings.checked(rules, schema, AbsentField::Dynamic)?;
-    Executable::new(checked, None, settings.engine).map(Arc::new)
+    pub(super) fn with_variant(&self, variant: Arc<Executable>) -> Self {
+        Self(variant, self.1.clone(), None)
+    }
 }

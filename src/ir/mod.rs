@@ -134,6 +134,7 @@ pub(crate) struct Symbols {
 }
 
 /// What some rule can do with a field that no schema describes. Of rules that agree in it, only the first is kept.
+#[derive(Clone)]
 pub(crate) struct PathUse {
     pub(crate) path: usize,
     pub(crate) families: Families,

@@ -1,5 +1,6 @@
 //! Rules without a schema, on records as they come.
 
+mod cache;
 mod differential;
 mod reading;
 
