@@ -1,4 +1,4 @@
-//! A small HTTP service that judges orders by a rule file, and reloads the file when it changes.
+//! A small HTTP service that judges JSON events of any shape by a rule file, and reloads the file when it changes.
 //!
 //! ```text
 //! echo 'rule review: amount > 1000 AND NOT is_member' > orders.rules
@@ -9,14 +9,14 @@
 //!
 //! It listens on loopback only, and has no authentication.
 
+use std::convert::Infallible;
 use std::error::Error;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
-use rulejit::arrow_schema::{DataType, Field, Schema};
-use rulejit::{Compiler, Limits, Reloadable, RuleSet, Source};
+use rulejit::{Compiler, Limits, Record, Reloadable, RuleSet, Source};
 use serde_json::{Value, json};
 use tiny_http::{Header, Method, Request, Response, Server};
 
@@ -33,7 +33,7 @@ fn main() -> Result<(), Failure> {
     let port = arguments.next().map_or(Ok(8080), |port| port.parse())?;
     let service = Service::start(path.into(), port)?;
     eprintln!("listening on http://{}", service.server.server_addr());
-    service.run()
+    match service.run()? {}
 }
 
 pub(crate) struct Service {
@@ -47,18 +47,12 @@ pub(crate) struct Service {
 
 impl Service {
     pub(crate) fn start(path: PathBuf, port: u16) -> Result<Self, Failure> {
-        let order = Schema::new(vec![
-            Field::new("amount", DataType::Float64, true),
-            Field::new("country", DataType::Utf8, true),
-            Field::new("is_member", DataType::Boolean, true),
-        ]);
         let mut limits = Limits::default();
         limits.source_bytes = MOST_RULE_BYTES;
-        let compiler = Compiler::new().limits(limits).deny_unknown_fields(true);
+        let compiler = Compiler::new().limits(limits);
         let first_text = read(&path)?;
         Ok(Self {
-            rules: Reloadable::new(compiler, &rule_set(&path, &first_text), &order)?
-                .counting_hits(),
+            rules: Reloadable::schemaless(compiler, &rule_set(&path, &first_text))?.counting_hits(),
             server: Server::http(("127.0.0.1", port))?,
             path,
             first_text,
@@ -66,10 +60,14 @@ impl Service {
         })
     }
 
-    pub(crate) fn run(&self) -> ! {
+    pub(crate) fn run(&self) -> Result<Infallible, Failure> {
+        // Each worker keeps one record, which follows the rules through their reloads.
+        let records = (0..WORKERS).map(|_| self.rules.current().program().record());
+        let records = records.collect::<Result<Vec<_>, _>>()?;
         std::thread::scope(|scope| {
-            for _ in 0..WORKERS {
-                scope.spawn(|| self.server.incoming_requests().for_each(|next| self.answer(next)));
+            for mut record in records {
+                let requests = || self.server.incoming_requests();
+                scope.spawn(move || requests().for_each(|next| self.answer(next, &mut record)));
             }
             self.watch()
         })
@@ -103,9 +101,9 @@ impl Service {
         Ok(())
     }
 
-    fn answer(&self, mut request: Request) {
+    fn answer(&self, mut request: Request, record: &mut Record) {
         let (status, body) = match (request.method(), request.url()) {
-            (Method::Post, "/evaluate") => match self.evaluate(request.as_reader()) {
+            (Method::Post, "/evaluate") => match self.evaluate(request.as_reader(), record) {
                 Ok(verdict) => (200, verdict),
                 Err(why) => (400, json!({"error": why.to_string()})),
             },
@@ -119,15 +117,22 @@ impl Service {
         }
     }
 
-    fn evaluate(&self, body: impl Read) -> Result<Value, Failure> {
+    fn evaluate(&self, body: impl Read, record: &mut Record) -> Result<Value, Failure> {
         let mut bytes = Vec::new();
         if body.take(MOST_BODY_BYTES as u64 + 1).read_to_end(&mut bytes)? > MOST_BODY_BYTES {
             return Err(format!("the body is over {MOST_BODY_BYTES} bytes").into());
         }
         // One version gives both the verdict and its number, whatever is reloaded meanwhile.
         let version = self.rules.current();
-        let verdict = version.evaluate_json(&serde_json::from_slice(&bytes)?)?;
-        Ok(json!({"version": version.number(), "matched": verdict.names().collect::<Vec<_>>()}))
+        let verdict = version.evaluate_json_bytes(&bytes, record)?;
+        let mut answer =
+            json!({"version": version.number(), "matched": verdict.names().collect::<Value>()});
+        // A rule takes a value that it cannot use as missing, which the client may want to know.
+        let mismatches = record.mismatches();
+        if !mismatches.is_empty() {
+            answer["warnings"] = mismatches.iter().map(|mismatch| mismatch.message()).collect();
+        }
+        Ok(answer)
     }
 
     fn status(&self) -> Value {

@@ -9,7 +9,7 @@ use arrow_schema::Schema;
 use super::compiler::Compiler;
 use super::hits::{Counters, Hits};
 use crate::diagnostic::{Error, ErrorKind, Result};
-use crate::exec::{Matches, Program, Record, Scratch, Verdict};
+use crate::exec::{JsonLines, Matches, Program, Record, Scratch, Verdict};
 use crate::front::RuleSet;
 
 /// The rules in force, which any thread may replace while others evaluate.
@@ -44,8 +44,31 @@ pub struct Reloadable {
 impl Reloadable {
     /// Compiles version 1.
     pub fn new(compiler: Compiler, rules: &RuleSet, schema: &Schema) -> Result<Self> {
-        let first = Version::new(1, compiler.compile(rules, schema)?, false);
-        Ok(Self { current: ArcSwap::new(first), compiler: Mutex::new(compiler) })
+        Ok(Self::starting_with(compiler.compile(rules, schema)?, compiler))
+    }
+
+    /// Compiles version 1 for [records of any shape](Compiler::compile_schemaless), as later reloads will.
+    ///
+    /// ```
+    /// use rulejit::{Compiler, Reloadable, RuleSet};
+    ///
+    /// let rules = Reloadable::schemaless(Compiler::new(), &RuleSet::named("rule adult: age >= 18"))?;
+    /// let mut record = rules.current().program().record()?;
+    ///
+    /// rules.reload(&RuleSet::named("rule staff: user.role == 'staff'"))?;
+    /// let verdict = rules.current().evaluate_json_bytes(br#"{"user": {"role": "staff"}}"#, &mut record)?;
+    /// assert!(verdict.names().eq(["staff"]));
+    /// # Ok::<(), rulejit::Error>(())
+    /// ```
+    pub fn schemaless(compiler: Compiler, rules: &RuleSet) -> Result<Self> {
+        Ok(Self::starting_with(compiler.compile_schemaless(rules)?, compiler))
+    }
+
+    fn starting_with(program: Program, compiler: Compiler) -> Self {
+        Self {
+            current: ArcSwap::new(Version::new(1, program, false)),
+            compiler: Mutex::new(compiler),
+        }
     }
 
     /// Gives this version and every later one counters, each starting from zero.
@@ -63,7 +86,11 @@ impl Reloadable {
 
     /// Compiles `rules` on this thread and puts them in force. After an error nothing has changed.
     pub fn reload(&self, rules: &RuleSet) -> Result<Arc<Version>> {
-        self.advance(|compiler, old| compiler.compile(rules, &old.schema()), None)
+        let compile = |compiler: &Compiler, old: &Program| match old.is_schemaless() {
+            true => compiler.compile_schemaless(rules),
+            false => compiler.compile(rules, &old.schema()),
+        };
+        self.advance(compile, None)
     }
 
     /// Like [`Reloadable::reload`], but with other settings and another schema, which later
@@ -75,6 +102,15 @@ impl Reloadable {
         schema: &Schema,
     ) -> Result<Arc<Version>> {
         self.advance(|compiler, _| compiler.compile(rules, schema), Some(compiler))
+    }
+
+    /// Like [`Reloadable::reload_with`], but for records of any shape.
+    pub fn reload_schemaless_with(
+        &self,
+        compiler: Compiler,
+        rules: &RuleSet,
+    ) -> Result<Arc<Version>> {
+        self.advance(|compiler, _| compiler.compile_schemaless(rules), Some(compiler))
     }
 
     fn advance(
@@ -161,6 +197,33 @@ impl Version {
             return Err(Error::new(ErrorKind::Usage, message));
         }
         record.evaluate().inspect(|verdict| self.count(verdict))
+    }
+
+    /// [`Record::set_json_bytes`] and [`Record::evaluate`], counted. A `record` of any other program is
+    /// first replaced by one of this version, so a thread can keep one across reloads.
+    pub fn evaluate_json_bytes<'r>(
+        &self,
+        json: &[u8],
+        record: &'r mut Record,
+    ) -> Result<&'r Verdict> {
+        if !record.is_of(&self.program) {
+            *record = self.program.record()?;
+        }
+        record.set_json_bytes(json)?;
+        record.evaluate().inspect(|verdict| self.count(verdict))
+    }
+
+    /// [`JsonLines::evaluate`], counted. If `lines` is of any other program, it goes on with this version:
+    /// its lines keep their numbers, and its mismatches start afresh.
+    pub fn evaluate_json_lines<'l>(
+        &self,
+        buffer: &[u8],
+        lines: &'l mut JsonLines,
+    ) -> Result<&'l Matches> {
+        lines.switch_to(&self.program);
+        let matches = lines.evaluate(buffer)?;
+        self.counters.iter().for_each(|counters| counters.add_batch(matches));
+        Ok(matches)
     }
 
     fn count(&self, verdict: &Verdict) {

@@ -194,3 +194,36 @@ mod whole_process {
         });
     }
 }
+
+#[test]
+fn rules_without_a_schema_stay_so_and_count_json_text() {
+    let rules = Reloadable::schemaless(Compiler::new(), &rules_of(1)).unwrap().counting_hits();
+    let first = rules.current();
+    let (mut record, mut lines) = (first.program().record().unwrap(), first.program().json_lines());
+    assert!(first.evaluate_json_bytes(br#"{"n": 0}"#, &mut record).unwrap().names().eq(["v1"]));
+    assert_eq!(first.evaluate_json_lines(b"{\"n\": 0}\n{}\n", &mut lines).unwrap().counts(), [1]);
+
+    let second =
+        rules.reload(&RuleSet::named("rule no: false  rule ada: u.name == 'Ada'")).unwrap();
+    let event = br#"{"u": {"name": "Ada"}}"#;
+    assert!(second.evaluate_json_bytes(event, &mut record).unwrap().names().eq(["ada"]));
+    assert_eq!(second.evaluate_json_lines(event, &mut lines).unwrap().counts(), [0, 1]);
+    let error = second.evaluate_json_lines(b"{", &mut lines).unwrap_err();
+    assert!(error.to_string().contains("line 4,"), "{error}");
+    assert!(second.evaluate_json_bytes(b"{", &mut record).is_err());
+    let hits = [&first, &second].map(|version| version.hits().unwrap());
+    assert_eq!(hits.map(|hits| (hits.rows, hits.outputs)), [(3, vec![2]), (2, vec![0, 2])]);
+
+    let evaluate = || assert!(rules.current().evaluate_json_bytes(event, &mut record).is_ok());
+    assert_eq!(crate::allocations::when_steady(evaluate), 0);
+}
+
+#[test]
+fn a_reload_can_take_a_schema_and_drop_it_again() {
+    let rules = Reloadable::schemaless(Compiler::new(), &rules_of(1)).unwrap();
+    let either = RuleSet::named("rule seven: n == 7 OR n == '7'");
+    rules.reload_with(Compiler::new(), &rules_of(2), &numbers().schema()).unwrap();
+    assert!(rules.reload(&either).is_err());
+    rules.reload_schemaless_with(Compiler::new().mode(Mode::Inverse), &rules_of(3)).unwrap();
+    assert_eq!(rules.reload(&either).unwrap().evaluate(&numbers()).unwrap().counts(), [ROWS - 1]);
+}

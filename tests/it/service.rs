@@ -53,21 +53,25 @@ fn it_answers_reloads_and_outlives_bad_files_and_requests() {
         });
         assert_eq!(judge(), second);
     };
-    save("rule review: amuont > 1");
-    refused_for("did you mean `amount`");
+    save("rule review: lenn(country) > 1");
+    refused_for("did you mean `len`");
     save("");
     refused_for("is empty");
     std::fs::remove_file(&path).unwrap();
     refused_for("cannot read");
 
-    for body in ["{", "[]", r#"{"amount": "much"}"#] {
-        assert_eq!(request(address, "POST /evaluate", body).0, 400, "{body}");
+    for (body, place) in [("{\"amount\": 1,}", "column 14"), ("[]", "column 1")] {
+        let (status, answer) = request(address, "POST /evaluate", body);
+        assert!(status == 400 && answer["error"].as_str().unwrap().contains(place), "{answer}");
     }
+    let (status, answer) = request(address, "POST /evaluate", r#"{"amount": "much"}"#);
+    assert_eq!((status, &answer["matched"]), (200, &json!([])));
+    assert!(answer["warnings"][0].as_str().unwrap().contains("`amount`"), "{answer}");
     assert_eq!(request(address, "GET /", "").0, 404);
     let status = request(address, "GET /status", "").1;
     assert_eq!(
         (&status["evaluated"], &status["hits"]),
-        (&json!(4), &json!({"review": 0, "nordic": 4}))
+        (&json!(5), &json!({"review": 0, "nordic": 4}))
     );
 
     save("rule any: true");

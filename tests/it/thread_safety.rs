@@ -14,7 +14,7 @@ macro_rules! all {
 all!(shared: Compiler, RuleSet, Rule, Expr, Program, ProgramCache, Output, Matches, Verdict, FieldHandle);
 all!(shared: Reloadable, Version, Hits, Explainer, Why, Finding, Changes, Stages, DeclaredSchema, Tuning);
 all!(shared: Extensions, Function, Operator, Type, Value<'static>, Error, Diagnostic, Violation, Source);
-all!(moved: Scratch, Record, Diff);
+all!(moved: Scratch, Record, JsonLines, Diff);
 
 #[cfg(feature = "io")]
 all!(shared: io::ReaderBuilder, io::WriterBuilder, io::LineChunk, io::Warning);
