@@ -10,12 +10,13 @@ use std::time::Instant;
 use arrow_array::RecordBatch;
 use clap::Args;
 use rulejit::io::ReaderBuilder;
-use rulejit::{Matches, Scratch};
+use rulejit::{Matches, Pipeline, Scratch};
 
 use crate::args::{CommonArgs, Destination, InputArgs, RuleArgs, StageArgs, ThreadArgs};
 use crate::console::Console;
 use crate::failure::Outcome;
 use crate::read_ahead::for_each_batch;
+use crate::stream::Input;
 use crate::violations;
 
 const EXAMPLES: &str = "\
@@ -76,14 +77,26 @@ impl Bench {
 
     fn time_rules(&self, console: &Console) -> Outcome<Timings> {
         let rules = self.compiling.load(&self.rules, &self.common)?;
-        let builder = rules.narrow(self.reading.builder(&self.common))?;
+        let builder =
+            rules.narrow(self.reading.builder(&self.common).loose_input(rules.is_input_loose))?;
         let builder = self
             .batch_rows
             .map(NonZeroUsize::get)
             .into_iter()
             .fold(builder, ReaderBuilder::batch_rows);
         let reader = InputArgs::open(builder, &self.input, console)?;
-        let (program, compile_ms) = timed(|| rules.compile(&reader, console))?;
+        let (program, compile_ms) = match timed(|| rules.compile(&reader, console)) {
+            Ok(compiled) => compiled,
+            // Rules for JSON need not fit its columns' types, and a pipeline reads them as `eval` does.
+            Err(failure) => {
+                let builder = Pipeline::builder().evaluate(rules.compiler, rules.set);
+                let (builder, input) =
+                    (builder.threads(self.threads.count()), Input::Batches(reader));
+                let (pipeline, compile_ms) =
+                    timed(|| input.compile(&builder, console)).or(Err(failure))?;
+                return self.time_pipeline(&pipeline, input, compile_ms, console);
+            }
+        };
         // Each batch has its own results, so that a pass ends with all of them in memory.
         let mut work: Vec<(RecordBatch, Matches)> = Vec::new();
         for_each_batch(reader, console, |batch| {

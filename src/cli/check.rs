@@ -12,7 +12,7 @@ use crate::console::Console;
 use crate::failure::{Failure, Outcome};
 use crate::objects;
 use crate::rejects::BadLines;
-use crate::stream::Input;
+use crate::stream::{Input, Reading};
 
 /// Further rules that were not fully checked are only counted.
 const SHOWN_UNCHECKED: usize = 5;
@@ -87,7 +87,7 @@ impl Check {
                 let input = Input::open(
                     path,
                     (&builder, &self.stages),
-                    (&self.reading, &self.common),
+                    Reading::whole(&self.reading, &self.common, &self.compiling),
                     console,
                 )?;
                 return Ok(input.compile(&builder, console)?.warnings().to_vec());

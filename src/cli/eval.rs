@@ -1,11 +1,13 @@
 //! `rulejit eval`
 
+mod retyped;
 mod stages;
 
 use std::path::{Path, PathBuf};
 
 use clap::Args;
 
+use self::retyped::Retyped;
 use crate::args::{CommonArgs, Format, InputArgs, OutputArgs, RuleArgs, StageArgs, ThreadArgs};
 use crate::console::Console;
 use crate::failure::Outcome;
@@ -69,10 +71,12 @@ impl Eval {
         let destination = self.output.open(&self.files(), console)?;
         let mut bad_lines =
             BadLines::kept_in(self.rejects.open(&self.files(), &self.input, &self.output)?);
+        let copies = self.selection.copies_input();
         let builder = self
             .reading
             .builder(&self.common)
-            .keep_other_columns(self.selection.copies_input())
+            .streaming(self.output.streamed_formats(copies))
+            .keep_other_columns(copies)
             .other_columns_as_json(self.output.format() == Format::Jsonl)
             .other_columns_as_text(matches!(self.output.format(), Format::Csv | Format::Table));
         let reader = InputArgs::open(rules.narrow_or_keep_text(builder)?, &self.input, console)?;
@@ -82,10 +86,11 @@ impl Eval {
         } else {
             rules.compile(&reader, console)
         }?;
+        let has_header = copies && self.output.format() == Format::Csv;
         let copied = if reader.has_other_columns_as_json() {
             Copied::Lines
         } else {
-            Copied::Columns(Some(reader.schema()))
+            Copied::Columns((has_header || reader.has_fixed_schema()).then(|| reader.schema()))
         };
         let threads = if reads_objects { 1 } else { self.threads.count() };
         let mut report =
@@ -98,9 +103,11 @@ impl Eval {
             })
             .map(drop)
         } else {
+            let mut retyped = Retyped::new(&rules, program, reader.schema(), has_header);
             for_each_read(reader, console, |read| {
                 bad_lines.keep(&read.rejects)?;
-                report.add(&program, &read.batch, &read.objects, console)
+                let program = retyped.program(read.batch.schema_ref(), console)?;
+                report.add(program, &read.batch, &read.objects, console)
             })
         };
         outcome.and(bad_lines.finish(console))?;

@@ -217,6 +217,6 @@ impl Run<'_> {
     }
 
     fn keep(&mut self, bytes: &[u8]) -> Outcome {
-        self.rejects.iter_mut().try_for_each(|rejects| rejects.keep(bytes))
+        Ok(self.rejects.iter_mut().try_for_each(|rejects| rejects.keep(bytes))?)
     }
 }

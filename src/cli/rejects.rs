@@ -5,6 +5,7 @@ use std::io::Write;
 use std::path::Path;
 
 use rulejit::io::OutputFile;
+use rulejit::{Error, ErrorKind};
 
 use crate::args::InputArgs;
 use crate::console::Console;
@@ -36,13 +37,13 @@ impl Rejects {
         File::create(path).map(Self::Live).map_err(refused)
     }
 
-    pub fn keep(&mut self, bytes: &[u8]) -> Outcome {
+    pub fn keep(&mut self, bytes: &[u8]) -> rulejit::Result<()> {
         let written = match self {
             Self::Whole(file) => file.write_all(bytes),
             Self::Live(file) => file.write_all(bytes),
         };
-        written
-            .map_err(|cause| Failure::Refused(format!("cannot write the rejected lines: {cause}")))
+        let failed = |cause| format!("cannot write the rejected lines: {cause}");
+        written.map_err(|cause| Error::new(ErrorKind::Io, failed(cause)))
     }
 
     /// Also for a run that failed: rows already printed stay printed, so their rejects are kept too.
@@ -67,21 +68,30 @@ impl BadLines {
         Self { file, ..Self::default() }
     }
 
-    pub fn keep(&mut self, bytes: &[u8]) -> Outcome {
+    pub fn keep(&mut self, bytes: &[u8]) -> rulejit::Result<()> {
         let Some(&last) = bytes.last() else { return Ok(()) };
         self.ended += memchr::memchr_iter(b'\n', bytes).count();
         self.is_in_line = last != b'\n';
         self.file.iter_mut().try_for_each(|file| file.keep(bytes))
     }
 
+    pub fn count(&self) -> u64 {
+        self.ended as u64 + u64::from(self.is_in_line)
+    }
+
+    /// Says how many there were, and keeps them.
     pub fn finish(self, console: &Console) -> Outcome {
-        match self.ended + usize::from(self.is_in_line) {
+        match self.count() {
             0 => {}
             1 => console.say("warning: 1 line was not a JSON object, and was passed over"),
             count => console.say(format_args!(
                 "warning: {count} lines were not JSON objects, and were passed over"
             )),
         }
+        self.commit()
+    }
+
+    pub fn commit(self) -> Outcome {
         self.file.map_or(Ok(()), Rejects::commit)
     }
 }

@@ -25,6 +25,7 @@ impl Rules {
         }
         Ok(builder
             .columns(self.compiler.columns(&self.set)?)
+            .streaming_to(&self.compiler, &self.set)
             .for_tag_rules(self.set.is_tag_rules()))
     }
 

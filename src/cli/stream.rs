@@ -1,15 +1,16 @@
 //! Running a pipeline over an input, for `transform` and for `eval` with stages.
 
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use clap::Args;
-use rulejit::io::{LineChunk, LineReader, Reader};
+use rulejit::io::{InputFormat, LineChunk, LineReader, Reader};
 use rulejit::{Counts, ErrorKind, Pipeline, PipelineBuilder, Processed};
 
-use crate::args::{CommonArgs, InputArgs, OutputArgs, StageArgs};
+use crate::args::{CommonArgs, InputArgs, OutputArgs, RuleArgs, StageArgs};
 use crate::console::{Console, withheld};
 use crate::failure::{Failure, Outcome};
-use crate::rejects::Rejects;
+use crate::rejects::{BadLines, Rejects};
 use crate::violations;
 
 /// Targets named in the count of failed conversions.
@@ -26,9 +27,7 @@ impl RejectArgs {
     /// Refuses the option unless the command `can_reject` lines.
     pub fn check(&self, can_reject: bool) -> Outcome {
         if self.rejects.is_some() && !can_reject {
-            return Err(Failure::Usage(
-                "--rejects needs --parse, or else --loose-input and no --transform".into(),
-            ));
+            return Err(Failure::Usage("--rejects needs --parse or --loose-input".into()));
         }
         Ok(())
     }
@@ -42,6 +41,24 @@ impl RejectArgs {
     ) -> Outcome<Option<Rejects>> {
         let open = |path| Rejects::open(path, input, read.iter().copied().chain(output.path()));
         self.rejects.as_deref().map(open).transpose()
+    }
+}
+
+/// How a pipeline's input is read.
+#[derive(Clone, Copy)]
+pub struct Reading<'a> {
+    pub args: &'a InputArgs,
+    pub common: &'a CommonArgs,
+    /// Whether bad JSON Lines are passed over.
+    pub is_loose: bool,
+    /// The formats whose records are passed on before an open pipe ends.
+    pub streamed: &'a [InputFormat],
+}
+
+impl<'a> Reading<'a> {
+    /// For a command that answers only once the input has ended.
+    pub fn whole(args: &'a InputArgs, common: &'a CommonArgs, compiling: &RuleArgs) -> Self {
+        Self { args, common, is_loose: compiling.loose_input, streamed: &[] }
     }
 }
 
@@ -72,16 +89,17 @@ impl Input {
     pub fn open(
         path: &Path,
         (builder, stages): (&PipelineBuilder, &StageArgs),
-        (reading, common): (&InputArgs, &CommonArgs),
+        Reading { args, common, is_loose, streamed }: Reading<'_>,
         console: &Console,
     ) -> Outcome<Self> {
         if stages.parses() {
-            return reading.open_log(path, common).map(Self::Lines);
+            return args.open_log(path, common).map(Self::Lines);
         }
         if stages.privacy {
             console.withhold_input();
         }
-        let reader = builder.reading(reading.builder(common))?;
+        let reader =
+            builder.reading(args.builder(common).loose_input(is_loose).streaming(streamed))?;
         InputArgs::open(reader, path, console)
             .map(Self::Batches)
             .map_err(|failure| discreet(failure, stages.privacy))
@@ -102,7 +120,7 @@ impl Stream {
     pub fn open(
         path: &Path,
         (builder, stages): (&PipelineBuilder, &StageArgs),
-        reading: (&InputArgs, &CommonArgs),
+        reading: Reading<'_>,
         console: &Console,
     ) -> Outcome<Self> {
         let input = Input::open(path, (builder, stages), reading, console)?;
@@ -118,6 +136,9 @@ impl Stream {
         mut consume: impl FnMut(&Processed) -> Outcome,
     ) -> Outcome<Totals> {
         let mut rows_seen = 0;
+        // A data file's rejects come from its reader, which may be on another thread.
+        let is_data = matches!(self.input, Input::Batches(_));
+        let bad_lines = Arc::new(Mutex::new(BadLines::kept_in(rejects.take_if(|_| is_data))));
         let sink = |processed: Processed| {
             rows_seen += processed.batch.num_rows() as u64;
             processed.warnings.iter().for_each(|warning| console.say(warning));
@@ -141,21 +162,29 @@ impl Stream {
                 self.pipeline.run_lines(watched, sink)
             }
             Input::Batches(mut reader) => {
+                let bad_lines = bad_lines.clone();
                 let next = move || {
                     let batch = reader.next();
                     reporter.warn_of_input(reader.warnings());
-                    batch
+                    let mut bad_lines = bad_lines.lock().unwrap_or_else(PoisonError::into_inner);
+                    bad_lines.keep(reader.rejects()).err().map(Err).or(batch)
                 };
                 self.pipeline.run_batches(std::iter::from_fn(next), sink)
             }
         };
         rejects.map(Rejects::commit).transpose()?;
-        let counts = counts.map_err(|failure| match failure {
+        let bad_lines =
+            std::mem::take(&mut *bad_lines.lock().unwrap_or_else(PoisonError::into_inner));
+        let passed_over = bad_lines.count();
+        bad_lines.commit()?;
+        let mut counts = counts.map_err(|failure| match failure {
             Failure::Library(error) => {
                 discreet(violations::refusal(error, rows_seen), self.is_private)
             }
             other => other,
         })?;
+        counts.read += passed_over;
+        counts.rejected += passed_over;
         Ok(Totals { counts, transforms: self.transforms })
     }
 }

@@ -7,7 +7,7 @@ use clap::Args;
 use crate::args::{CommonArgs, Format, InputArgs, OutputArgs, StageArgs, ThreadArgs};
 use crate::console::Console;
 use crate::failure::Outcome;
-use crate::stream::{RejectArgs, Stream};
+use crate::stream::{Reading, RejectArgs, Stream};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -26,6 +26,10 @@ pub struct Transform {
 
     /// CSV, TSV, JSON, YAML, Parquet, Arrow or, with --parse, a log; - is standard input
     input: PathBuf,
+
+    /// Warn of a bad line of JSON Lines, count it as rejected and go on
+    #[arg(long, help_heading = "Input")]
+    loose_input: bool,
 
     #[command(flatten)]
     stages: StageArgs,
@@ -47,14 +51,15 @@ impl Transform {
         let builder = self.stages.load(&self.common, console)?.threads(self.threads.count());
         let read: Vec<_> = self.stages.files().chain([&*self.input]).collect();
         let destination = self.output.open(&read, console)?;
-        self.rejects.check(self.stages.parses())?;
+        self.rejects.check(self.stages.parses() || self.loose_input)?;
         let rejects = self.rejects.open(&read, &self.input, &self.output)?;
-        let stream = Stream::open(
-            &self.input,
-            (&builder, &self.stages),
-            (&self.reading, &self.common),
-            console,
-        )?;
+        let reading = Reading {
+            args: &self.reading,
+            common: &self.common,
+            is_loose: self.loose_input,
+            streamed: self.output.streamed_formats_for_models(true),
+        };
+        let stream = Stream::open(&self.input, (&builder, &self.stages), reading, console)?;
         if self.output.format() == Format::Summary {
             let totals = stream.run(rejects, console, |_| Ok(()))?;
             let (counts, failed) = (&totals.counts, totals.failed_conversions());

@@ -14,7 +14,11 @@ use crate::{Diagnostic, JsonLines, Result};
 pub(super) trait Batches: Send {
     fn schema(&self) -> SchemaRef;
 
-    /// The next rows: at least one, unless lines were rejected.
+    fn has_fixed_schema(&self) -> bool {
+        true
+    }
+
+    /// The next rows: at least one, unless lines were rejected or a warning must not wait.
     fn next_batch(&mut self, notes: &mut Notes) -> Result<Option<RecordBatch>>;
 
     /// The last batch as JSON Lines, if it is kept so.
@@ -67,6 +71,14 @@ impl Notes {
 
     pub fn warn(&mut self, diagnostic: Diagnostic) {
         self.warnings.push(Warning { row: None, diagnostic: diagnostic.into_warning() });
+    }
+
+    /// Keeps a `piece` of a line that is no record and comes before `row`. Its first piece has the `cause`.
+    pub fn reject(&mut self, row: u64, piece: &[u8], cause: Option<Diagnostic>) {
+        self.rejects.extend(piece);
+        let warning =
+            |cause: Diagnostic| Warning { row: Some(row), diagnostic: cause.into_warning() };
+        self.warnings.extend(cause.map(warning));
     }
 
     /// A value that did not fit its type and was read as null: an error unless `is_loose`.

@@ -5,9 +5,13 @@ use std::io::{self, Cursor, Read, Seek, Write};
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
 
 use flate2::read::MultiGzDecoder;
+use tempfile::SpooledTempFile;
 
+use super::pipe::{Arrival, NotYet, Pipe, Start};
+use super::text::CHUNK_BYTES;
 use crate::{Error, Result};
 
 const GZIP_MAGIC: &[u8] = &[0x1f, 0x8b];
@@ -57,7 +61,7 @@ enum Origin {
     File { file: File, length: u64, is_gzip: bool },
     /// Already unzipped.
     Stream(Bytes),
-    /// What the first pass set aside for the second.
+    /// What was set aside for another pass.
     Excerpt(Bytes),
 }
 
@@ -78,11 +82,11 @@ impl Input {
         if !metadata.is_file() || metadata.len() == 0 {
             return Self::stream(name, Box::new(file), callback);
         }
-        let mut head = read_head(&mut file).map_err(failed)?;
+        let mut head = read_head(&mut file, HEAD_BYTES).map_err(failed)?;
         let is_gzip = head.starts_with(GZIP_MAGIC);
         if is_gzip {
             file.rewind().map_err(failed)?;
-            head = read_head(&mut MultiGzDecoder::new(&file)).map_err(failed)?;
+            head = read_head(&mut MultiGzDecoder::new(&file), HEAD_BYTES).map_err(failed)?;
         }
         let progress = Progress { callback, done: Arc::default(), total: Some(metadata.len()) };
         Ok(Self {
@@ -99,12 +103,14 @@ impl Input {
         callback: Option<ProgressCallback>,
     ) -> Result<Self> {
         let failed = |cause| Error::io(format_args!("cannot read {name}"), &cause);
-        let mut head = read_head(&mut bytes).map_err(failed)?;
+        let mut head = read_head(&mut bytes, HEAD_BYTES).map_err(failed)?;
         if head.starts_with(GZIP_MAGIC) {
             bytes = Box::new(MultiGzDecoder::new(Cursor::new(head).chain(bytes)));
-            head = read_head(&mut bytes).map_err(failed)?;
+            // What the decoder has unpacked but not given out would wait for the writer's next bytes.
+            head = read_head(&mut bytes, CHUNK_BYTES).map_err(failed)?;
         }
         let origin = Origin::Stream(Box::new(Cursor::new(head.clone()).chain(bytes)));
+        head.truncate(HEAD_BYTES);
         Ok(Self {
             name,
             head,
@@ -116,6 +122,44 @@ impl Input {
     /// Whether a read may have to wait for a writer.
     pub fn is_live(&self) -> bool {
         matches!(self.origin, Origin::Stream(_))
+    }
+
+    /// Makes a file of a pipe that [has all its bytes ready](super::pipe). If it stays open instead, this
+    /// gives a copy of what has come so far, which ends in an error. The one pass still has all of it.
+    pub fn start_if_open(&mut self) -> Result<Option<Self>> {
+        let Origin::Stream(bytes) = &mut self.origin else { return Ok(None) };
+        let unreadable = |cause| Error::io(format_args!("cannot read {}", self.name), &cause);
+        let unwritable = |cause| cannot_copy(&self.name, &cause);
+        let mut pipe =
+            Pipe::new(std::mem::replace(bytes, Box::new(io::empty()))).map_err(unreadable)?;
+        let mut copy = SpooledTempFile::new(CHUNK_BYTES);
+        let (mut length, mut waited) = (0, Duration::ZERO);
+        let has_ended = loop {
+            match pipe.pour(length, &mut waited).map_err(unreadable)? {
+                Arrival::Bytes(bytes) => {
+                    copy.write_all(&bytes).map_err(unwritable)?;
+                    length += bytes.len() as u64;
+                    self.progress.advance(bytes.len() as u64);
+                }
+                Arrival::End => break true,
+                Arrival::Lull => break false,
+            }
+        };
+        self.progress.done = Arc::default();
+        if has_ended {
+            let file = copy.into_file().map_err(unwritable)?;
+            self.origin = Origin::File { file, length, is_gzip: false };
+            self.progress.total = Some(length);
+            return Ok(None);
+        }
+        let start = Start::new(copy);
+        self.origin = Origin::Stream(Box::new(start.clone().chain(pipe)));
+        Ok(Some(Self {
+            name: self.name.clone(),
+            head: self.head.clone(),
+            origin: Origin::Excerpt(Box::new(start.chain(NotYet))),
+            progress: Progress { callback: None, done: Arc::default(), total: None },
+        }))
     }
 
     /// Allows two calls of [`pass`](Self::pass).
@@ -164,17 +208,7 @@ impl Input {
 
     fn spool(&mut self) -> Result<()> {
         let mut bytes = self.pass()?;
-        let unwritable = |cause| {
-            let folder = std::env::temp_dir();
-            Error::io(
-                format_args!(
-                    "cannot copy {} to a temporary file in {}",
-                    self.name,
-                    folder.display()
-                ),
-                &cause,
-            )
-        };
+        let unwritable = |cause| cannot_copy(&self.name, &cause);
         let mut file = tempfile::tempfile().map_err(unwritable)?;
         let mut buffer = vec![0; 1 << 18];
         let mut length = 0;
@@ -194,6 +228,11 @@ impl Input {
     }
 }
 
+fn cannot_copy(name: &str, cause: &io::Error) -> Error {
+    let folder = std::env::temp_dir();
+    Error::io(format_args!("cannot copy {name} to a temporary file in {}", folder.display()), cause)
+}
+
 /// One read, repeated if a signal interrupts it.
 pub(super) fn read_some(bytes: &mut dyn Read, buffer: &mut [u8]) -> io::Result<usize> {
     loop {
@@ -205,8 +244,8 @@ pub(super) fn read_some(bytes: &mut dyn Read, buffer: &mut [u8]) -> io::Result<u
 }
 
 /// Enough to tell the format by, without waiting for more than one line of a live pipe.
-fn read_head(bytes: &mut dyn Read) -> io::Result<Vec<u8>> {
-    let mut head = vec![0; HEAD_BYTES];
+fn read_head(bytes: &mut dyn Read, max_bytes: usize) -> io::Result<Vec<u8>> {
+    let mut head = vec![0; max_bytes];
     let mut length = 0;
     while length < MAGIC_BYTES && !head[..length].trim_ascii_start().contains(&b'\n') {
         match read_some(bytes, &mut head[length..])? {

@@ -17,6 +17,7 @@ mod misfit;
 mod number_type;
 mod options;
 mod output_file;
+mod pipe;
 mod reader;
 mod text;
 mod text_buffer;

@@ -9,7 +9,7 @@ use hashbrown::{HashMap, HashSet};
 use super::column::count_leaves;
 use super::input::ProgressCallback;
 use super::{DateOrder, DecimalMark, InputFormat};
-use crate::Limits;
+use crate::{Compiler, Limits, RuleSet};
 
 const DEFAULT_BATCH_ROWS: usize = 32 << 10;
 /// Keeps the batches of a very wide input small.
@@ -33,6 +33,9 @@ pub(super) struct Options {
     pub text_columns: Option<NameTest>,
     pub fine_times_as_text: Option<NameTest>,
     pub keeps_digits: bool,
+    /// The formats that are read once from a pipe that stays open.
+    pub streamed: Vec<InputFormat>,
+    pub rules: Option<Arc<(Compiler, RuleSet)>>,
     pub nulls: Vec<String>,
     pub encoding: Option<String>,
     pub delimiter: Option<char>,
@@ -93,6 +96,11 @@ impl Options {
     /// Whether some column's type must come from the data.
     pub fn infers_types(&self) -> bool {
         self.declared.is_none() || self.keeps_others
+    }
+
+    /// Whether types that must come from the data may come from the rows so far.
+    pub fn may_stream(&self) -> bool {
+        self.infers_types() && self.format.is_some_and(|format| self.streamed.contains(&format))
     }
 
     /// The batches' schema, given the input's columns that are not skipped.

@@ -12,7 +12,7 @@ use super::column::relax_fields;
 use super::input::Input;
 use super::options::{Declared, Options};
 use super::{DateOrder, DecimalMark, InputFormat, columnar, csv, format, json, text};
-use crate::{Diagnostic, Error, ErrorKind, JsonLines, Limits, Result};
+use crate::{Compiler, Diagnostic, Error, ErrorKind, JsonLines, Limits, Result, RuleSet};
 
 /// Settings for a [`Reader`].
 #[derive(Clone, Default)]
@@ -82,6 +82,24 @@ impl ReaderBuilder {
     /// or a list of those if any row has a list.
     pub fn for_tag_rules(mut self, is_for_tags: bool) -> Self {
         self.0.is_text = is_for_tags;
+        self
+    }
+
+    /// Does not wait for the end of a pipe that stays open to find its types, if it has one of these text
+    /// `formats`. Rows then come as they are written, and a batch's [schema](Reader::has_fixed_schema) may
+    /// differ from the last. A CSV cell that contradicts how earlier ones were read gets a [`Warning`].
+    ///
+    /// A pipe whose bytes are all there at once is still read like a file. Telling that takes a thread, and
+    /// delays the first rows by 20 ms.
+    pub fn streaming(mut self, formats: &[InputFormat]) -> Self {
+        self.0.streamed = formats.to_vec();
+        self
+    }
+
+    /// The rules that will read [streamed](Self::streaming) CSV. A column is text from the start if they need
+    /// text. A cell that they cannot use is an error, or missing under [`loose_input`](Self::loose_input).
+    pub fn streaming_to(mut self, compiler: &Compiler, rules: &RuleSet) -> Self {
+        self.0.rules = Some(Arc::new((compiler.clone(), rules.clone())));
         self
     }
 
@@ -207,6 +225,7 @@ impl ReaderBuilder {
             .unwrap_or_else(|| {
                 InputFormat::from_text(&text::detect(&input.head, None).decode(&input.head).0)
             });
+        options.format = Some(format);
         options.carries_json &= options.keeps_others && format == InputFormat::Json;
         if options.carries_json {
             (options.keeps_objects, options.keeps_others) = (true, false);
@@ -226,7 +245,7 @@ impl ReaderBuilder {
             InputFormat::Parquet => columnar::open_parquet(input, options, &mut notes)?,
             InputFormat::Arrow => columnar::open_arrow(input, options, &mut notes)?,
         };
-        Ok(Reader { batches, notes, has_json_only, is_finished: false })
+        Ok(Reader { batches, format, notes, has_json_only, is_finished: false })
     }
 }
 
@@ -241,6 +260,7 @@ impl ReaderBuilder {
 /// ```
 pub struct Reader {
     batches: Box<dyn Batches>,
+    format: InputFormat,
     notes: Notes,
     has_json_only: bool,
     is_finished: bool,
@@ -252,9 +272,19 @@ impl Reader {
         ReaderBuilder::default()
     }
 
-    /// The schema of every batch.
+    /// The schema of every batch or, if that is not fixed, of the latest.
     pub fn schema(&self) -> SchemaRef {
         self.batches.schema()
+    }
+
+    /// Whether all batches have one schema. They do unless an open pipe is [streamed](ReaderBuilder::streaming).
+    pub fn has_fixed_schema(&self) -> bool {
+        self.batches.has_fixed_schema()
+    }
+
+    /// The input's format, as given or as detected.
+    pub fn format(&self) -> InputFormat {
+        self.format
     }
 
     /// What the latest call of `next` found or, before the first, what opening the input found.

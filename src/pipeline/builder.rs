@@ -6,7 +6,7 @@ use arrow_schema::{DataType, Schema, SchemaRef};
 
 use super::Pipeline;
 use super::rules::{Columns, RuleStage};
-use crate::io::{Reader, ReaderBuilder};
+use crate::io::{InputFormat, Reader, ReaderBuilder};
 use crate::oml::{Input, Names, ORIGIN, Transform, TransformBuilder};
 use crate::wpl::{Parser, ParserBuilder};
 use crate::{Compiler, Error, ErrorKind, Result, RuleSet, Source};
@@ -105,28 +105,34 @@ impl PipelineBuilder {
         let keeps_origin = self.keeps_origin
             || self.rule_columns()?.iter().any(|name| ORIGIN.contains(&name.as_str()));
         let input = Input { schema, is_open, rules: Some(rules), keeps_origin, skipped };
-        self.assemble(Some(parser), input)
+        self.assemble(Some(parser), input, false)
     }
 
     /// Compiles a pipeline without a parser, for batches of `schema`.
     pub fn compile_for(&self, schema: &Schema) -> Result<Pipeline> {
-        self.compile_without_parser(Input::closed(schema))
+        self.compile_without_parser(Input::closed(schema), false)
     }
 
-    /// Like [`Self::compile_for`]. Warnings also know of the columns that `reader` skips.
+    /// Like [`Self::compile_for`]. Warnings also know of the columns that `reader` skips. If its schema is not
+    /// [fixed](Reader::has_fixed_schema), its fields are taken as those that a parser discovers are.
     pub fn compile_for_reader(&self, reader: &Reader) -> Result<Pipeline> {
         let skipped = reader.skipped_columns().map(str::to_owned).collect();
-        self.compile_without_parser(Input { skipped, ..Input::closed(&reader.schema()) })
+        let input = match reader.has_fixed_schema() {
+            true => Input::closed(&reader.schema()),
+            false => Input { is_open: true, ..Input::closed(&Schema::empty()) },
+        };
+        let is_of_objects = matches!(reader.format(), InputFormat::Json | InputFormat::Yaml);
+        self.compile_without_parser(Input { skipped, ..input }, is_of_objects)
     }
 
-    fn compile_without_parser(&self, input: Input) -> Result<Pipeline> {
+    fn compile_without_parser(&self, input: Input, is_of_objects: bool) -> Result<Pipeline> {
         if self.parser.is_some() {
             return Err(Error::new(
                 ErrorKind::Usage,
                 "a pipeline with a parser takes its schema from the package",
             ));
         }
-        self.assemble(None, Input { keeps_origin: self.keeps_origin, ..input })
+        self.assemble(None, Input { keeps_origin: self.keeps_origin, ..input }, is_of_objects)
     }
 
     fn declared(&self) -> Option<SchemaRef> {
@@ -159,7 +165,12 @@ impl PipelineBuilder {
             .map_or(Ok(wanted.clone()), |models| models.needed(wanted, parser_rules))
     }
 
-    fn assemble(&self, parser: Option<Parser>, input: Input) -> Result<Pipeline> {
+    fn assemble(
+        &self,
+        parser: Option<Parser>,
+        input: Input,
+        is_of_objects: bool,
+    ) -> Result<Pipeline> {
         let (is_open, skipped) = (input.is_open, input.skipped.clone());
         let mut schema = input.schema.clone();
         let transform = self
@@ -174,7 +185,8 @@ impl PipelineBuilder {
             warnings.extend(self.declared().iter().flat_map(|it| transform.rounding_warnings(it)));
         }
         let has_fixed_schema = transform.as_ref().map_or(!is_open, Transform::has_fixed_schema);
-        let columns = Columns { known: &schema, skipped, is_fixed: has_fixed_schema, is_open };
+        let columns =
+            Columns { known: &schema, skipped, is_fixed: has_fixed_schema, is_open, is_of_objects };
         let compile =
             |(compiler, rules): &(Compiler, RuleSet)| RuleStage::compile(compiler, rules, columns);
         let rules = self.rules.as_ref().map(compile).transpose()?;

@@ -3,13 +3,15 @@
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
-use arrow_schema::{DataType, Field, Schema, SchemaRef};
+use arrow_schema::{DataType, Field, FieldRef, Fields, Schema, SchemaRef};
 use hashbrown::HashSet;
 
+use super::groups::is_json;
 use super::moving::MovingColumns;
 use crate::{Compiler, Diagnostic, ErrorKind, Matches, Program, Result, RuleSet, Scratch};
 
 /// What is known of the records before any input.
+#[derive(Clone)]
 pub(super) struct Columns<'a> {
     pub known: &'a SchemaRef,
     /// Names of the input that are not stored.
@@ -18,6 +20,8 @@ pub(super) struct Columns<'a> {
     pub is_fixed: bool,
     /// Whether the input can bring other names.
     pub is_open: bool,
+    /// Whether they are JSON or YAML, in which a column's type is only what its records happen to have.
+    pub is_of_objects: bool,
 }
 
 pub(super) struct RuleStage {
@@ -45,8 +49,42 @@ fn as_read(rules: &RuleSet, field: &Field) -> String {
     if rules.is_tag_rules() { field.name().to_lowercase() } else { field.name().clone() }
 }
 
+/// Whether the types that the records happen to share would give `rules` another meaning than each record
+/// alone does. They would refuse `id == 7 OR id == '7'` where all ids are numbers, and let a key `a.b` in
+/// one record hide the member in the others.
+fn is_swayed_by_types(compiler: &Compiler, rules: &RuleSet, schema: &Schema) -> bool {
+    let checked = || compiler.clone().loose_rules(false).check(rules, Some(schema));
+    schema.flattened_fields().iter().any(|field| field.name().contains('.')) || checked().is_err()
+}
+
 impl RuleStage {
     pub fn compile(compiler: &Compiler, rules: &RuleSet, columns: Columns) -> Result<Self> {
+        if columns.is_of_objects
+            && compiler.declared().is_none()
+            && !rules.is_tag_rules()
+            && is_swayed_by_types(compiler, rules, columns.known)
+            && let Some(stage) = Self::record_by_record(compiler, rules, columns.clone())
+        {
+            return Ok(stage);
+        }
+        Self::for_types(compiler, rules, columns)
+    }
+
+    /// Reads the columns of JSON's kinds as each record has them. There is no such stage if a rule has no
+    /// use for any value of some field, which is left for the types to report.
+    fn record_by_record(compiler: &Compiler, rules: &RuleSet, columns: Columns) -> Option<Self> {
+        let schema = columns.known;
+        let untyped = |field: &FieldRef| match is_json(field) {
+            true => Arc::new(Field::new(field.name(), DataType::Null, true)),
+            false => field.clone(),
+        };
+        let known = Arc::new(Schema::new(schema.fields().iter().map(untyped).collect::<Fields>()));
+        let columns = Columns { known: &known, is_fixed: false, ..columns };
+        let stage = Self::for_types(compiler, rules, columns).ok()?;
+        stage.program.has_uses_for(schema).then_some(stage)
+    }
+
+    fn for_types(compiler: &Compiler, rules: &RuleSet, columns: Columns) -> Result<Self> {
         let schema = columns.known.clone();
         // A program with a declared schema takes any batch, and converts it.
         let columns = match compiler.declared() {

@@ -128,6 +128,8 @@ impl InputArgs {
     pub fn open(builder: ReaderBuilder, path: &Path, console: &Console) -> Outcome<Reader> {
         let bar = console.clone();
         let builder = builder.on_progress(move |done, total| bar.progress(done, total));
+        // A file on standard input has all its rows ready, however long it is.
+        let builder = if Self::is_live(path) { builder } else { builder.streaming(&[]) };
         let reader = if path == "-" {
             builder.read("standard input", std::io::stdin())
         } else {

@@ -56,6 +56,27 @@ impl OutputArgs {
         })
     }
 
+    /// The input formats whose rows can be answered before an open pipe ends. There are none if the
+    /// output shows only then. A header of CSV must name all columns, which JSON that it `copies` does not tell.
+    pub fn streamed_formats(&self, copies: bool) -> &'static [InputFormat] {
+        use InputFormat::{Csv, Json, Tsv, Yaml};
+        let is_staged = |path: &Path| {
+            let is_descriptor = path == "/dev/stdout" || path.starts_with("/dev/fd");
+            !is_descriptor && path.metadata().map_or(true, |it| it.is_file())
+        };
+        match self.format() {
+            _ if self.path().is_some_and(is_staged) => &[],
+            Format::Csv if copies => &[Csv, Tsv],
+            Format::Csv | Format::Jsonl | Format::Table => &[Csv, Tsv, Json, Yaml],
+            Format::Arrow | Format::Parquet | Format::Summary => &[],
+        }
+    }
+
+    /// The same for records that pass through models, whose columns only the end of the input settles.
+    pub fn streamed_formats_for_models(&self, copies: bool) -> &'static [InputFormat] {
+        if copies && self.format() == Format::Csv { &[] } else { self.streamed_formats(copies) }
+    }
+
     /// Call this before any long work, so that a bad path fails at once. `read` are the command's other files.
     pub fn open(&self, read: &[&Path], console: &Console) -> Outcome<Destination> {
         self.path().map(|path| overwrite::refuse("-o", path, read.iter().copied())).transpose()?;

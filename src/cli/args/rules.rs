@@ -57,7 +57,7 @@ pub struct RuleArgs {
 
     /// Warn of a value that breaks the schema and take it as missing; pass over bad JSON Lines
     #[arg(long)]
-    loose_input: bool,
+    pub loose_input: bool,
 
     /// Override the compiler's choices, such as no-dnf,inverted,avx2; results stay the same
     #[arg(long, value_name = "LIST", hide_short_help = true)]

@@ -9,7 +9,8 @@ use rulejit::{Counts, Pipeline, Processed};
 use super::{Bench, Timings, timed};
 use crate::console::Console;
 use crate::failure::Outcome;
-use crate::stream::Input;
+use crate::read_ahead::for_each_batch;
+use crate::stream::{Input, Reading};
 
 /// What one thread takes at a time, where there are several.
 const CHUNK_BYTES: usize = 2 << 20;
@@ -35,22 +36,32 @@ impl Bench {
         let input = Input::open(
             &self.input,
             (&builder, &self.stages),
-            (&self.reading, &self.common),
+            Reading::whole(&self.reading, &self.common, &self.compiling),
             console,
         )?;
         let (pipeline, compile_ms) = timed(|| input.compile(&builder, console))?;
-        let pass = self.load(input)?;
+        self.time_pipeline(&pipeline, input, compile_ms, console)
+    }
+
+    pub(super) fn time_pipeline(
+        &self,
+        pipeline: &Pipeline,
+        input: Input,
+        compile_ms: f64,
+        console: &Console,
+    ) -> Outcome<Timings> {
+        let pass = self.load(input, console)?;
         console.end_progress();
         let mut rows = 0;
         let run_ms = self.time_passes(|| {
-            rows = pass(&pipeline)?.read as usize;
+            rows = pass(pipeline)?.read as usize;
             Ok(())
         })?;
         Ok(Timings { rows, compile_ms, run_ms })
     }
 
     /// Reads `input` into memory, and gives what makes one pass over it.
-    fn load(&self, input: Input) -> Outcome<Pass> {
+    fn load(&self, input: Input, console: &Console) -> Outcome<Pass> {
         let sink = |processed: Processed| {
             black_box(processed);
             Ok(())
@@ -66,7 +77,11 @@ impl Bench {
                 })
             }
             Input::Batches(reader) => {
-                let batches = reader.collect::<Result<Vec<_>, _>>()?;
+                let mut batches = Vec::new();
+                for_each_batch(reader, console, |batch| {
+                    batches.push(batch);
+                    Ok(())
+                })?;
                 Box::new(move |pipeline| {
                     pipeline.run_batches(batches.clone().into_iter().map(Ok), sink)
                 })

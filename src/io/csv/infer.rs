@@ -16,13 +16,13 @@ const DAY_FIRST: u8 = 8;
 const MONTH_FIRST: u8 = 16;
 
 /// What all of a column's cells so far could be.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Guess {
     /// The readings that every cell has fitted. With none, the column is text.
     readings: u8,
     groups_thousands: bool,
     keeps_digits: bool,
-    has_value: bool,
+    pub has_value: bool,
     by_point: Numbers,
     by_comma: Numbers,
     has_time: bool,
@@ -42,8 +42,12 @@ pub(super) struct Guess {
     /// Whether a cell starts with `+`.
     pub has_plus: bool,
     /// The line and text of the first cell such as `NA`.
-    not_available: Option<(u64, String)>,
+    pub not_available: Option<(u64, String)>,
 }
+
+/// All of a [`Guess`] that decides its column, and nothing that changes with every cell.
+#[derive(PartialEq)]
+pub(super) struct Outline(u8, Option<(DataType, bool)>, [bool; 9]);
 
 impl Guess {
     pub fn new(spelling: &Spelling, keeps_digits: bool) -> Self {
@@ -67,6 +71,21 @@ impl Guess {
 
     pub fn is_text(&self) -> bool {
         self.readings == 0
+    }
+
+    pub fn outline(&self) -> Outline {
+        let flags = [
+            self.has_value,
+            self.has_time,
+            self.has_offset,
+            self.has_nanos,
+            self.has_long_fraction,
+            self.is_past_nanos,
+            self.has_plus,
+            self.doubt.is_some(),
+            self.not_available.is_some(),
+        ];
+        Outline(self.readings, self.numbers().map(|it| (it.data_type(), it.rounds())), flags)
     }
 
     /// `cell` is not empty.

@@ -11,6 +11,8 @@ use crate::{Diagnostic, Error, ErrorKind, Result};
 const DELIMITERS: [u8; 4] = *b",\t;|";
 const SAMPLE_BYTES: usize = 64 << 10;
 const SAMPLE_ROWS: usize = 40;
+/// On a pipe, this many rows may turn out to be a title.
+const MAX_TITLE_ROWS: usize = 8;
 
 pub(super) struct Layout {
     pub delimiter: u8,
@@ -65,7 +67,9 @@ impl Layout {
                 });
                 let is_settled = |rows: &[SampleRow]| match rows {
                     [] => false,
-                    [header, ..] => !is_live || header.known > 0 || rows.len() > 1,
+                    [header, ..] if !is_live || header.known > 0 => true,
+                    [_] => false,
+                    _ => known.is_empty() || is_table(rows) || rows.len() > MAX_TITLE_ROWS,
                 };
                 if let Some(best) =
                     best.filter(|(_, rows, header)| is_last || is_settled(&rows[*header..]))
@@ -180,6 +184,11 @@ fn find_header(rows: &[SampleRow]) -> usize {
             && (is_set_off || above.iter().all(|title| title.known < row.known))
     };
     (1..rows.len()).find(is_below_title).unwrap_or(0)
+}
+
+/// Whether `rows` all have the same several columns, as the lines of a title do not.
+fn is_table(rows: &[SampleRow]) -> bool {
+    rows[0].filled > 1 && rows.iter().all(|row| row.cells.len() == rows[0].cells.len())
 }
 
 /// How well a delimiter explains `rows`, the header first.

@@ -28,6 +28,10 @@ impl Excerpt {
         Self { file, buffer: String::new(), length: 0, source_length: 0, line: 1 }
     }
 
+    pub fn give_up(&mut self) {
+        self.file = None;
+    }
+
     /// Adds the members of `record` whose values are the tokens `kept`.
     pub fn add(&mut self, record: Json<'_>, line: u64, kept: &[usize]) {
         if self.file.is_none() {

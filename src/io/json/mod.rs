@@ -1,27 +1,27 @@
 //! Objects to record batches: those of a JSON text, and those that YAML is turned into.
 
+mod columns;
 mod excerpt;
 mod fill;
 mod infer;
 mod records;
+mod stream;
 
 use arrow_array::RecordBatch;
 use arrow_schema::{FieldRef, SchemaRef};
 
+use self::columns::Columns;
 use self::excerpt::Excerpt;
 pub(super) use self::fill::Filler;
 pub(super) use self::records::{Item, JsonRecords, Records};
-use super::batches::{Batches, Notes, assemble};
+use self::stream::Stream;
+use super::batches::{Batches, Notes};
 use super::input::Input;
 use super::options::{BATCH_TEXT_BYTES, Options};
-use super::text::{CHUNK_BYTES, fault_at};
-use crate::column::Members;
+use super::text::CHUNK_BYTES;
 pub(super) use crate::scalar::json::Tape;
-use crate::{Error, ErrorKind, JsonLines, Result};
+use crate::{JsonLines, Result};
 
-/// A batch ends once its lists take this many slots.
-const BATCH_LIST_SLOTS: usize = 4 << 20;
-const MAX_LIST_SLOTS: usize = 64 << 20;
 /// What a rejected line counts for in a batch's size beyond its text, since it brings a warning.
 const REJECT_BYTES: usize = 256;
 /// The text that each of several threads is given at a time. One alone takes less, which stays in its cache.
@@ -36,6 +36,9 @@ pub(super) fn open<R: Records>(
 ) -> Result<Box<dyn Batches>> {
     if !options.infers_types() || (options.keeps_objects && !options.keeps_others) {
         return second_pass::<R>(input, Vec::new(), &options);
+    }
+    if options.may_stream() && input.start_if_open()?.is_some() {
+        return Ok(Box::new(Stream::<R>::new(input, options)?));
     }
     input.prepare_two_passes()?;
     let mut excerpt = Excerpt::new(options.wanted.is_some() && !options.keeps_others);
@@ -54,44 +57,33 @@ fn second_pass<R: Records>(
     found: Vec<FieldRef>,
     options: &Options,
 ) -> Result<Box<dyn Batches>> {
-    let schema = options.schema(found);
+    let columns = Columns::new(&input.name, found, options)?;
+    let schema = columns.schema.clone();
     let is_text_alone = options.keeps_objects && schema.fields().is_empty();
     Ok(Box::new(ObjectBatches {
         is_live: input.is_live(),
         records: R::start(&mut input, options)?,
-        name: input.name,
-        members: Members::new(schema.fields(), options.is_text)?,
-        filler: Filler {
-            is_text: options.is_text,
-            max_list_slots: Some(MAX_LIST_SLOTS),
-            ..Filler::default()
-        },
+        columns,
         batch_rows: match is_text_alone {
             true => options.batch_rows.unwrap_or(usize::MAX),
             false => options.rows_per_batch(schema.fields()),
         },
         batch_bytes: if is_text_alone { CHUNK_BYTES } else { BATCH_TEXT_BYTES },
         is_text_alone,
-        is_loose: options.is_loose,
         rows_read: 0,
         text: options.keeps_objects.then(String::new),
         lines_taken: 0,
-        schema,
     }))
 }
 
 struct ObjectBatches<R> {
-    name: String,
     records: R,
-    schema: SchemaRef,
-    members: Members,
-    filler: Filler,
+    columns: Columns,
     batch_rows: usize,
     batch_bytes: usize,
     /// Whether the objects are kept as text, and no column is made of them.
     is_text_alone: bool,
     is_live: bool,
-    is_loose: bool,
     rows_read: u64,
     /// The last batch's objects, if they are kept.
     text: Option<String>,
@@ -101,46 +93,30 @@ struct ObjectBatches<R> {
 
 impl<R: Records> Batches for ObjectBatches<R> {
     fn schema(&self) -> SchemaRef {
-        self.schema.clone()
+        self.columns.schema.clone()
     }
 
     fn next_batch(&mut self, notes: &mut Notes) -> Result<Option<RecordBatch>> {
         let (mut rows, mut bytes) = (0, 0);
-        (self.filler.list_slots, self.lines_taken) = (0, 0);
+        self.lines_taken = 0;
         self.text.iter_mut().for_each(String::clear);
-        while rows < self.batch_rows
-            && bytes < self.batch_bytes
-            && self.filler.list_slots < BATCH_LIST_SLOTS
-        {
+        while rows < self.batch_rows && bytes < self.batch_bytes && !self.columns.is_full() {
             let (record, line) = match self.records.next(bytes == 0 || !self.is_live)? {
                 Some(Item::Object(record, line)) => (record, line),
                 Some(Item::Rejected(piece, cause)) => {
-                    notes.rejects.extend(piece);
-                    cause.map(|cause| notes.misfit(self.rows_read, cause, true)).transpose()?;
+                    notes.reject(self.rows_read, piece, cause);
                     bytes += piece.len() + REJECT_BYTES;
                     continue;
                 }
                 None => break,
             };
-            self.filler.push_object(&mut self.members, record);
-            if self.filler.is_over_slots() {
-                let cause = format!(
-                    "its list elements times their different keys are over the limit of {MAX_LIST_SLOTS}"
-                );
-                return Err(Error::new(
-                    ErrorKind::Limit,
-                    format!("{}, line {line}: {cause}", self.name),
-                ));
-            }
-            for misfit in self.filler.misfits.drain(..) {
-                notes.misfit(self.rows_read, fault_at(&self.name, line, misfit), self.is_loose)?;
-            }
+            self.columns.push(record, line, self.rows_read, notes)?;
             rows += 1;
             bytes += record.source().len();
             self.rows_read += 1;
             self.text.iter_mut().for_each(|text| self.records.write_line(text));
         }
-        (bytes > 0).then(|| assemble(&self.schema, self.members.finish()?, rows)).transpose()
+        (bytes > 0).then(|| self.columns.finish(rows)).transpose()
     }
 
     fn objects(&self) -> Option<&str> {
@@ -177,7 +153,7 @@ impl<R: Records> Batches for ObjectBatches<R> {
         window.consume(length, count);
         self.lines_taken = length;
         self.rows_read += lines.rows().len() as u64;
-        assemble(&self.schema, Vec::new(), lines.rows().len()).map(Some)
+        self.columns.finish(lines.rows().len()).map(Some)
     }
 }
 

@@ -12,7 +12,7 @@ use std::io::Write;
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
-use arrow_schema::{Schema, SchemaRef};
+use arrow_schema::{FieldRef, Schema, SchemaRef};
 
 use self::binary::BinaryWriter;
 pub(super) use self::encode::Encoder;
@@ -38,7 +38,7 @@ impl WriterBuilder {
         Self { format, schema: None, defuses_formulas: true }
     }
 
-    /// Promises that every batch has these columns. Otherwise batches may differ, and CSV, Arrow and
+    /// Promises that every batch has these columns; in CSV their types may vary. Otherwise batches may differ, and CSV, Arrow and
     /// Parquet rows wait in a temporary file until [`Writer::finish`] knows all the columns.
     pub fn schema(mut self, schema: SchemaRef) -> Self {
         self.schema = Some(schema);
@@ -102,8 +102,13 @@ impl<W: Write + Send> Writer<W> {
     /// Adds the rows of `batch`. Text that is not waiting for [`finish`](Self::finish) is flushed.
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         let fields = batch.schema_ref().fields();
-        if let Some(promised) = &self.settings.schema
-            && !promised.fields().iter().map(name_and_type).eq(fields.iter().map(name_and_type))
+        let is_as_promised = |(promised, field): (&FieldRef, &FieldRef)| {
+            promised.name() == field.name()
+                && (self.settings.format == OutputFormat::Csv
+                    || promised.data_type() == field.data_type())
+        };
+        if let Some(promised) = self.settings.schema.as_ref().map(|schema| schema.fields())
+            && !(promised.len() == fields.len() && promised.iter().zip(fields).all(is_as_promised))
         {
             return Err(Error::new(
                 ErrorKind::Usage,
@@ -157,10 +162,6 @@ impl<W: Write + Send> Writer<W> {
         sink.flush().map_err(|cause| unwritable(&cause))?;
         Ok(sink)
     }
-}
-
-fn name_and_type(field: &arrow_schema::FieldRef) -> (&str, &arrow_schema::DataType) {
-    (field.name(), field.data_type())
 }
 
 impl<W: Write + Send> std::fmt::Debug for Writer<W> {

@@ -1,5 +1,6 @@
 //! The `rulejit` binary, run as a user runs it.
 
+mod pipes;
 mod streams;
 
 use std::io::{BufRead, BufReader, Write};
