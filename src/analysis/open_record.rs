@@ -41,7 +41,7 @@ impl OpenReader {
         text.map_err(|cause| JsonFault::not_utf8(cause.valid_up_to()))
             .and_then(|text| {
                 let state = &mut ScanState::default();
-                self.projector.read_json(text, state, arena, |path, value| paths[path] = value)
+                self.projector.read_json((text, text.len()), state, arena, &mut paths)
             })
             .map_err(|fault| fault.placed(json, 1))?;
         Ok(self.project(paths, arena))
@@ -60,7 +60,7 @@ impl OpenReader {
     fn project<'r>(&self, mut paths: Vec<Datum<'r>>, arena: &'r Bump) -> OpenRecord<'r> {
         let mut fields = vec![Datum::Missing; self.field_count];
         for (path, value) in paths.iter_mut().enumerate() {
-            self.projector.project(path, *value, arena, |id, kept| fields[id.0 as usize] = kept);
+            self.projector.project(path, *value, arena, &mut fields[..]);
             // A tag has a value for each way that the record spells it, and that is mostly one.
             if let (true, Datum::List(&[only])) = (self.is_for_tags, *value) {
                 *value = only;

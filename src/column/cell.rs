@@ -1,12 +1,15 @@
 //! Values as generated scalar code holds them: a presence flag and two words.
 #![allow(unsafe_code)]
 
+use std::marker::PhantomData;
+
 use bumpalo::Bump;
 
 use crate::types::{Datum, Kind};
 
 /// What the words are depends on the static type: the low and high halves of a number, a pointer
-/// and a length, or for a value that needs more a pointer to its `Datum`. A pointer and length form a valid slice
+/// and a length, or for a value that needs more a pointer to its `Datum`. A Number is a word and its [form](Cell::WHOLE).
+/// A pointer and length form a valid slice
 /// even when the value is missing, so generated code need not branch before using them.
 #[derive(Clone, Copy, Debug)]
 #[repr(C)]
@@ -19,6 +22,11 @@ pub(crate) struct Cell {
 impl Cell {
     pub(crate) const MISSING: Self =
         Self { is_present: 0, first: align_of::<Datum<'_>>() as u64, second: 0 };
+
+    /// The second word of a Number whose first is an Int. Where that points to its `Datum`, it is 1.
+    pub(crate) const WHOLE: u64 = 0;
+    /// The same for a Float.
+    pub(crate) const FLOAT: u64 = 2;
 
     fn present(first: u64, second: u64) -> Self {
         Self { is_present: 1, first, second }
@@ -34,6 +42,15 @@ impl Cell {
         let wide = |key: i128| Self::present(key as u64, (key >> 64) as u64);
         let cell = match value {
             Datum::Missing => None,
+            Datum::Int(whole)
+                if kind == Kind::Number
+                    && let Ok(short) = i64::try_from(whole) =>
+            {
+                Some(Self::present(short as u64, Self::WHOLE))
+            }
+            Datum::Float(number) if kind == Kind::Number => {
+                Some(Self::present(number.to_bits(), Self::FLOAT))
+            }
             _ if matches!(kind, Kind::BigDecimal | Kind::Number | Kind::Address | Kind::Union) => {
                 Some(Self::of_slice(arena.alloc_slice_copy(&[value])))
             }
@@ -75,6 +92,12 @@ impl Cell {
                 Kind::List => Datum::List(self.slice()),
                 Kind::Duration => Datum::Duration(wide),
                 Kind::Struct => Datum::Struct(self.slice()),
+                Kind::Number if self.second == Self::WHOLE => {
+                    Datum::Int((self.first as i64).into())
+                }
+                Kind::Number if self.second == Self::FLOAT => {
+                    Datum::Float(f64::from_bits(self.first))
+                }
                 Kind::BigDecimal | Kind::Number | Kind::Address | Kind::Union => self.slice()[0],
             }
         }
@@ -94,11 +117,36 @@ impl Cell {
     }
 }
 
-/// The fields of one record. Each cell points only into its own arena.
+/// The fields of one record. Each cell points only into its own arena, or into the shared one.
 pub(crate) struct RecordCells {
     pub(crate) cells: Vec<Cell>,
     pub(crate) types: Vec<Kind>,
     arenas: Vec<Bump>,
+    shared: Bump,
+}
+
+/// Sets the cells of a [`RecordCells`] to values that are in `arena` already.
+pub(crate) struct CellWriter<'r> {
+    cells: &'r mut [Cell],
+    types: &'r [Kind],
+    pub(crate) arena: &'r Bump,
+    /// Keeps `'r` from shrinking to that of a value which lives elsewhere.
+    invariant: PhantomData<fn(&'r ()) -> &'r ()>,
+}
+
+impl<'r> CellWriter<'r> {
+    #[inline(always)]
+    pub(crate) fn set(&mut self, field: usize, value: Datum<'r>) {
+        self.cells[field] = match (value, self.types[field]) {
+            (Datum::Float(number), Kind::Float) => Cell::present(number.to_bits(), 0),
+            (Datum::Str(text), Kind::Str) => Cell::of_slice(text.as_bytes()),
+            (_, kind) => Cell::of(value, kind, self.arena),
+        };
+    }
+
+    pub(crate) fn clear(&mut self) {
+        self.cells.fill(Cell::MISSING);
+    }
 }
 
 impl RecordCells {
@@ -106,12 +154,26 @@ impl RecordCells {
         Self {
             cells: vec![Cell::MISSING; types.len()],
             arenas: types.iter().map(|_| Bump::new()).collect(),
+            shared: Bump::new(),
             types,
         }
     }
 
     pub(crate) fn clear(&mut self) {
         self.cells.fill(Cell::MISSING);
+    }
+
+    /// Makes every field missing, and has `fill` set some.
+    #[inline(always)]
+    pub(crate) fn refill<R>(&mut self, fill: impl for<'r> FnOnce(CellWriter<'r>) -> R) -> R {
+        self.clear();
+        self.shared.reset();
+        fill(CellWriter {
+            cells: &mut self.cells,
+            types: &self.types,
+            arena: &self.shared,
+            invariant: PhantomData,
+        })
     }
 
     /// Sets `field` to what `make` builds, which may borrow nothing but the arena it is given.
@@ -146,7 +208,7 @@ impl RecordCells {
     }
 
     pub(crate) fn get(&self, field: usize) -> Datum<'_> {
-        // SAFETY: `set` made the cell with this type, and its arena is reset only with the cell.
+        // SAFETY: the cell was made with this type, and its arena is reset only with the cell.
         unsafe { self.cells[field].datum(self.types[field]) }
     }
 }

@@ -19,7 +19,7 @@ mod view;
 pub(crate) use bind::{Binding, BoundField, FieldId, FieldRef, Lookup, Projection, look_up};
 pub(crate) use bits::Bits;
 pub(crate) use builder::{Buffers, Builder, Members, built, internal};
-pub(crate) use cell::{Cell, RecordCells};
+pub(crate) use cell::{Cell, CellWriter, RecordCells};
 pub(crate) use convert::{as_stored, convert, entries_if_listed, has_float32};
 pub(crate) use fit::{Fitting, distance, fit, fit_moment, fit_number};
 pub(crate) use keys::Keys;

@@ -14,7 +14,10 @@ use super::record::Record;
 use super::sample::Sample;
 use super::scratch::Scratch;
 use crate::diagnostic::{Diagnostic, Error, Result};
-use crate::project::{ColumnWriter, JsonFault, ScanState, Survey};
+use crate::project::{
+    ColumnWriter, JsonFault, PathValues, Projector, ScanState, Survey, SurveyChanges,
+};
+use crate::types::Datum;
 
 /// Evaluates JSON Lines straight from their bytes. Once its buffers have grown, it allocates nothing.
 ///
@@ -33,6 +36,8 @@ pub struct JsonLines {
     matches: Matches,
     lines: Lines,
     survey: Survey,
+    /// What the current line has added to the survey.
+    changes: SurveyChanges,
     sample: Sample,
     state: ScanState,
     /// Holds one buffer's columns.
@@ -73,6 +78,7 @@ impl Program {
         JsonLines {
             survey: Survey::new(&program.0.checked.symbols),
             program,
+            changes: SurveyChanges::default(),
             sample: Sample::default(),
             scratch: Scratch::new(),
             matches: Matches::new(),
@@ -86,31 +92,37 @@ impl Program {
 }
 
 impl Lines {
-    /// Gives `read` each line of `buffer` that is not blank, with its number and its row. The inner
-    /// error of `read` is a fault in the JSON.
-    #[inline(always)]
-    fn read(
-        &mut self,
-        buffer: &[u8],
-        is_loose: bool,
-        mut read: impl FnMut(Range<usize>, u64, usize) -> Result<Result<(), Diagnostic>>,
-    ) -> Result<()> {
+    /// Starts on `buffer`, and gives the position of its first line.
+    fn start(&mut self, buffer: &[u8]) -> usize {
         const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
         self.rows.clear();
         self.bad.clear();
-        let mut start = if self.count == 0 && buffer.starts_with(BYTE_ORDER_MARK) {
+        if self.count == 0 && buffer.starts_with(BYTE_ORDER_MARK) {
             BYTE_ORDER_MARK.len()
         } else {
             0
-        };
-        while start < buffer.len() {
-            let end = memchr::memchr(b'\n', &buffer[start..])
-                .map_or(buffer.len(), |length| start + length);
-            let bytes = start..end - usize::from(buffer[start..end].ends_with(b"\r"));
-            (start, self.count) = (end + 1, self.count + 1);
-            if buffer[bytes.clone()].iter().all(|byte| b" \t\r".contains(byte)) {
-                continue;
-            }
+        }
+    }
+
+    /// Counts the line from `start` to the line feed at `end`, and gives its bytes.
+    #[inline(always)]
+    fn take(&mut self, buffer: &[u8], start: usize, end: usize) -> Range<usize> {
+        self.count += 1;
+        start..end - usize::from(buffer[start..end].ends_with(b"\r"))
+    }
+
+    /// Gives `read` the line at `start` unless it is blank, with its number and its row, and gives the position of the
+    /// next. The inner error of `read` is a fault in the JSON.
+    fn read(
+        &mut self,
+        (buffer, start): (&[u8], usize),
+        is_loose: bool,
+        read: impl FnOnce(Range<usize>, u64, usize) -> Result<Result<(), Diagnostic>>,
+    ) -> Result<usize> {
+        let end =
+            memchr::memchr(b'\n', &buffer[start..]).map_or(buffer.len(), |length| start + length);
+        let bytes = self.take(buffer, start, end);
+        if !buffer[bytes.clone()].iter().all(|byte| b" \t\r".contains(byte)) {
             match read(bytes.clone(), self.count, self.rows.len())? {
                 Ok(()) => self.rows.push(bytes),
                 Err(cause) if is_loose => {
@@ -119,7 +131,29 @@ impl Lines {
                 Err(cause) => return Err(cause.into()),
             }
         }
-        Ok(())
+        Ok(end + 1)
+    }
+}
+
+/// Puts the values of a line into the columns.
+struct Row<'s, 'a> {
+    writer: ColumnWriter<'a>,
+    projector: &'a Projector,
+    survey: &'s mut Survey,
+    changes: &'s mut SurveyChanges,
+    arena: &'a Bump,
+}
+
+impl<'a> PathValues<'a> for Row<'_, 'a> {
+    #[inline(always)]
+    fn set(&mut self, path: usize, value: Datum<'a>) {
+        self.survey.see_for_now(path, value, self.changes);
+        self.projector.project(path, value, self.arena, &mut self.writer);
+    }
+
+    fn undo(&mut self) {
+        self.writer.clear_row();
+        self.survey.undo(self.changes);
     }
 }
 
@@ -156,39 +190,44 @@ impl JsonLines {
 
     /// `all` is `buffer`, if that is UTF-8.
     fn project(&mut self, buffer: &[u8], all: Option<&str>, is_loose: bool) -> Result<()> {
-        let Self { program: Program(program, ..), arena, state, survey, lines, .. } = self;
+        let Self { program: Program(program, ..), arena, state, survey, changes, lines, .. } = self;
         let (checked, projector) = (&program.checked, program.projector());
         arena.reset();
         let arena = &*arena;
-        let mut writer = ColumnWriter::new(
+        let writer = ColumnWriter::new(
             &checked.symbols.fields,
             memchr::memchr_iter(b'\n', buffer).count() + 1,
             arena,
         );
-        lines.read(buffer, is_loose, |bytes, line, row| {
-            let json = &buffer[bytes.clone()];
-            let text = match all {
-                _ if json.len() > checked.record_bytes => {
-                    Err(JsonFault::too_long(checked.record_bytes))
-                }
-                Some(all) => Ok(&all[bytes]),
-                None => std::str::from_utf8(json)
-                    .map_err(|cause| JsonFault::not_utf8(cause.valid_up_to())),
-            };
-            let outcome = text.and_then(|text| {
-                projector.read_json(text, state, arena, |path, value| {
-                    survey.see(path, value);
-                    projector
-                        .project(path, value, arena, |field, value| writer.set(field, row, value));
-                })
-            });
-            Ok(outcome.map_err(|fault| fault.placed(json, line)))
-        })?;
+        let mut row = Row { writer, projector, survey, changes, arena };
+        let (limit, mut start) = (checked.record_bytes, lines.start(buffer));
+        while start < buffer.len() {
+            row.writer.row = lines.rows.len();
+            row.changes.commit();
+            if let Some(all) = all
+                && let Some(end) =
+                    projector.scanner.scan_line((all, start), limit, state, arena, &mut row)
+            {
+                let bytes = lines.take(buffer, start, end);
+                lines.rows.push(bytes);
+                start = end + 1;
+                continue;
+            }
+            start = lines.read((buffer, start), is_loose, |bytes, line, _| {
+                let json = &buffer[bytes];
+                let outcome = match str::from_utf8(json) {
+                    _ if json.len() > limit => Err(JsonFault::too_long(limit)),
+                    Ok(text) => projector.read_json((text, text.len()), state, arena, &mut row),
+                    Err(cause) => Err(JsonFault::not_utf8(cause.valid_up_to())),
+                };
+                Ok(outcome.map_err(|fault| fault.placed(json, line)))
+            })?;
+        }
         self.sample.extend(lines.rows.iter().map(|row| &buffer[row.clone()]));
         self.scratch.evaluate_rows(
             program,
             None,
-            writer.finish(projector)?,
+            row.writer.finish(projector)?,
             lines.rows.len(),
             &mut self.matches,
         )
@@ -201,20 +240,28 @@ impl JsonLines {
             none => none.insert((self.program.record()?, Arc::new(Shape::new(checked, None)))),
         };
         self.matches.start(shape);
-        self.lines.read(buffer, checked.is_input_loose, |bytes, line, row| {
-            let on_line = |error: Error| -> Error {
-                if error.violation().is_some() {
-                    error
-                } else {
-                    error.diagnostics()[0].clone().prefixed(format!("line {line}")).into()
-                }
-            };
-            let outcome = record.set_json_line(&buffer[bytes], line).map_err(on_line)?;
-            if outcome.is_ok() {
-                record.evaluate().map_err(|error| error.on_row(row))?.add_to(&mut self.matches);
-            }
-            Ok(outcome)
-        })
+        let mut start = self.lines.start(buffer);
+        while start < buffer.len() {
+            start =
+                self.lines.read((buffer, start), checked.is_input_loose, |bytes, line, row| {
+                    let on_line = |error: Error| -> Error {
+                        if error.violation().is_some() {
+                            error
+                        } else {
+                            error.diagnostics()[0].clone().prefixed(format!("line {line}")).into()
+                        }
+                    };
+                    let outcome = record.set_json_line(&buffer[bytes], line).map_err(on_line)?;
+                    if outcome.is_ok() {
+                        record
+                            .evaluate()
+                            .map_err(|error| error.on_row(row))?
+                            .add_to(&mut self.matches);
+                    }
+                    Ok(outcome)
+                })?;
+        }
+        Ok(())
     }
 
     /// Goes on with `program`, unless it has that already. Only the count of lines is kept.

@@ -13,6 +13,7 @@ mod open_field;
 mod part;
 mod program;
 mod record;
+mod record_cells;
 mod record_evaluator;
 mod record_indexed;
 mod record_input;

@@ -105,7 +105,8 @@ fn project<'a>(
     let mut writer = ColumnWriter::new(&checked.symbols.fields, rows, arena);
     let mut write = |path, row, value: Datum<'a>| {
         see(path, value);
-        projector.project(path, value, arena, |field, value| writer.set(field, row, value));
+        writer.row = row;
+        projector.project(path, value, arena, &mut writer);
     };
     if checked.is_tag_rules {
         // A tag gathers the values of all its spellings, so it needs the whole row.

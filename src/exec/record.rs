@@ -99,6 +99,11 @@ impl Record {
     #[inline]
     pub fn clear(&mut self) {
         self.cells.clear();
+        self.clear_all_but_cells();
+    }
+
+    #[inline]
+    pub(super) fn clear_all_but_cells(&mut self) {
         self.reading.survey.clear();
         self.is_in_variant = false;
         self.columns = Value::Missing;
@@ -195,15 +200,17 @@ impl Record {
 
     pub(crate) fn set_object<O: Object>(&mut self, object: &O) -> Result<()> {
         self.clear();
-        let program = self.verdict.program.clone();
-        let checked = &program.0.checked;
         object.check_is_record()?;
         if let Some(draft) = &mut self.draft {
-            return draft.set_object(object, checked.nesting);
+            return draft.set_object(object, self.verdict.program.0.checked.nesting);
         }
-        if program.1.is_some() && !self.project_object(&program, object)? {
+        if self.verdict.program.1.is_some()
+            && (!self.project_object(object)? || self.verdict.program.is_schemaless())
+        {
             return Ok(());
         }
+        let program = self.verdict.program.0.clone();
+        let checked = &program.checked;
         for (cell, field) in
             checked.symbols.fields.iter().enumerate().filter(|(_, field)| field.projected.is_none())
         {

@@ -4,17 +4,16 @@ use arrow_schema::FieldRef;
 use bumpalo::Bump;
 
 use super::executable::Executable;
-use super::program::Program;
 use super::record::Record;
+use super::record_cells::{OpenCells, TypedCells};
 use super::verdict::Verdict;
-use crate::column::{Fitting, fit};
 use crate::diagnostic::{Diagnostic, Error, Result};
 use crate::host::{Object, Value};
 use crate::project::{
-    JsonFault, Numbers, Path, ScanState, Scanner, Survey, has_only_json_kinds, parse_record,
+    JsonFault, Numbers, Path, ScanState, Scanner, Survey, has_only_json_kinds, is_flat_json,
+    parse_record,
 };
-use crate::schema::NodeId;
-use crate::types::Ty;
+use crate::types::{Datum, Ty};
 
 /// A record's memory for reading.
 pub(super) struct Reading {
@@ -39,6 +38,18 @@ impl Reading {
             arena: Bump::new(),
             typed: None,
         }
+    }
+}
+
+/// A copy of `json` for the cells' texts to point into, with room after it for the scanner's last reads.
+#[inline]
+fn padded_copy<'r>(json: &[u8], arena: &'r Bump) -> Result<(&'r str, usize), JsonFault> {
+    const PADDING: [u8; 32] = [0; 32];
+    let mut copy = bumpalo::collections::Vec::with_capacity_in(json.len() + PADDING.len(), arena);
+    copy.extend_from_slices_copy(&[json, &PADDING]);
+    match simdutf8::compat::from_utf8(copy.into_bump_slice()) {
+        Ok(text) => Ok((text, json.len())),
+        Err(cause) => Err(JsonFault::not_utf8(cause.valid_up_to())),
     }
 }
 
@@ -76,62 +87,62 @@ impl Record {
         json: &[u8],
         line: u64,
     ) -> Result<Result<(), Diagnostic>> {
-        self.clear();
+        self.clear_all_but_cells();
         let limit = self.verdict.program.0.checked.record_bytes;
-        let outcome = match simdutf8::compat::from_utf8(json) {
-            _ if json.len() > limit => Err(JsonFault::too_long(limit)),
-            Err(cause) => Err(JsonFault::not_utf8(cause.valid_up_to())),
-            Ok(text) if self.verdict.program.is_schemaless() => self.project_json(text),
-            Ok(text) if self.scan_typed(text) => Ok(()),
-            Ok(text) => self.parse_typed(text)?,
+        let outcome = if json.len() > limit {
+            self.cells.clear();
+            Err(JsonFault::too_long(limit))
+        } else if self.verdict.program.is_schemaless() {
+            self.project_json(json)
+        } else if self.scan_typed(json) {
+            Ok(())
+        } else {
+            self.parse_typed(json)?
         };
         Ok(outcome.map_err(|fault| fault.placed(json, line)))
     }
 
     #[inline]
-    fn project_json(&mut self, text: &str) -> Result<(), JsonFault> {
-        let (projector, cells) = (self.verdict.program.0.projector(), &mut self.cells);
-        let Reading { survey, state, arena, .. } = &mut self.reading;
-        arena.reset();
-        projector.read_json(text, state, arena, |path, value| {
-            survey.see(path, value);
-            projector.project(path, value, arena, |field, value| {
-                cells.set_copy(field.0 as usize, value)
-            });
+    fn project_json(&mut self, json: &[u8]) -> Result<(), JsonFault> {
+        let (projector, Reading { survey, state, .. }) =
+            (self.verdict.program.0.projector(), &mut self.reading);
+        self.cells.refill(|cells| {
+            let arena = cells.arena;
+            projector.read_json(
+                padded_copy(json, arena)?,
+                state,
+                arena,
+                &mut OpenCells { cells, projector, survey },
+            )
         })
     }
 
     /// The quick way for a program with a schema. It leaves whatever is amiss to [`Self::parse_typed`].
-    fn scan_typed(&mut self, text: &str) -> bool {
+    fn scan_typed(&mut self, json: &[u8]) -> bool {
         let program = &self.verdict.program;
         let checked = &program.0.checked;
         if program.1.is_some() || checked.is_tag_rules {
             return false;
         }
-        let Reading { state, arena, typed, .. } = &mut self.reading;
+        let Reading { state, typed, .. } = &mut self.reading;
         let TypedScanner { scanner, places } =
             &**typed.get_or_insert_with(|| Box::new(TypedScanner::new(&program.0, &self.paths)));
-        arena.reset();
-        let mut fits = scanner.scan(text, state, arena);
-        if fits {
-            scanner.for_each_value(text, state, arena, |path, value| match &mut self.draft {
-                Some(draft) => draft.set(NodeId(places[path]), &Value::exactly(value)),
-                None => match fit(
-                    value,
-                    &checked.symbols.fields[places[path]].ty,
-                    Fitting::Typed,
-                    arena,
-                ) {
-                    Some(value) => self.cells.set_copy(places[path], value),
-                    None => fits = false,
-                },
-            });
-        }
-        fits
+        self.cells.refill(|cells| {
+            let (arena, draft, fields) =
+                (cells.arena, self.draft.as_deref_mut(), &checked.symbols.fields);
+            let mut values = TypedCells { cells, draft, fields, places, all_fit: true };
+            padded_copy(json, arena).is_ok_and(|text| scanner.scan(text, state, arena, &mut values))
+                && values.all_fit
+        })
     }
 
     #[cold]
-    fn parse_typed(&mut self, text: &str) -> Result<Result<(), JsonFault>> {
+    fn parse_typed(&mut self, json: &[u8]) -> Result<Result<(), JsonFault>> {
+        self.clear();
+        let text = match str::from_utf8(json) {
+            Ok(text) => text,
+            Err(cause) => return Ok(Err(JsonFault::not_utf8(cause.valid_up_to()))),
+        };
         let (program, arena) = (self.verdict.program.clone(), Bump::new());
         let checked = &program.0.checked;
         let numbers = |name: &str| {
@@ -147,21 +158,19 @@ impl Record {
     }
 
     /// Sets the fields that no schema describes, or hands all of `object` to a variant. Tells whether it did the first.
-    pub(super) fn project_object<O: Object>(
-        &mut self,
-        program: &Program,
-        object: &O,
-    ) -> Result<bool> {
+    pub(super) fn project_object<O: Object>(&mut self, object: &O) -> Result<bool> {
+        let program = &self.verdict.program;
         let (own, projector) = (&program.0, program.0.projector());
         let is_typed = |path: &Path| {
             path.find(object, 0)
                 .and_then(O::as_value)
                 .is_some_and(|value| !has_only_json_kinds(value))
         };
+        let may_be_typed =
+            |record: &Value<'_>| !is_flat_json(record) && projector.paths().iter().any(is_typed);
         if let Some(variants) = &program.1
             && !own.checked.is_tag_rules
-            && (!own.checked.typed_paths.is_empty()
-                || (object.as_value().is_some() && projector.paths().iter().any(is_typed)))
+            && (!own.checked.typed_paths.is_empty() || object.as_value().is_some_and(may_be_typed))
             && let holdings = variants.holdings(object)
             && !variants.runs(own, &holdings)
         {
@@ -175,26 +184,33 @@ impl Record {
             self.is_in_variant = true;
             return record.set_object(object).map(|()| false);
         }
-        (0..projector.paths().len())
-            .try_for_each(|path| self.project_path(own, path, object, 0))?;
+        let Reading { survey, state, .. } = &mut self.reading;
+        self.cells.refill(|cells| {
+            projector.read_object(
+                object,
+                state,
+                cells.arena,
+                &mut OpenCells { cells, projector, survey },
+            )
+        })?;
         Ok(true)
     }
 
-    #[inline]
     pub(super) fn project_path(
         &mut self,
         program: &Executable,
         path: usize,
-        object: &impl Object,
+        object: &Value<'_>,
         first: usize,
     ) -> Result<()> {
-        let Reading { survey, arena, .. } = &mut self.reading;
+        let (projector, Reading { survey, arena, .. }) = (program.projector(), &mut self.reading);
         arena.reset();
-        let value = program.projector().value_at(path, object, first, arena)?;
+        let value = projector.value_at(path, object, first, arena)?;
         survey.see(path, value);
-        program.projector().project(path, value, arena, |field, value| {
-            self.cells.set_copy(field.0 as usize, value)
-        });
+        projector
+            .fields_of(path)
+            .for_each(|field| self.cells.set_plain(field.0 as usize, Datum::Missing));
+        projector.project(path, value, arena, &mut self.cells);
         Ok(())
     }
 

@@ -39,6 +39,9 @@ pub(crate) trait Object: Sized {
 
     fn is_list(&self) -> bool;
 
+    /// A text or an Int, which most values are, with no copy.
+    fn as_plain(&self) -> Option<Datum<'_>>;
+
     /// `None` for JSON, which has only its own kinds.
     fn as_value(&self) -> Option<&Value<'_>>;
 
@@ -74,6 +77,11 @@ impl Object for Json {
         None
     }
 
+    #[inline(always)]
+    fn as_plain(&self) -> Option<Datum<'_>> {
+        self.as_str().map(Datum::Str).or_else(|| Some(Datum::Int(self.as_i64()?.into())))
+    }
+
     fn members(&self) -> Option<impl Iterator<Item = (&str, &Self)>> {
         Some(self.as_object()?.iter().map(|(name, member)| (name.as_str(), member)))
     }
@@ -100,6 +108,15 @@ impl Object for Value<'_> {
 
     fn as_value(&self) -> Option<&Value<'_>> {
         Some(self)
+    }
+
+    #[inline(always)]
+    fn as_plain(&self) -> Option<Datum<'_>> {
+        match self {
+            Self::Str(text) => Some(Datum::Str(text)),
+            Self::Int(whole) => Some(Datum::Int((*whole).into())),
+            _ => None,
+        }
     }
 
     fn members(&self) -> Option<impl Iterator<Item = (&str, &Self)>> {

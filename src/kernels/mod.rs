@@ -27,7 +27,7 @@ pub(crate) use inverted::{Check, Clause, InvertedIndex, InvertedScratch};
 pub(crate) use rank::RankTable;
 pub(crate) use record_coder::{HitCoder, RecordCoder, RecordCodes, Search};
 pub(crate) use record_index::{Collector, RecordIndex, RecordVectors};
-pub(crate) use simd::{BYTES_AHEAD, InstructionSet, Simd, prefetch, prefetch_after};
+pub(crate) use simd::{BYTES_AHEAD, InstructionSet, Simd, Sixteen, prefetch, prefetch_after};
 pub(crate) use substrings::{SubstringScratch, Substrings};
 pub(crate) use text_block::{TextBuffer, TextSource};
 pub(crate) use text_key::Window;

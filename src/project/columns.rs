@@ -3,7 +3,7 @@
 use bumpalo::Bump;
 use bumpalo::collections::String as ArenaString;
 
-use super::projector::Projector;
+use super::projector::{FieldValues, Projector};
 use crate::column::{
     Bits, BoundField, Column, FieldId, FieldRef, Layout, Numbers, Primitive, Values,
 };
@@ -31,6 +31,8 @@ pub(crate) struct ColumnWriter<'a> {
     /// For each field, with its validity.
     lanes: &'a mut [(Lane<'a>, &'a mut [u8])],
     capacity: usize,
+    /// The row whose fields are being set.
+    pub(crate) row: usize,
     arena: &'a Bump,
 }
 
@@ -51,7 +53,7 @@ impl<'a> ColumnWriter<'a> {
     /// For up to `capacity` rows.
     pub(crate) fn new(fields: &'a [FieldRef], capacity: usize, arena: &'a Bump) -> Self {
         let lanes = arena.alloc_slice_fill_with(fields.len(), |_| (Lane::Empty, &mut [][..]));
-        Self { fields, lanes, capacity, arena }
+        Self { fields, lanes, capacity, row: 0, arena }
     }
 
     #[cold]
@@ -73,37 +75,34 @@ impl<'a> ColumnWriter<'a> {
         self.lanes[field] = (lane, arena.alloc_slice_fill_copy(rows.div_ceil(8), 0));
     }
 
-    /// `value` is missing or of the field's type.
-    #[inline(always)]
-    pub(crate) fn set(&mut self, FieldId(field): FieldId, row: usize, value: Datum<'a>) {
-        if value.is_missing() {
-            return;
-        }
-        if let Lane::Empty = self.lanes[field as usize].0 {
-            self.open(field as usize);
-        }
-        let (lane, validity) = &mut self.lanes[field as usize];
-        match (lane, value) {
-            (Lane::Floats(floats), Datum::Float(number)) => floats[row] = number,
-            (Lane::Texts { offsets, text, rows_ended }, Datum::Str(next)) => {
-                offsets[*rows_ended + 1..=row].fill(text.len() as i32);
-                text.push_str(next);
-                (offsets[row + 1], *rows_ended) = (text.len() as i32, row + 1);
+    /// Makes every field of the current row missing again.
+    #[cold]
+    pub(crate) fn clear_row(&mut self) {
+        let row = self.row;
+        for (lane, validity) in self.lanes.iter_mut().filter(|(_, validity)| !validity.is_empty()) {
+            validity[row / 8] &= !(1 << (row % 8));
+            match lane {
+                Lane::Bools(truths) => truths[row / 8] &= !(1 << (row % 8)),
+                Lane::Texts { offsets, text, rows_ended } if *rows_ended > row => {
+                    text.truncate(offsets[row] as usize);
+                    *rows_ended = row;
+                }
+                Lane::Data(data) => data[row] = Datum::Missing,
+                Lane::Empty | Lane::Floats(_) | Lane::Wide(_) | Lane::Texts { .. } => {}
             }
-            (Lane::Bools(truths), Datum::Bool(truth)) => {
-                truths[row / 8] |= u8::from(truth) << (row % 8)
-            }
-            (Lane::Wide(wide), Datum::Decimal(digits, _)) => wide[row] = digits,
-            (Lane::Data(data), _) => data[row] = value,
-            _ => return,
         }
-        validity[row / 8] |= 1 << (row % 8);
+    }
+
+    #[cold]
+    fn open_and_set(&mut self, field: FieldId, value: Datum<'a>) {
+        self.open(field.0 as usize);
+        self.set(field, value);
     }
 
     pub(crate) fn finish(mut self, projector: &Projector) -> Result<Columns<'a>> {
-        for target in projector.targets.iter().flatten() {
-            if let Lane::Empty = self.lanes[target.field.0 as usize].0 {
-                self.open(target.field.0 as usize);
+        for FieldId(field) in projector.targets.iter().flat_map(|targets| targets.fields()) {
+            if let Lane::Empty = self.lanes[field as usize].0 {
+                self.open(field as usize);
             }
         }
         let mut is_too_large = false;
@@ -131,6 +130,32 @@ impl<'a> ColumnWriter<'a> {
             )),
             false => Ok(columns),
         }
+    }
+}
+
+impl<'a> FieldValues<'a> for ColumnWriter<'a> {
+    #[inline(always)]
+    fn set(&mut self, field: FieldId, value: Datum<'a>) {
+        let (row, (lane, validity)) = (self.row, &mut self.lanes[field.0 as usize]);
+        match (value, lane) {
+            (Datum::Missing, _) => return,
+            (Datum::Float(number), Lane::Floats(floats)) => floats[row] = number,
+            (Datum::Str(next), Lane::Texts { offsets, text, rows_ended }) => {
+                if *rows_ended < row {
+                    offsets[*rows_ended + 1..=row].fill(text.len() as i32);
+                }
+                text.push_str(next);
+                (offsets[row + 1], *rows_ended) = (text.len() as i32, row + 1);
+            }
+            (Datum::Bool(truth), Lane::Bools(truths)) => {
+                truths[row / 8] |= u8::from(truth) << (row % 8)
+            }
+            (Datum::Decimal(digits, _), Lane::Wide(wide)) => wide[row] = digits,
+            (_, Lane::Data(data)) => data[row] = value,
+            (_, Lane::Empty) => return self.open_and_set(field, value),
+            _ => return,
+        }
+        validity[row / 8] |= 1 << (row % 8);
     }
 }
 

@@ -76,3 +76,12 @@ pub(crate) fn has_only_json_kinds(value: &Value<'_>) -> bool {
         Value::List(items) => items.iter().all(has_only_json_kinds),
     }
 }
+
+/// Whether `record` has only members that JSON could have held, and none with members of its own.
+pub(crate) fn is_flat_json(record: &Value<'_>) -> bool {
+    use Value::{Bool, Float, Int, Missing, Str, UInt};
+    let is_plain = |(_, value): (_, &Value<'_>)| {
+        matches!(value, Missing | Bool(_) | Int(_) | UInt(_) | Float(_) | Str(_))
+    };
+    record.members().is_some_and(|mut members| members.all(is_plain))
+}

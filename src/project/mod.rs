@@ -5,15 +5,18 @@
 //! *projected* out of that value as a field with a static type.
 
 mod columns;
+mod labels;
 mod lookup;
 mod projector;
 mod scan;
 mod survey;
+mod tokens;
+mod tree;
 mod values;
 
 pub(crate) use columns::{ColumnWriter, Columns};
-pub(crate) use lookup::{Path, has_only_json_kinds};
-pub(crate) use projector::Projector;
-pub(crate) use scan::{ScanState, Scanner};
-pub(crate) use survey::Survey;
+pub(crate) use lookup::{Path, has_only_json_kinds, is_flat_json};
+pub(crate) use projector::{FieldValues, Projector};
+pub(crate) use scan::{PathValues, ScanState, Scanner};
+pub(crate) use survey::{Survey, SurveyChanges};
 pub(crate) use values::{JsonFault, Numbers, parse_record};

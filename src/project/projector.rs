@@ -4,7 +4,8 @@ use bumpalo::Bump;
 use bumpalo::collections::Vec as ArenaVec;
 
 use super::lookup::Path;
-use super::scan::{ScanState, Scanner};
+use super::scan::{PathValues, ScanState, Scanner};
+use super::tree::ROOT;
 use super::values::{JsonFault, Numbers, parse_record};
 use crate::column::{FieldId, Fitting, Projection, fit};
 use crate::diagnostic::Result;
@@ -13,18 +14,49 @@ use crate::ir::{Graph, Op, Symbols};
 use crate::scalar::text::tag_values;
 use crate::types::{Datum, Kind, Ty};
 
-/// One field of a path.
-pub(super) struct Target {
-    pub(super) field: FieldId,
-    projection: Projection,
-    ty: Ty,
+/// The fields of one path. Nearly all are of the first three sorts, which are set without a search.
+#[derive(Default)]
+pub(super) struct Targets {
+    float: Option<FieldId>,
+    text: Option<FieldId>,
+    presence: Option<FieldId>,
+    others: Vec<(FieldId, Projection, Ty)>,
+}
+
+impl Targets {
+    pub(super) fn fields(&self) -> impl Iterator<Item = FieldId> {
+        let usual = [self.float, self.text, self.presence].into_iter().flatten();
+        usual.chain(self.others.iter().map(|other| other.0))
+    }
+}
+
+/// Takes the values of a record's fields.
+pub(crate) trait FieldValues<'r> {
+    /// `value` is missing or of the field's type.
+    fn set(&mut self, field: FieldId, value: Datum<'r>);
+}
+
+impl<'r> FieldValues<'r> for [Datum<'r>] {
+    fn set(&mut self, field: FieldId, value: Datum<'r>) {
+        self[field.0 as usize] = value;
+    }
+}
+
+impl<'r> PathValues<'r> for Vec<Datum<'r>> {
+    fn set(&mut self, path: usize, value: Datum<'r>) {
+        self[path] = value;
+    }
+
+    fn undo(&mut self) {
+        self.fill(Datum::Missing);
+    }
 }
 
 pub(crate) struct Projector {
     /// Its paths are those of the symbols.
-    scanner: Scanner,
+    pub(crate) scanner: Scanner,
     /// For each path, the fields that are evaluated.
-    pub(super) targets: Vec<Vec<Target>>,
+    pub(super) targets: Vec<Targets>,
     is_for_tags: bool,
     nesting: usize,
 }
@@ -37,19 +69,26 @@ impl Projector {
         is_for_tags: bool,
         nesting: usize,
     ) -> Self {
-        let mut targets: Vec<Vec<Target>> = symbols.paths.iter().map(|_| Vec::new()).collect();
+        let mut targets: Vec<_> = symbols.paths.iter().map(|_| Targets::default()).collect();
         for ((_, node), count) in graph.iter().zip(graph.use_counts()) {
             if let Op::Field(id) = node.op
                 && let field = &symbols.fields[id.0 as usize]
                 && let Some((path, projection)) = field.projected.filter(|_| count > 0)
             {
-                targets[path].push(Target { field: id, projection, ty: field.ty.clone() });
+                let targets = &mut targets[path];
+                match (projection, &field.ty) {
+                    (Projection::Fit, Ty::Float) => targets.float = Some(id),
+                    (Projection::Fit, Ty::Str) => targets.text = Some(id),
+                    (Projection::Presence, _) => targets.presence = Some(id),
+                    (_, ty) => targets.others.push((id, projection, ty.clone())),
+                }
             }
         }
-        let path = |(steps, targets): (&Vec<String>, &Vec<Target>)| {
+        let path = |(steps, targets): (&Vec<String>, &Targets)| {
             let is_whole = targets
+                .others
                 .iter()
-                .any(|target| matches!(target.ty.kind(), Kind::List | Kind::Struct | Kind::Union));
+                .any(|(_, _, ty)| matches!(ty.kind(), Kind::List | Kind::Struct | Kind::Union));
             Path::new(
                 steps.clone(),
                 is_whole,
@@ -68,21 +107,25 @@ impl Projector {
         &self.scanner.paths
     }
 
-    /// Visits the number and the value of each path that has one in the JSON object `text`. After a
-    /// fault it has visited none.
+    /// The fields of path number `path`.
+    pub(crate) fn fields_of(&self, path: usize) -> impl Iterator<Item = FieldId> {
+        self.targets[path].fields()
+    }
+
+    /// Sets each path that has a value in the JSON object which is the first `length` bytes of `text`. After a
+    /// fault it has set none.
     #[inline(always)]
     pub(crate) fn read_json<'r>(
         &self,
-        text: &'r str,
+        (text, length): (&'r str, usize),
         state: &mut ScanState,
         arena: &'r Bump,
-        mut visit: impl FnMut(usize, Datum<'r>),
+        values: &mut impl PathValues<'r>,
     ) -> Result<(), JsonFault> {
-        if !self.scanner.scan(text, state, arena) {
-            return self.read_irregular_json(text, arena, &mut visit);
+        match self.scanner.scan((text, length), state, arena, values) {
+            true => Ok(()),
+            false => self.read_irregular_json(&text[..length], arena, values),
         }
-        self.scanner.for_each_value(text, state, arena, visit);
-        Ok(())
     }
 
     #[cold]
@@ -90,14 +133,55 @@ impl Projector {
         &self,
         text: &str,
         arena: &'r Bump,
-        visit: &mut dyn FnMut(usize, Datum<'r>),
+        values: &mut dyn PathValues<'r>,
     ) -> Result<(), JsonFault> {
         let numbers = if self.is_for_tags { Numbers::Text } else { Numbers::Plain };
         let record = parse_record(text, self.nesting, |_| numbers, arena)?;
         for path in 0..self.targets.len() {
             // The parser has held it to the nesting limit.
             let value = self.value_at(path, &record, 0, arena).unwrap_or(Datum::Missing);
-            visit(path, whole_numbers(value, arena));
+            if !value.is_missing() {
+                values.set(path, whole_numbers(value, arena));
+            }
+        }
+        Ok(())
+    }
+
+    /// Sets each path that has a value in `object`.
+    #[inline]
+    pub(crate) fn read_object<'r, O: Object>(
+        &self,
+        object: &O,
+        state: &mut ScanState,
+        arena: &'r Bump,
+        values: &mut impl PathValues<'r>,
+    ) -> Result<()> {
+        /// Looking for a path costs about as much as passing over this many members.
+        const MEMBERS_PER_LOOKUP: usize = 4;
+        let member_count = object.members().map_or(0, |members| members.size_hint().0);
+        if let Some(tree) = &self.scanner.tree
+            && !self.is_for_tags
+            && member_count <= MEMBERS_PER_LOOKUP * self.targets.len()
+        {
+            state.reached.start_record(tree);
+            let mut visit = |path: usize, value: &O| {
+                let value = match value.as_plain() {
+                    Some(Datum::Str(text)) => Datum::Str(arena.alloc_str(text)),
+                    Some(Datum::Int(whole)) => Datum::Int(whole),
+                    _ => value
+                        .to_datum_within(self.nesting, self.paths()[path].is_whole, arena)
+                        .ok()?,
+                };
+                values.set(path, value);
+                Some(())
+            };
+            if tree.walk(ROOT, object, &mut state.reached, &mut visit).is_some() {
+                return Ok(());
+            }
+            values.undo();
+        }
+        for path in 0..self.targets.len() {
+            values.set(path, self.value_at(path, object, 0, arena)?);
         }
         Ok(())
     }
@@ -127,39 +211,79 @@ impl Projector {
         Ok(if data.is_empty() { Datum::Missing } else { Datum::List(data.into_bump_slice()) })
     }
 
-    /// Visits each field of path number `path`, with what it keeps of `value`.
+    /// Sets the fields of path number `path` that keep something of `value`. The others are to be missing already.
     #[inline(always)]
     pub(crate) fn project<'r>(
         &self,
         path: usize,
         value: Datum<'r>,
         arena: &'r Bump,
-        mut visit: impl FnMut(FieldId, Datum<'r>),
+        fields: &mut (impl FieldValues<'r> + ?Sized),
     ) {
-        for target in &self.targets[path] {
-            let kept = match (target.projection, &target.ty, value) {
-                (_, _, Datum::Missing) => Datum::Missing,
-                // The usual cases of fitting, which need no call.
-                (Projection::Fit, Ty::Str, Datum::Str(_))
-                | (Projection::Fit, Ty::Float, Datum::Float(_)) => value,
-                (Projection::Fit, Ty::Float, Datum::Int(whole))
-                    if let Ok(short) = i64::try_from(whole) =>
-                {
-                    Datum::Float(short as f64)
+        let targets = &self.targets[path];
+        match value {
+            Datum::Missing => return,
+            Datum::Str(_) => {
+                if let Some(field) = targets.text {
+                    fields.set(field, value);
                 }
-                (Projection::Fit, Ty::List(_), Datum::Str(_)) => Datum::Missing,
-                (Projection::Fit, ty, _) => {
-                    fit(value, ty, Fitting::Typed, arena).unwrap_or(Datum::Missing)
+            }
+            Datum::Int(whole) if let Ok(short) = i64::try_from(whole) => {
+                if let Some(field) = targets.float {
+                    fields.set(field, Datum::Float(short as f64));
                 }
-                (Projection::Presence, ..) => Datum::Bool(true),
-                (Projection::Floor, _, Datum::Float(number)) if !number.is_nan() => {
-                    Datum::Decimal(number.floor() as i128, 0)
-                }
-                (Projection::Floor, ..) => value.convert(Kind::Decimal(0)),
-                (Projection::Tags, ..) => Datum::List(tag_values(&[value], arena)),
-            };
-            visit(target.field, kept);
+            }
+            _ => project_to_usual(targets, value, arena, fields),
         }
+        if let Some(field) = targets.presence {
+            fields.set(field, Datum::Bool(true));
+        }
+        if !targets.others.is_empty() {
+            project_to_others(targets, value, arena, fields);
+        }
+    }
+}
+
+fn project_to_usual<'r>(
+    targets: &Targets,
+    value: Datum<'r>,
+    arena: &'r Bump,
+    fields: &mut (impl FieldValues<'r> + ?Sized),
+) {
+    for (field, ty) in [(targets.float, &Ty::Float), (targets.text, &Ty::Str)] {
+        match (field, ty, value) {
+            (None, ..) => {}
+            (Some(field), Ty::Float, Datum::Float(_)) => fields.set(field, value),
+            (Some(field), ..) => {
+                fields.set(field, fit(value, ty, Fitting::Typed, arena).unwrap_or(Datum::Missing))
+            }
+        }
+    }
+}
+
+#[inline(never)]
+fn project_to_others<'r>(
+    targets: &Targets,
+    value: Datum<'r>,
+    arena: &'r Bump,
+    fields: &mut (impl FieldValues<'r> + ?Sized),
+) {
+    for (field, projection, ty) in &targets.others {
+        let kept = match (projection, ty, value) {
+            // The usual cases of fitting, which need no call.
+            (Projection::Fit, Ty::Number | Ty::Any, Datum::Int(_) | Datum::Float(_)) => value,
+            (Projection::Fit, Ty::List(_), Datum::Str(_)) => continue,
+            (Projection::Fit, ..) => {
+                fit(value, ty, Fitting::Typed, arena).unwrap_or(Datum::Missing)
+            }
+            (Projection::Presence, ..) => Datum::Bool(true),
+            (Projection::Floor, _, Datum::Float(number)) if !number.is_nan() => {
+                Datum::Decimal(number.floor() as i128, 0)
+            }
+            (Projection::Floor, ..) => value.convert(Kind::Decimal(0)),
+            (Projection::Tags, ..) => Datum::List(tag_values(&[value], arena)),
+        };
+        fields.set(*field, kept);
     }
 }
 

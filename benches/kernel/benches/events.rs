@@ -81,22 +81,26 @@ fn beside_parsing(name: &str) {
     });
     let (from_bytes, from_partial) =
         (time_bytes(&mut record, &events), time_bytes(&mut record, &partial));
+    let (buffer, mut lines) = (events.join(&b'\n'), program.json_lines());
+    let from_lines =
+        time(&[&buffer], |buffer| lines.evaluate(buffer).unwrap().len()) / EVENTS as f64;
     println!(
         "{name}: serde_json {parsing:.0} ns, set_json {from_value:.0} ns ({:.2} of it), bytes {from_bytes:.0} ns ({:.2} of it), \
-         less a quarter of the keys {:.2} of whole",
+         less a quarter of the keys {:.2} of whole, in a buffer of lines {from_lines:.0} ns",
         from_value / parsing,
         from_bytes / parsing,
         from_partial / from_bytes,
     );
 }
 
-/// Each rule tests a tenant, one of two actions, and a path's prefix or a range of the status.
+/// Each rule tests an account, one of two actions, and a path's prefix or a range of the status.
+/// quamina takes fields in the order of their names, so it meets the most selective one first.
 fn beside_quamina(rule_count: usize) {
     const ACTIONS: [&str; 5] = ["get", "put", "list", "delete", "copy"];
     let (mut rng, mut theirs, mut text) =
         (Rng::with_seed(0), quamina::Quamina::new(), String::new());
     for rule in 0..rule_count {
-        let (tenant, action, number) =
+        let (account, action, number) =
             (rng.usize(..rule_count), rng.usize(1..ACTIONS.len()), rng.u32(2..6));
         let actions = [ACTIONS[action - 1], ACTIONS[action]];
         let (last, request) = match rng.bool() {
@@ -109,17 +113,18 @@ fn beside_quamina(rule_count: usize) {
                 json!({"status": [{"numeric": [">=", number * 100]}]}),
             ),
         };
-        text +=
-            &format!("rule r{rule}: tenant == 't{tenant}' AND action IN {actions:?} AND {last}\n");
+        text += &format!(
+            "rule r{rule}: account == 't{account}' AND action IN {actions:?} AND {last}\n"
+        );
         let pattern =
-            json!({"tenant": [format!("t{tenant}")], "action": actions, "request": request});
+            json!({"account": [format!("t{account}")], "action": actions, "request": request});
         theirs.add_pattern(rule, &pattern.to_string()).unwrap();
     }
     let event = |id| {
         json!({
             "id": id,
             "time": "2031-03-09T14:05:59Z",
-            "tenant": format!("t{}", rng.usize(..rule_count)),
+            "account": format!("t{}", rng.usize(..rule_count)),
             "action": ACTIONS[rng.usize(..ACTIONS.len())],
             "request": {"path": format!("/v{}/items/{}", rng.u32(2..6), rng.u32(..)), "status": rng.u32(200..600), "bytes": rng.u16(..)},
             "client": {"address": format!("192.0.2.{}", rng.u8(..)), "agent": "curl/8.5.0", "labels": ["edge", "eu"]},
@@ -145,7 +150,11 @@ fn beside_quamina(rule_count: usize) {
     );
 }
 
+/// An argument chooses the cases whose names have it.
 fn main() {
-    ["policy-20", "waf-200", "acl-1000", "target-10000"].into_iter().for_each(beside_parsing);
-    [10, 10_000].into_iter().for_each(beside_quamina);
+    let wanted =
+        std::env::args().skip(1).find(|argument| argument != "--bench").unwrap_or_default();
+    let names = ["policy-20", "waf-200", "acl-1000", "target-10000"];
+    names.into_iter().filter(|name| name.contains(&wanted)).for_each(beside_parsing);
+    [10, 10_000].into_iter().filter(|_| "quamina".contains(&wanted)).for_each(beside_quamina);
 }

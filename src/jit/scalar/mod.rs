@@ -3,6 +3,7 @@
 //! Every function is `fn(context, row) -> u32`, giving 0, 1 or [`STOPPED`](super::helpers::STOPPED).
 //! Cheap tests are computed without branches; a branch comes only before something dear.
 
+mod any_number;
 mod constants;
 mod control;
 mod decimals;

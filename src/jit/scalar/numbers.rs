@@ -19,7 +19,10 @@ impl Emitter<'_, '_, '_, '_> {
     pub(super) fn convert(&mut self, id: NodeId) -> Scalar {
         let node = self.shared.graph[id];
         if (self.shared.graph[node.args[0]].kind, node.kind) != (Kind::Int, Kind::Float) {
-            return self.convert_exact(id).unwrap_or_else(|| self.operate(id, Op::Convert));
+            return self
+                .number_to_float(id)
+                .or_else(|| self.convert_exact(id))
+                .unwrap_or_else(|| self.operate(id, Op::Convert));
         }
         let whole = self.value(node.args[0]);
         Scalar::word(whole.is_present, self.builder.ins().fcvt_from_sint(F64, whole.first))
@@ -34,7 +37,8 @@ impl Emitter<'_, '_, '_, '_> {
         }
         if kind != graph[sides[1]].kind || !(kind.has_keys() || kind == Kind::Bool) {
             return self
-                .compare_exact(id, comparison)
+                .compare_numbers(id, comparison)
+                .or_else(|| self.compare_exact(id, comparison))
                 .unwrap_or_else(|| self.operate(id, Op::Compare(comparison)));
         }
         let (a, b) = (self.value(sides[0]), self.value(sides[1]));
@@ -122,7 +126,8 @@ impl Emitter<'_, '_, '_, '_> {
         let Node { kind, args, .. } = self.shared.graph[id];
         if kind != Kind::Int && (kind != Kind::Float || operation == Arithmetic::Remainder) {
             return self
-                .exact_arithmetic(id, operation)
+                .number_arithmetic(id, operation)
+                .or_else(|| self.exact_arithmetic(id, operation))
                 .unwrap_or_else(|| self.operate(id, Op::Arithmetic(operation)));
         }
         let (left, right) = (self.value(args[0]), self.value(args[1]));

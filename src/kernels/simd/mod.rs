@@ -3,11 +3,13 @@
 
 #[cfg(target_arch = "x86_64")]
 mod few_texts;
+mod sixteen;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
 #[cfg(target_arch = "x86_64")]
 pub(super) use few_texts::FewTexts;
+pub(crate) use sixteen::Sixteen;
 
 /// The widest instructions that the precompiled routines may use.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -14,7 +14,9 @@ use std::ops::DerefMut;
 
 use bumpalo::Bump;
 
-pub(crate) use strings::{closing_quote, escape, needs_escape, normalise, unescape, write_string};
+pub(crate) use strings::{
+    closing_quote, escape, needs_escape, normalise, skip_escape, unescape, write_string,
+};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Kind {

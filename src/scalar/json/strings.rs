@@ -31,7 +31,8 @@ pub(crate) fn closing_quote<const STRICT: bool>(
     }
 }
 
-fn skip_escape<const STRICT: bool>(bytes: &[u8], at: usize) -> Result<usize, Stop> {
+/// The position after the escape at `at`.
+pub(crate) fn skip_escape<const STRICT: bool>(bytes: &[u8], at: usize) -> Result<usize, Stop> {
     match (read_escape(&bytes[at..]), &bytes[at + 1..]) {
         (Some((meant, length)), _) if meant.is_some() || !STRICT => Ok(at + length),
         (None, []) => Err(Stop::Incomplete),
