@@ -33,8 +33,12 @@ pub(crate) trait Object: Sized {
         Ok(match (is_whole, self.has_members(), self.is_list()) {
             (false, true, _) => Datum::Struct(&[]),
             (false, _, true) => Datum::List(&[]),
-            _ => self.to_value(levels)?.to_datum(arena),
+            _ => self.to_whole_datum(levels, arena)?,
         })
+    }
+
+    fn to_whole_datum<'r>(&self, levels: usize, arena: &'r Bump) -> Result<Datum<'r>> {
+        Ok(self.to_value(levels)?.to_datum(arena))
     }
 
     fn is_list(&self) -> bool;
@@ -92,6 +96,23 @@ impl Object for Json {
 
     fn to_value(&self, levels: usize) -> Result<Cow<'_, Value<'_>>> {
         value_of_json(self, levels).map(Cow::Owned)
+    }
+
+    /// A [`Value`] between would allocate for each list and object.
+    fn to_whole_datum<'r>(&self, levels: usize, arena: &'r Bump) -> Result<Datum<'r>> {
+        let inner = |value: &Self| value.to_whole_datum(one_level_down(levels)?, arena);
+        Ok(match self {
+            Self::Array(items) => {
+                Datum::List(arena.alloc_slice_try_fill_iter(items.iter().map(inner))?)
+            }
+            Self::Object(members) => {
+                let member = |(name, member): (&String, _)| {
+                    Ok::<_, Error>((&*arena.alloc_str(name), inner(member)?))
+                };
+                Datum::Struct(arena.alloc_slice_try_fill_iter(members.iter().map(member))?)
+            }
+            scalar => value_of_json(scalar, levels)?.to_datum(arena),
+        })
     }
 }
 

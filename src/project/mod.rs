@@ -10,6 +10,8 @@ mod lookup;
 mod projector;
 mod scan;
 mod survey;
+#[cfg(test)]
+mod tests;
 mod tokens;
 mod tree;
 mod values;

@@ -87,6 +87,50 @@ fn records_allocate_nothing() {
     }
 }
 
+/// Each has a key of its own, and lacks some that the others have.
+fn events() -> Vec<String> {
+    let members = [
+        r#""i64": 7"#,
+        r#""j64": 2.5"#,
+        r#""text": "a\u0062c""#,
+        r#""view": "a long text with bc in it""#,
+        r#""pair": {"s": "ab", "n": [1, {}]}"#,
+        r#""labels": ["a", "b"]"#,
+        r#""i32": "of another kind""#,
+    ];
+    let rng = &mut Rng::with_seed(4);
+    let event = |id| {
+        let kept: Vec<_> =
+            members.into_iter().filter(|_| rng.u8(..4) > 0).chain([r#""last": null"#]).collect();
+        format!(r#"{{"key {id}": 1, {}}}"#, kept.join(", "))
+    };
+    (0..3000).map(event).collect()
+}
+
+#[test]
+fn json_of_any_shape_allocates_nothing() {
+    let events = events();
+    let objects: Vec<_> =
+        events.iter().map(|event| event.parse::<serde_json::Value>().unwrap()).collect();
+    let rules = RuleSet::named(RULES.replace("half(i32)", "i32"));
+    for mode in [Mode::All, Mode::First, Mode::Score] {
+        let program =
+            Compiler::new().engine(Engine::Jit).mode(mode).compile_schemaless(&rules).unwrap();
+        let (mut record, mut lines, buffer) =
+            (program.record().unwrap(), program.json_lines(), events.join("\n"));
+        let every_way = || {
+            for (event, object) in events.iter().zip(&objects) {
+                record.set_json_bytes(event.as_bytes()).unwrap();
+                record.evaluate().unwrap();
+                record.set_json(object).unwrap();
+                record.evaluate().unwrap();
+            }
+            lines.evaluate(buffer.as_bytes()).unwrap();
+        };
+        assert_eq!(when_steady(every_way), 0, "{mode:?}");
+    }
+}
+
 #[test]
 fn scratch_memory_is_the_same_for_ten_times_the_rows() {
     let part = table(&mut Rng::with_seed(3), 4096).batch;
