@@ -264,10 +264,12 @@ impl JsonLines {
         Ok(())
     }
 
-    /// Goes on with `program`, unless it has that already. Only the count of lines is kept.
+    /// Goes on with `program`, unless it has that already. Only the count of lines and the threads are kept.
     pub(crate) fn switch_to(&mut self, program: &Program) {
         if self.program.0.id != program.0.id {
-            *self = Self { lines: std::mem::take(&mut self.lines), ..program.json_lines() };
+            let threads = self.threads.take().map(Threads::without_parts);
+            *self =
+                Self { lines: std::mem::take(&mut self.lines), threads, ..program.json_lines() };
         }
     }
 

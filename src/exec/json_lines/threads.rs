@@ -22,6 +22,13 @@ pub(super) struct Threads {
     parts: Vec<Part>,
 }
 
+impl Threads {
+    /// For another program.
+    pub(super) fn without_parts(self) -> Self {
+        Self { parts: Vec::new(), ..self }
+    }
+}
+
 struct Part {
     lines: JsonLines,
     /// Where it is in the buffer.
