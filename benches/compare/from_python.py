@@ -1,4 +1,5 @@
 """Time the Python package beside `rulejit bench`, in turn, and check that their counts agree.
+With --events, time dicts and JSON text instead.
 
 Run compare.py first, which writes the tables and rules that this reads.
 """
@@ -6,11 +7,13 @@ Run compare.py first, which writes the tables and rules that this reads.
 import argparse
 import json
 import os
+import random
 import statistics
 import subprocess
 import sys
 import tempfile
 import timeit
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +23,7 @@ from workloads import WORKLOADS
 import rulejit
 
 PASSES = 25
+EVENTS = 2000
 
 
 def options_of(name: str) -> Any:
@@ -35,10 +39,36 @@ def time_python(name: str, data: Path, checks: Any) -> dict[str, Any]:
     rules_path, table_path = files_of(name, data)
     table = pyarrow.feather.read_table(table_path, memory_map=False)
     rules = rulejit.RuleSet(rules_path, check_arrays=checks, **options_of(name))
-    counts, row = rules.evaluate(table).counts(), table.slice(0, 1).to_pylist()[0]
+    counts = rules.evaluate(table).counts()
     run_ms = [seconds * 1e3 for seconds in timeit.repeat(lambda: rules.evaluate(table), number=1, repeat=PASSES)]
-    dict_us = statistics.median(timeit.repeat(lambda: rules.evaluate(row), number=100, repeat=9)) * 1e4
-    return {"counts": counts, "run_ms": run_ms, "dict_us": dict_us}
+    return {"counts": counts, "run_ms": run_ms}
+
+
+def time_events(name: str, data: Path) -> None:
+    """Rows from all over the table, whole and with a random quarter of their keys left out. Each time is the best pass."""
+    rules_path, table_path = files_of(name, data)
+    table, pick = pyarrow.feather.read_table(table_path), random.Random(1)
+    whole = table.take(pick.sample(range(table.num_rows), EVENTS)).to_pylist()
+    sparse = [{key: row[key] for key in pick.sample(list(row), len(row) - len(row) // 4)} for row in whole]
+    rules = rulejit.RuleSet(rules_path, **options_of(name))
+    for shape, rows in (("whole", whole), ("sparse", sparse)):
+        events = [json.dumps(row, default=str).encode() for row in rows]
+        lines = b"\n".join(events)
+        ways: dict[str, tuple[Callable[[Any], Any], list[Any]]] = {
+            "one dict": (rules.evaluate, rows),
+            "a list of dicts": (rules.evaluate, [rows]),
+            "one JSON event": (rules.evaluate_json, events),
+            "JSON Lines": (rules.evaluate_json_lines, [lines]),
+            "json.loads alone": (json.loads, events),
+        }
+        expected = [list(rules.evaluate(row).names) for row in rows]
+        others = [rules.evaluate(rows).lists().to_pylist(), rules.evaluate_json_lines(lines).lists().to_pylist()]
+        if any(other != expected for other in [*others, [list(rules.evaluate_json(event).names) for event in events]]):
+            raise SystemExit(f"{name}: the verdicts differ")
+        for way, (evaluate, inputs) in ways.items():
+            names = {"evaluate": evaluate, "inputs": inputs}
+            passes = timeit.repeat("for each in inputs: evaluate(each)", globals=names, number=1, repeat=8 * PASSES)
+            print(f"{name}, {shape}: {way} {min(passes) / EVENTS * 1e6:.2f} µs an event")
 
 
 def compare(name: str, binary: Path, data: Path, rounds: int, checks: str) -> None:
@@ -58,22 +88,26 @@ def compare(name: str, binary: Path, data: Path, rounds: int, checks: str) -> No
     low, ratio, high = statistics.quantiles([python / native for native, python in zip(native_ms, python_ms, strict=True)], n=4)
     print(f"{name}: Python {statistics.median(python_ms):.2f} ms, bench {statistics.median(native_ms):.2f} ms")
     print(f"{name}: {ratio:.3f}x the time (quartiles {low:.2f} to {high:.2f})")
-    print(f"{name}: one dict {statistics.median(python['dict_us'] for python in pythons):.1f} µs")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("workloads", nargs="*", default=["policy-20"], help=", ".join(WORKLOADS))
-    parser.add_argument("--binary", type=Path, required=True, help="a release build of rulejit")
+    parser.add_argument("--binary", type=Path, help="a release build of rulejit")
+    parser.add_argument("--events", action="store_true", help="time dicts and JSON text, which needs no binary")
     parser.add_argument("--data", type=Path, default=Path(tempfile.gettempdir(), "rulejit-bench"))
     parser.add_argument("--rounds", type=int, default=101)
     parser.add_argument("--check-arrays", default="text")
     parser.add_argument("--alone", action="store_true", help="time Python only, and print that as JSON")
     options = parser.parse_args()
+    if not (options.binary or options.events):
+        parser.error("give --binary or --events")
     # NumPy's idle threads would spin through the first passes.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     for name in options.workloads:
-        if options.alone:
+        if options.events:
+            time_events(name, options.data)
+        elif options.alone:
             print(json.dumps(time_python(name, options.data, options.check_arrays)))
         else:
             compare(name, options.binary.resolve(), options.data, options.rounds, options.check_arrays)

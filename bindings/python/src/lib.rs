@@ -1,9 +1,11 @@
 //! `rulejit._native`, which only the Python package in `python/rulejit` uses.
 
 mod arrow;
+mod dicts;
 mod errors;
 mod extensions;
 mod interrupts;
+mod keys;
 mod matches;
 mod periods;
 mod pipeline;
@@ -11,6 +13,7 @@ mod pyarrow;
 mod rules;
 mod sources;
 mod values;
+mod verdicts;
 
 /// The engine behind the `rulejit` package. Nothing in it is public.
 #[pyo3::pymodule]

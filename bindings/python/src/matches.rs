@@ -63,7 +63,11 @@ fn name_item() -> FieldRef {
 pub(crate) struct Results {
     pub(crate) outline: Arc<Outline>,
     pub(crate) parts: Vec<Matches>,
+    pub(crate) rejects: Vec<Rejected>,
 }
+
+/// A line that has no row: its number, its bytes and the reason.
+pub(crate) type Rejected = (u64, Vec<u8>, String);
 
 impl Drop for Results {
     fn drop(&mut self) {
@@ -79,6 +83,10 @@ impl Drop for Results {
 }
 
 impl Results {
+    pub(crate) fn new(outline: Arc<Outline>, parts: Vec<Matches>) -> Self {
+        Self { outline, parts, rejects: Vec::new() }
+    }
+
     fn table(
         &self,
         py: Python<'_>,
@@ -185,6 +193,10 @@ impl Results {
             }
             Ok(Exported { schema, batches })
         })
+    }
+
+    fn rejects(&self) -> Vec<Rejected> {
+        self.rejects.clone()
     }
 
     fn violation_count(&self) -> usize {

@@ -1,7 +1,5 @@
 //! Python objects as the engine's values, and back.
 
-use std::borrow::Cow;
-
 use pyo3::exceptions::{PyException, PyTypeError};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedStr;
@@ -13,7 +11,7 @@ use rulejit::{Error, ErrorKind, Value};
 use crate::errors::{Failure, Outcome};
 
 /// Bounds the recursion, even through an object that contains itself. The engine has its own limit.
-const MOST_LEVELS: usize = 260;
+pub(crate) const MOST_LEVELS: usize = 260;
 
 /// The least integer with more than 38 digits.
 const TOO_LARGE: u128 = 10_u128.pow(38);
@@ -24,82 +22,51 @@ pub(crate) fn helpers(py: Python<'_>) -> PyResult<&Bound<'_, PyModule>> {
     Ok(MODULE.get_or_try_init(py, || py.import("rulejit._values").map(Bound::unbind))?.bind(py))
 }
 
-/// Whether the member that these keys lead to must be readable. The others may hold anything.
-type Matters<'m> = &'m dyn Fn(&[String]) -> bool;
-
-pub(crate) fn struct_of(
-    record: &Bound<'_, PyDict>,
-    matters: Matters<'_>,
-) -> Outcome<Value<'static>> {
-    Reader { path: Vec::new(), matters: Some(matters) }.members(record, MOST_LEVELS)
+/// An object whose contents are yet to be read.
+pub(crate) enum Shallow<'py> {
+    Plain(Value<'static>),
+    Text(Bound<'py, PyString>),
+    List(Bound<'py, PyList>),
+    Dict(Bound<'py, PyDict>),
 }
 
-pub(crate) fn value_of(object: &Bound<'_, PyAny>) -> Outcome<Value<'static>> {
-    Reader { path: Vec::new(), matters: None }.value(object, MOST_LEVELS)
-}
-
-struct Reader<'m> {
-    /// The keys that lead to the value being read.
-    path: Vec<String>,
-    /// `None` for a function's result, all of which matters.
-    matters: Option<Matters<'m>>,
-}
-
-impl Reader<'_> {
-    fn members(&mut self, dict: &Bound<'_, PyDict>, levels: usize) -> Outcome<Value<'static>> {
-        let (py, mut members) = (dict.py(), Vec::new());
-        // A copy, since converting a member can run code that changes the dict.
-        for (name, member) in dict.copy()? {
-            // No rule can name any other key.
-            let Ok(name) = name.extract() else { continue };
-            self.path.push(name);
-            let matters = |path: &[String]| self.matters.is_none_or(|matters| matters(path));
-            // A member that no rule names may still reach a function, inside its struct.
-            let is_wanted = self.path.len() > 1 || matters(&self.path);
-            let value = match is_wanted.then(|| self.value(&member, levels)) {
-                Some(Err(Failure::Python(cause))) if cause.is_instance_of::<PyException>(py) => {
-                    let message = format!(
-                        "cannot read the field `{}`: {}",
-                        self.path.join("."),
-                        cause.value(py)
-                    );
-                    self.matters
-                        .is_none_or(|matters| matters(&self.path))
-                        .then(|| Err(Error::new(ErrorKind::Input, message).into()))
-                }
-                value => value,
-            };
-            let name = self.path.pop().unwrap_or_default();
-            members.extend(value.transpose()?.map(|value| (Cow::Owned(name), value)));
-        }
-        Ok(Value::Struct(members))
+#[inline(always)]
+pub(crate) fn shallow(object: Bound<'_, PyAny>) -> Outcome<Shallow<'_>> {
+    // An exact type is one comparison. Under the stable ABI, a subclass takes a call for each type tried.
+    if let Ok(whole) = object.cast_exact::<PyInt>() {
+        return Ok(Shallow::Plain(integer_of(whole)?));
     }
+    if let Ok(number) = object.cast_exact::<PyFloat>() {
+        return Ok(Shallow::Plain(number.value().into()));
+    }
+    match object.cast_into_exact() {
+        Ok(text) => Ok(Shallow::Text(text)),
+        Err(refusal) => shallow_by_class(refusal.into_inner()),
+    }
+}
 
-    fn value(&mut self, object: &Bound<'_, PyAny>, levels: usize) -> Outcome<Value<'static>> {
-        let too_deep =
-            || Error::new(ErrorKind::Limit, "the record is deeper than the nesting limit");
-        let levels = levels.checked_sub(1).ok_or_else(too_deep)?;
-        Ok(if object.is_none() {
+fn shallow_by_class(mut object: Bound<'_, PyAny>) -> Outcome<Shallow<'_>> {
+    let mut levels = MOST_LEVELS;
+    loop {
+        return Ok(Shallow::Plain(if object.is_none() {
             Value::Missing
-        } else if let Ok(text) = object.cast::<PyString>() {
-            text.to_str()?.to_owned().into()
         } else if let Ok(truth) = object.cast::<PyBool>() {
             truth.is_true().into()
+        } else if let Ok(members) = object.cast::<PyDict>() {
+            return Ok(Shallow::Dict(members.clone()));
+        } else if let Ok(items) = object.cast::<PyList>() {
+            return Ok(Shallow::List(items.clone()));
+        } else if let Ok(text) = object.cast::<PyString>() {
+            return Ok(Shallow::Text(text.clone()));
         } else if object.is_instance_of::<PyInt>() {
-            integer_of(object)?
+            integer_of(&object)?
         } else if let Ok(number) = object.cast::<PyFloat>() {
-            // In a record NaN is a gap, as in a pandas frame. From a function it is a Float, as from arithmetic.
-            let is_gap = number.value().is_nan() && self.matters.is_some();
-            if is_gap { Value::Missing } else { number.value().into() }
+            number.value().into()
         } else if let Ok(bytes) = object.cast::<PyBytes>() {
             str::from_utf8(bytes.as_bytes()).ok().map(str::to_owned).into()
-        } else if let Ok(items) = object.cast::<PyList>() {
-            Value::List(items.iter().map(|item| self.value(&item, levels)).collect::<Outcome<_>>()?)
-        } else if let Ok(members) = object.cast::<PyDict>() {
-            self.members(members, levels)?
         } else {
-            let simplified = helpers(object.py())?
-                .call_method1(intern!(object.py(), "simplified"), (object,))?;
+            let py = object.py();
+            let simplified = helpers(py)?.call_method1(intern!(py, "simplified"), (object,))?;
             let (kind, simpler): (PyBackedStr, Bound<'_, PyAny>) = simplified.extract()?;
             match &*kind {
                 "time" => Value::Timestamp(simpler.extract()?),
@@ -108,12 +75,66 @@ impl Reader<'_> {
                 "decimal" => {
                     simpler.extract().map(|(digits, scale)| Value::Decimal(digits, scale))?
                 }
-                _ => self.value(&simpler, levels)?,
+                _ => {
+                    (object, levels) = (simpler, one_level_down(levels)?);
+                    continue;
+                }
             }
-        })
+        }));
     }
 }
 
+pub(crate) fn one_level_down(levels: usize) -> Result<usize, Error> {
+    let too_deep = || Error::new(ErrorKind::Limit, "the record is deeper than the nesting limit");
+    levels.checked_sub(1).ok_or_else(too_deep)
+}
+
+/// A function's result, all of which must be readable. Its NaN is a Float, as from arithmetic.
+pub(crate) fn value_of(object: &Bound<'_, PyAny>) -> Outcome<Value<'static>> {
+    whole(object.clone(), &mut Vec::new(), MOST_LEVELS)
+}
+
+/// `path` has the keys that lead to `object`.
+fn whole(
+    object: Bound<'_, PyAny>,
+    path: &mut Vec<String>,
+    levels: usize,
+) -> Outcome<Value<'static>> {
+    let (py, levels) = (object.py(), one_level_down(levels)?);
+    Ok(match shallow(object)? {
+        Shallow::Plain(value) => value,
+        Shallow::Text(text) => text.to_str()?.to_owned().into(),
+        Shallow::List(items) => {
+            Value::List(items.iter().map(|item| whole(item, path, levels)).collect::<Outcome<_>>()?)
+        }
+        Shallow::Dict(dict) => {
+            let mut members = Vec::new();
+            // A copy, since converting a member can run code that changes the dict.
+            for (name, member) in dict.copy()? {
+                let Ok(name) = name.extract() else { continue };
+                path.push(name);
+                let value = whole(member, path, levels)
+                    .map_err(|failure| unreadable(py, &path.join("."), failure))?;
+                members.push((path.pop().unwrap_or_default().into(), value));
+            }
+            Value::Struct(members)
+        }
+    })
+}
+
+/// Names the `field` in an exception that came of reading it.
+#[cold]
+pub(crate) fn unreadable(py: Python<'_>, field: &str, failure: Failure) -> Failure {
+    match failure {
+        Failure::Python(cause) if cause.is_instance_of::<PyException>(py) => {
+            let message = format!("cannot read the field `{field}`: {}", cause.value(py));
+            Error::new(ErrorKind::Input, message).into()
+        }
+        other => other,
+    }
+}
+
+#[inline]
 fn integer_of(object: &Bound<'_, PyAny>) -> PyResult<Value<'static>> {
     object.extract().map(Value::Int).or_else(|_| object.extract().map(Value::UInt)).or_else(|_| {
         let digits =

@@ -152,7 +152,7 @@ def test_text_that_is_not_utf8_is_refused_by_row(layout, bad):
 
 def test_what_is_not_a_table_is_refused():
     rules = rulejit.RuleSet(RULES)
-    for wrong in (ROWS, "age", None, pl.LazyFrame(ROWS)):
+    for wrong in ([1], "age", None, pl.LazyFrame(ROWS)):
         with pytest.raises(TypeError, match="expected Arrow data"):
             rules.evaluate(wrong)
     with pytest.raises(rulejit.InputError, match="struct of columns"):

@@ -38,6 +38,8 @@ pub struct Options {
     pub engine: Engine,
     /// The caps on every stage.
     pub limits: Limits,
+    /// Whether a field that the data lacks is an error.
+    pub denies_unknown_fields: bool,
     checks: Checks,
     /// How many threads share one evaluation.
     pub threads: usize,
@@ -53,6 +55,7 @@ impl Default for Options {
             tags: None,
             engine: Engine::Auto,
             limits: Limits::default(),
+            denies_unknown_fields: false,
             checks: Checks::Full,
             threads: 1,
         }
@@ -101,6 +104,7 @@ impl Options {
                 Ok(threads @ 1..=MOST_THREADS) => self.threads = threads,
                 _ => return Err(given.refusal(&format!("from 1 to {MOST_THREADS}"))),
             },
+            "deny_unknown_fields" => self.denies_unknown_fields = given.flag()?,
             "max_source_bytes" => self.limits.source_bytes = given.count()?,
             "max_nesting" => self.limits.nesting = given.count()?,
             "max_rules" => self.limits.rules = given.count()?,
@@ -128,6 +132,7 @@ impl Options {
         let parse = |schema| DeclaredSchema::parse_with(schema, &extensions, &self.limits);
         let declared = self.schema.clone().map(parse).transpose()?;
         let compiler = self.compiler.clone().engine(self.engine).limits(self.limits.clone());
+        let compiler = compiler.deny_unknown_fields(self.denies_unknown_fields);
         let compiler = declared.iter().cloned().fold(compiler, Compiler::declared_schema);
         let compiler = compiler.operators(self.operators).extensions(extensions);
         let set = self.tags.iter().cloned().fold((self.notation)(source), RuleSet::declare_tags);
@@ -164,7 +169,6 @@ impl Given<'_> {
             "tuning" => compiler.tuning(self.text.parse()?),
             "loose_rules" => compiler.loose_rules(self.flag()?),
             "loose_input" => compiler.loose_input(self.flag()?),
-            "deny_unknown_fields" => compiler.deny_unknown_fields(self.flag()?),
             name => {
                 let message = format!("there is no option `{name}`; the options are {NAMES}");
                 return Err(Error::new(ErrorKind::Usage, message));

@@ -22,8 +22,8 @@ from rulejit._errors import (
 )
 from rulejit._native import VERSION as _VERSION
 from rulejit._options import Options, RunOptions
-from rulejit._pipeline import Pipeline, Processed, Reject
-from rulejit._results import Matches, Output, Verdict, Why
+from rulejit._pipeline import Pipeline, Processed
+from rulejit._results import Matches, Output, Reject, Verdict, Why
 from rulejit._rule_set import RuleSet
 
 __version__ = _VERSION

@@ -11,17 +11,8 @@ import pyarrow as pa
 from rulejit import _native
 from rulejit._errors import UsageError, warn
 from rulejit._options import RunOptions, Text, named, resolved, settings_of
-from rulejit._results import ArrowData, Matches, table_of
+from rulejit._results import ArrowData, Matches, Reject, table_of
 from rulejit._rule_set import RuleSet
-
-
-@dataclass(frozen=True)
-class Reject:
-    """A log line that was not parsed. Lines count from 1, and `data` has the line end."""
-
-    line: int
-    data: bytes
-    reason: str
 
 
 @dataclass(frozen=True)

@@ -66,6 +66,7 @@ class Outline:
         self.positions = {name: position for position, name in enumerate(self.names)}
 
 
+# The native module fills these slots without `__init__`.
 @dataclass(frozen=True, slots=True)
 class Verdict:
     """One record's result. It is true if it lists any output, and `name in verdict` tests for one."""
@@ -87,6 +88,15 @@ class Verdict:
 
     def __contains__(self, name: object) -> bool:
         return name in self.names
+
+
+@dataclass(frozen=True)
+class Reject:
+    """A line of a log or of JSON that was not parsed. Lines count from 1, and `data` has the line end."""
+
+    line: int
+    data: bytes
+    reason: str
 
 
 class Matches:
@@ -146,6 +156,10 @@ class Matches:
     def violations(self) -> list[Violation]:
         """The values that `loose_input` took as missing, by row."""
         return self._results.violations(sys.maxsize)
+
+    def rejects(self) -> list[Reject]:
+        """The lines that `loose_input` left out, since they are no JSON objects. They have no rows."""
+        return [Reject(*reject) for reject in self._results.rejects()]
 
     def verdicts(self) -> pa.Table:
         """`score` in score mode, then the lists as `matched`, or as `excluded` in inverse mode."""

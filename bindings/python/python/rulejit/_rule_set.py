@@ -6,7 +6,7 @@ import json
 import os
 import weakref
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, TypeAlias, Unpack, overload
+from typing import Any, TypeAlias, TypeGuard, Unpack, overload
 
 import pyarrow as pa
 
@@ -20,7 +20,10 @@ Rules: TypeAlias = Text | Iterable[Mapping[str, Any]]
 Registration: TypeAlias = tuple[Any, ...]
 """`function`, `operator` or `type`, then the arguments of that method of the registry."""
 
+Json: TypeAlias = bytes | bytearray | memoryview | str
+
 _PICKLE_FORMAT = 1
+_BUFFERS = (bytearray, memoryview)
 
 
 def register(registry: _native.Registry, registration: Registration) -> object:
@@ -61,8 +64,14 @@ def _record_of(data: object) -> dict[str, Any] | None:
     return dict(data) if isinstance(data, Mapping) else None
 
 
+def _are_records(data: object) -> TypeGuard[Iterable[Mapping[str, Any]]]:
+    """A table may be iterable too."""
+    is_arrow = hasattr(data, "__arrow_c_stream__") or hasattr(data, "__arrow_c_array__")
+    return not is_arrow and isinstance(data, Iterable) and not isinstance(data, str | bytes | bytearray | memoryview)
+
+
 class RuleSet:
-    """Checked rules. Native code is generated when data of a new schema first comes.
+    """Checked rules. Native code is generated for the first dict or JSON event, and for each new schema of a table.
 
     `rules` is the text of named rules, tag rules or a rule list; a path object for a file of those; or a list
     of dicts, each with an `id` and a `rule`. Threads can share a rule set, and it pickles as its source.
@@ -136,18 +145,32 @@ class RuleSet:
     @overload
     def evaluate(self, data: Mapping[str, Any]) -> Verdict: ...
 
-    def evaluate(self, data: ArrowData | Mapping[str, Any]) -> Matches | Verdict:
-        """The results for every row of Arrow data, or the verdict on one dict."""
-        record = _record_of(data)
+    @overload
+    def evaluate(self, data: Iterable[Mapping[str, Any]]) -> Matches: ...
+
+    def evaluate(self, data: ArrowData | Mapping[str, Any] | Iterable[Mapping[str, Any]]) -> Matches | Verdict:
+        """The results for every row of Arrow data or for each of many dicts, or the verdict on one dict."""
         # Not `_meeting_data`, which is slow beside one record.
         try:
-            if record is None:
-                return Matches(self._outline, self._rules.evaluate(data))
-            listed, score, violations = self._rules.evaluate_record(record)
+            if isinstance(data, dict):
+                return self._rules.evaluate_record(data)
+            if isinstance(data, Mapping):
+                return self._rules.evaluate_record(dict(data))
+            return Matches(self._outline, self._rules.evaluate_records(data) if _are_records(data) else self._rules.evaluate(data))
         except RuleError as error:
             raise mismatch_of(error) from None
-        names = self._outline.names
-        return Verdict(tuple([names[output] for output in listed]), score, tuple(violations))
+
+    def evaluate_json(self, event: Json) -> Verdict:
+        """The verdict on the text of one JSON object, of which only what the rules read is parsed into values."""
+        try:
+            return self._rules.evaluate_json(bytes(event) if isinstance(event, _BUFFERS) else event)
+        except RuleError as error:
+            raise mismatch_of(error) from None
+
+    def evaluate_json_lines(self, lines: Json) -> Matches:
+        """The results for JSON Lines: a row for each line that is not blank."""
+        with _meeting_data():
+            return Matches(self._outline, self._rules.evaluate_json_lines(bytes(lines) if isinstance(lines, _BUFFERS) else lines))
 
     def filter(self, data: ArrowData) -> pa.Table:
         """The rows that list any output."""

@@ -145,7 +145,7 @@ impl Stages {
             rules.get().warn(py, &program.warnings_for(&gathered.batches[0]))?;
         }
         let outline = self.rules.as_ref().map(|rules| rules.get().outline.clone());
-        let results = outline.map(|outline| Results { outline, parts: gathered.parts });
+        let results = outline.map(|outline| Results::new(outline, gathered.parts));
         Ok((
             Exported { schema: batches[0].schema(), batches },
             results,

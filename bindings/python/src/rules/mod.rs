@@ -1,31 +1,34 @@
 //! A rule set that any number of threads evaluate, on data of any schema.
 
+mod lines;
+mod records;
 mod scratches;
+mod vetting;
 mod warnings;
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use arrow_array::RecordBatch;
-use pyo3::exceptions::PyIndexError;
+use pyo3::exceptions::{PyIndexError, PyTypeError};
 use pyo3::prelude::*;
-use pyo3::types::{PyCapsule, PyDict};
-use rulejit::arrow_schema::{DataType, Schema};
+use pyo3::types::{PyBytes, PyCapsule, PyDict, PyString};
+use rulejit::arrow_schema::Schema;
 use rulejit::{
-    Compiler, DeclaredSchema, Engine, Explainer, Extensions, Matches, Program, ProgramCache,
-    Result, RuleSet, Source, Why,
+    Compiler, DeclaredSchema, Engine, Error, ErrorKind, Explainer, Extensions, Matches, Program,
+    ProgramCache, Result, RuleSet, Source, Why,
 };
 use rulejit_bindings::{Options, mode_name};
 
+use self::records::Records;
 use self::scratches::Scratches;
 use self::warnings::Warned;
 use crate::arrow::{self, Input};
-use crate::errors::{Outcome, violations_of};
+use crate::errors::Outcome;
 use crate::extensions::Registry;
 use crate::interrupts::Interrupts;
 use crate::matches::{Outline, Results};
 use crate::periods;
 use crate::sources::{Named, Settings, source};
-use crate::values::struct_of;
 
 /// Checked rules, with their programs so far.
 #[pyclass(frozen, module = "rulejit._native")]
@@ -39,11 +42,9 @@ pub(crate) struct Rules {
     /// Each output's priority, and its metadata as JSON.
     details: Vec<(Option<u32>, String)>,
     scratches: Scratches,
+    records: OnceLock<Records>,
     warned: Warned,
 }
-
-/// The listed outputs, the score and the violations of one record.
-type Verdict<'py> = (Vec<usize>, Option<f64>, Vec<Bound<'py, PyAny>>);
 
 /// An explanation as text and as JSON.
 type Explained = (String, String);
@@ -75,31 +76,8 @@ impl Rules {
             options,
             programs,
             scratches: Scratches::default(),
+            records: OnceLock::new(),
         })
-    }
-
-    /// Whether the rules or the schema name the member of a record that these keys lead to.
-    fn matters(&self, path: &[String]) -> bool {
-        fn is_declared(data_type: &DataType, path: &[String]) -> bool {
-            match (data_type, path) {
-                (_, []) => true,
-                (DataType::Struct(members), [name, rest @ ..]) => members
-                    .find(name)
-                    .is_some_and(|(_, member)| is_declared(member.data_type(), rest)),
-                (DataType::List(item), _) => is_declared(item.data_type(), path),
-                (DataType::Union(variants, _), _) => {
-                    variants.iter().any(|(_, variant)| is_declared(variant.data_type(), path))
-                }
-                _ => false,
-            }
-        }
-        match (path, &self.declared) {
-            ([column], _) => self.programs.reads(column),
-            (_, None) => self.programs.reads(&path.join(".")),
-            (_, Some(declared)) => {
-                is_declared(&DataType::Struct(declared.to_arrow().fields().clone()), path)
-            }
-        }
     }
 
     fn open(&self, data: &Bound<'_, PyAny>) -> Outcome<Input> {
@@ -137,6 +115,21 @@ impl Rules {
 
 fn explained(why: &Why) -> Explained {
     (why.to_string(), why.to_json().to_string())
+}
+
+/// The bytes of JSON that is given as `bytes` or as a `str`.
+fn json_of<'j>(json: &'j Bound<'_, PyAny>) -> Outcome<&'j [u8]> {
+    if let Ok(bytes) = json.cast::<PyBytes>() {
+        return Ok(bytes.as_bytes());
+    }
+    let Ok(text) = json.cast::<PyString>() else {
+        let message = format!("expected JSON as bytes or a str, not {}", json.get_type().name()?);
+        return Err(PyTypeError::new_err(message).into());
+    };
+    let refusal = |cause: PyErr| {
+        Error::new(ErrorKind::Input, format!("bad JSON: {}", cause.value(json.py())))
+    };
+    Ok(text.to_str().map_err(refusal)?.as_bytes())
 }
 
 #[pymethods]
@@ -196,22 +189,23 @@ impl Rules {
             self.warn(py, &warnings)?;
             self.warned.set_sampled(&program);
         }
-        Ok(Results { outline: self.outline.clone(), parts })
+        Ok(Results::new(self.outline.clone(), parts))
     }
 
-    fn evaluate_record<'py>(
-        &self,
-        py: Python<'py>,
-        record: &Bound<'py, PyDict>,
-    ) -> Outcome<Verdict<'py>> {
-        let members = struct_of(record, &|path| self.matters(path))?;
-        // Getting the GIL back can take milliseconds, and a record takes microseconds.
-        let program = self.programs.program_for_struct(&members)?;
-        self.warn_of_record(record, &program)?;
-        let mut record = program.record()?;
-        record.set_struct(&members)?;
-        let verdict = record.evaluate()?;
-        Ok((verdict.outputs().collect(), verdict.score(), violations_of(py, verdict.violations())?))
+    fn evaluate_record<'py>(&self, record: &Bound<'py, PyDict>) -> Outcome<Bound<'py, PyAny>> {
+        self.judge_dict(record)
+    }
+
+    fn evaluate_records(&self, records: &Bound<'_, PyAny>) -> Outcome<Results> {
+        self.judge_dicts(records)
+    }
+
+    fn evaluate_json<'py>(&self, event: &Bound<'py, PyAny>) -> Outcome<Bound<'py, PyAny>> {
+        self.judge_json(event.py(), json_of(event)?)
+    }
+
+    fn evaluate_json_lines(&self, lines: &Bound<'_, PyAny>) -> Outcome<Results> {
+        self.judge_lines(lines.py(), json_of(lines)?)
     }
 
     fn why(
@@ -238,14 +232,9 @@ impl Rules {
 
     fn why_record(
         &self,
-        py: Python<'_>,
         record: &Bound<'_, PyDict>,
         only: Option<Vec<String>>,
     ) -> Outcome<Explained> {
-        let members = struct_of(record, &|path| self.matters(path))?;
-        py.detach(|| {
-            let schema = self.programs.program_for_struct(&members)?.schema();
-            Ok(explained(&self.explainer(&schema, only)?.record(&members)?))
-        })
+        Ok(explained(&self.explain_dict(record, only)?))
     }
 }

@@ -4,8 +4,7 @@ use std::collections::HashSet;
 use std::sync::{Arc, Mutex, Weak};
 
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
-use rulejit::arrow_schema::{DataType, Field, Fields, Schema};
+use rulejit::arrow_schema::Schema;
 use rulejit::{Diagnostic, Program, Source};
 
 use super::{Rules, locked};
@@ -17,9 +16,9 @@ pub(super) struct Warned {
     lacks: HashSet<String>,
     /// The rule and message of each warning given.
     given: Mutex<HashSet<(Option<String>, String)>>,
-    /// Those of `lacks` for which a record's keys have been searched for a near miss.
-    lacked: Mutex<HashSet<String>>,
-    /// The names of the columns that tables have had.
+    /// The fields that a whole input of dicts has lacked.
+    pub(super) lacked: Mutex<HashSet<String>>,
+    /// The names of the columns that tables have had, and of the keys that have been looked into.
     columns: Mutex<HashSet<String>>,
     /// The programs whose first values have been looked at. Each is known by its schema's address.
     sampled: Mutex<Vec<Weak<Schema>>>,
@@ -38,6 +37,24 @@ impl Warned {
             columns: Mutex::default(),
             sampled: Mutex::default(),
         }
+    }
+
+    pub(super) fn is_lack(&self, warning: &Diagnostic) -> bool {
+        self.lacks.contains(warning.message())
+    }
+
+    /// Whether the rules spell `key`, and its dotted `name` is yet to be looked into.
+    pub(super) fn is_newly_spelt(&self, key: &str, name: &str) -> bool {
+        !locked(&self.columns).contains(name) && self.source.text().contains(key)
+    }
+
+    pub(super) fn add_columns(&self, names: impl IntoIterator<Item = String>) {
+        const MAX_COLUMNS_KEPT: usize = 1 << 16;
+        let mut columns = locked(&self.columns);
+        if columns.len() > MAX_COLUMNS_KEPT {
+            columns.clear();
+        }
+        columns.extend(names);
     }
 
     pub(super) fn has_sampled(&self, program: &Program) -> bool {
@@ -77,7 +94,6 @@ impl Rules {
         program: &Program,
         table: &Schema,
     ) -> Outcome {
-        const MAX_COLUMNS_KEPT: usize = 1 << 16;
         self.warn(py, program.warnings())?;
         if program.schema().fields() == table.fields() {
             return Ok(());
@@ -89,50 +105,7 @@ impl Rules {
         if new.iter().any(|name| !self.programs.reads(name) && is_spelt(name)) {
             self.warn(py, &py.detach(|| self.compiler.check(&self.set, Some(table)))?)?;
         }
-        let mut columns = locked(&self.warned.columns);
-        if columns.len() > MAX_COLUMNS_KEPT {
-            columns.clear();
-        }
-        columns.extend(new);
+        self.warned.add_columns(new);
         Ok(())
-    }
-
-    /// A record may well lack a field, so that is a warning only if it has an unread key that is spelt
-    /// almost so. Such a key shows as a warning, or a help, that the record would not get without it.
-    pub(super) fn warn_of_record(&self, record: &Bound<'_, PyDict>, program: &Program) -> Outcome {
-        let is_lack = |warning: &&Diagnostic| self.warned.lacks.contains(warning.message());
-        self.warn(record.py(), program.warnings().iter().filter(|warning| !is_lack(warning)))?;
-        let is_new = |lack: &&Diagnostic| {
-            let mut lacked = locked(&self.warned.lacked);
-            !lacked.contains(lack.message()) && lacked.insert(lack.message().to_owned())
-        };
-        if program.warnings().iter().filter(is_lack).filter(is_new).count() == 0 {
-            return Ok(());
-        }
-        let schema = program.schema();
-        let keys = record.keys().into_iter().filter_map(|key| key.extract::<String>().ok());
-        let unread = keys.filter(|key| !self.programs.reads(key));
-        let unread = unread.map(|key| Arc::new(Field::new(key, DataType::Null, true)));
-        let check = |fields: Fields| self.compiler.check(&self.set, Some(&Schema::new(fields)));
-        let with_unread = check(schema.fields().iter().cloned().chain(unread).collect())?;
-        let without = check(self.only_read(schema.fields(), ""))?;
-        let without: HashSet<_> =
-            without.iter().map(|each| (each.message(), each.help())).collect();
-        let is_due_to_key = |each: &&Diagnostic| !without.contains(&(each.message(), each.help()));
-        Ok(self.warn(record.py(), with_unread.iter().filter(is_due_to_key))?)
-    }
-
-    /// Those of `fields` that the rules name, at every depth. `prefix` is the path to them.
-    fn only_read(&self, fields: &Fields, prefix: &str) -> Fields {
-        let pruned = |field: &Arc<Field>| {
-            let path = format!("{prefix}{}", field.name());
-            self.programs.reads(&path).then(|| match field.data_type() {
-                DataType::Struct(members) => {
-                    Field::new_struct(field.name(), self.only_read(members, &(path + ".")), true)
-                }
-                _ => Field::clone(field),
-            })
-        };
-        fields.iter().filter_map(pruned).collect()
     }
 }

@@ -1,0 +1,226 @@
+//! Reads from a dict just what a rule set can see of it.
+
+use std::borrow::Cow;
+
+use pyo3::exceptions::PyException;
+use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyString};
+use rulejit::Value;
+use typed_arena::Arena;
+
+use crate::errors::{Failure, Outcome};
+use crate::keys::{Keys, Place, Way};
+use crate::values::{MOST_LEVELS, Shallow, one_level_down, shallow, unreadable};
+
+/// A set of the kinds of value that a path has had.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) struct Kinds(u16);
+
+impl Kinds {
+    /// No key leads there.
+    pub(crate) const ABSENT: Self = Self(1);
+    const MISSING: Self = Self(2);
+    /// Those that JSON lacks, and a list of such.
+    const RICH: Self = Self(0x1f << 7);
+
+    fn of(value: &Value<'_>) -> Self {
+        Self(
+            1 << match value {
+                Value::Missing => return Self::MISSING,
+                Value::Bool(_) => 2,
+                Value::Int(_) | Value::UInt(_) | Value::Float(_) => 3,
+                Value::Str(_) => 4,
+                Value::Struct(_) => 5,
+                Value::List(items) if !items.iter().any(|item| Self::of(item).is_rich()) => 6,
+                Value::List(_) => 7,
+                Value::Timestamp(_) => 8,
+                Value::Duration(_) => 9,
+                Value::Float32(_) => 10,
+                _ => 11,
+            },
+        )
+    }
+
+    pub(crate) fn or(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+
+    pub(crate) fn without(self, other: Self) -> Self {
+        Self(self.0 & !other.0)
+    }
+
+    pub(crate) fn is_empty(self) -> bool {
+        self.0 == 0
+    }
+
+    /// Whether it has a kind other than absent and missing.
+    pub(crate) fn has_values(self) -> bool {
+        !self.without(Self::ABSENT.or(Self::MISSING)).is_empty()
+    }
+
+    pub(crate) fn is_rich(self) -> bool {
+        self.0 & Self::RICH.0 != 0
+    }
+
+    fn add(&mut self, other: Self) {
+        *self = self.without(Self::ABSENT).or(other);
+    }
+}
+
+/// Keeps the strings alive that values borrow, whatever becomes of their dict.
+pub(crate) type Strings<'py> = Arena<Bound<'py, PyString>>;
+
+pub(crate) struct DictReader<'v, 'k, 'py> {
+    keys: &'v Keys,
+    /// Without it, texts are copied.
+    strings: Option<&'v Strings<'py>>,
+    /// For each path, what the last dict had there.
+    pub(crate) kinds: &'k mut [Kinds],
+    pub(crate) has_float32: bool,
+}
+
+impl<'v, 'k, 'py> DictReader<'v, 'k, 'py> {
+    pub(crate) fn new(
+        keys: &'v Keys,
+        strings: Option<&'v Strings<'py>>,
+        kinds: &'k mut [Kinds],
+    ) -> Self {
+        Self { keys, strings, kinds, has_float32: false }
+    }
+
+    pub(crate) fn read(&mut self, dict: &Bound<'py, PyDict>) -> Outcome<Value<'v>> {
+        self.kinds.fill(Kinds::ABSENT);
+        self.read_members(dict, self.keys.root(), MOST_LEVELS)
+    }
+
+    /// The members that `place` has ways to.
+    fn read_members(
+        &mut self,
+        dict: &Bound<'py, PyDict>,
+        place: &'v Place,
+        levels: usize,
+    ) -> Outcome<Value<'v>> {
+        let (keys, py) = (self.keys, dict.py());
+        // A subclass may have its own idea of its items, which copying asks for.
+        if !dict.is_exact_instance_of::<PyDict>() {
+            return self.read_members(&dict.copy()?, place, levels);
+        }
+        let size = dict.len();
+        let mut members = Vec::with_capacity(place.ways.len().min(size));
+        let mut add = |way: &'v Way, member| -> Outcome {
+            let value = self.named(member, keys.end_of(way), false, levels)?;
+            members.push((Cow::Borrowed(way.key.as_str()), value));
+            Ok(())
+        };
+        // A look-up in the dict is several times quicker than one among the ways.
+        if !keys.are_tags && place.ways.len() <= 4 * size {
+            for way in &place.ways {
+                if let Some(member) = dict.get_item(way.interned.bind(py))? {
+                    add(way, member)?;
+                }
+            }
+        } else {
+            // All are found first, since converting a member can run code that changes the dict.
+            let found = dict
+                .iter()
+                .filter_map(|(key, member)| Some((keys.way(place, text_of(&key)?)?, member)));
+            found.collect::<Vec<_>>().into_iter().try_for_each(|(way, member)| add(way, member))?;
+        }
+        Ok(Value::Struct(members))
+    }
+
+    /// A member that no rule names may still reach a function inside its struct, if it can be read.
+    fn all_members(
+        &mut self,
+        dict: &Bound<'py, PyDict>,
+        place: Option<&'v Place>,
+        levels: usize,
+    ) -> Outcome<Value<'v>> {
+        let mut members = Vec::with_capacity(dict.len());
+        for (key, member) in dict.copy()? {
+            let Some(key) = text_of(&key) else { continue };
+            let value = match place.and_then(|place| self.keys.way(place, key)) {
+                Some(way) => self.named(member, self.keys.end_of(way), true, levels)?,
+                None => match self.value(member, None, true, levels) {
+                    Err(Failure::Python(cause))
+                        if cause.is_instance_of::<PyException>(dict.py()) =>
+                    {
+                        continue;
+                    }
+                    outcome => outcome?,
+                },
+            };
+            members.push((Cow::Owned(key.to_owned()), value));
+        }
+        Ok(Value::Struct(members))
+    }
+
+    /// The value at a place that the rules or the schema name, which must be readable.
+    #[inline(always)]
+    fn named(
+        &mut self,
+        object: Bound<'py, PyAny>,
+        place: &'v Place,
+        is_whole: bool,
+        levels: usize,
+    ) -> Outcome<Value<'v>> {
+        let py = object.py();
+        let value = self.value(object, Some(place), is_whole || place.is_whole, levels);
+        let value = value.map_err(|failure| unreadable(py, &place.name, failure))?;
+        if let Some(path) = place.path {
+            self.kinds[path].add(Kinds::of(&value));
+        }
+        if !matches!(value, Value::Struct(_)) {
+            place.inner_paths.iter().for_each(|&path| self.kinds[path].add(Kinds::MISSING));
+        }
+        Ok(value)
+    }
+
+    #[inline(always)]
+    fn value(
+        &mut self,
+        object: Bound<'py, PyAny>,
+        place: Option<&'v Place>,
+        is_whole: bool,
+        levels: usize,
+    ) -> Outcome<Value<'v>> {
+        Ok(match shallow(object)? {
+            // In a record NaN is a gap, as in a pandas frame.
+            Shallow::Plain(Value::Float(number)) if number.is_nan() => Value::Missing,
+            Shallow::Plain(value) => {
+                self.has_float32 |= matches!(value, Value::Float32(_));
+                value
+            }
+            Shallow::Text(text) => match self.strings {
+                Some(strings) => strings.alloc(text).to_str()?.into(),
+                None => text.to_str()?.to_owned().into(),
+            },
+            nested => return self.nested(nested, place, is_whole, levels),
+        })
+    }
+
+    #[inline(never)]
+    fn nested(
+        &mut self,
+        nested: Shallow<'py>,
+        place: Option<&'v Place>,
+        is_whole: bool,
+        levels: usize,
+    ) -> Outcome<Value<'v>> {
+        let levels = one_level_down(levels)?;
+        match (nested, place.filter(|_| !is_whole)) {
+            (Shallow::List(items), _) => {
+                let items = items.iter().map(|item| self.value(item, place, is_whole, levels));
+                items.collect::<Outcome<_>>().map(Value::List)
+            }
+            (Shallow::Dict(dict), Some(place)) => self.read_members(&dict, place, levels),
+            (Shallow::Dict(dict), None) => self.all_members(&dict, place, levels),
+            (Shallow::Plain(_) | Shallow::Text(_), _) => unreachable!("`value` takes these"),
+        }
+    }
+}
+
+/// No rule can name a key that is not text.
+pub(crate) fn text_of<'k>(key: &'k Bound<'_, PyAny>) -> Option<&'k str> {
+    key.cast::<PyString>().ok()?.to_str().ok()
+}
