@@ -7,9 +7,12 @@
 #[cfg(panic = "abort")]
 compile_error!("the C library turns panics into errors, which needs `panic = \"unwind\"`");
 
+mod lines;
 mod matches;
 mod options;
 mod program;
+mod record;
+mod reloadable;
 mod report;
 mod text;
 

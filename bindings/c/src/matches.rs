@@ -25,6 +25,15 @@ pub struct RulejitMatches {
 }
 
 impl RulejitMatches {
+    pub(crate) fn rows(&self) -> usize {
+        self.matches.len()
+    }
+
+    pub(crate) fn replace(&mut self, matches: Matches, output_count: usize) {
+        (self.matches, self.output_count) = (matches, output_count);
+        self.violations.take();
+    }
+
     /// # Safety
     ///
     /// `batch` follows the C data interface, and has `schema`.
@@ -44,9 +53,9 @@ impl RulejitMatches {
         let (_, scratch) = self.scratch.insert((threads, scratch));
         // SAFETY: the caller's promise, and neither the results nor the scratch keep the batch.
         let batch = unsafe { program.importer(schema)?.borrow(batch)? };
-        program.program.evaluate_into(&batch, scratch, &mut matches)?;
+        program.code().evaluate_into(&batch, scratch, &mut matches)?;
         self.matches = matches;
-        self.output_count = program.program.outputs().len();
+        self.output_count = program.code().outputs().len();
         Ok(())
     }
 }
@@ -82,7 +91,7 @@ pub unsafe extern "C" fn rulejit_evaluate(
 /// How many rows the results have.
 #[unsafe(no_mangle)]
 pub extern "C" fn rulejit_matches_rows(matches: Option<&RulejitMatches>) -> usize {
-    matches.map_or(0, |matches| matches.matches.len())
+    matches.map_or(0, RulejitMatches::rows)
 }
 
 /// Writes how many rows list each output. `capacity` must be at least the count of outputs.

@@ -2,19 +2,23 @@
 
 use std::ffi::{CString, c_char};
 use std::mem::MaybeUninit;
-use std::ptr::null;
+use std::ptr::{null, null_mut};
+use std::sync::{Arc, Weak};
 
-use rulejit::{Extensions, Output, Program, ProgramCache, Result, Source};
+use rulejit::{Extensions, Output, Program, ProgramCache, Reloadable, Result, Source, Version};
 use rulejit_bindings::{ArrowSchema, Importer, Options, mode_name};
 
 use crate::options::RulejitOptions;
 use crate::report::{RulejitReport, guarded, unless_panic};
-use crate::text::{for_c, required, string, utf8};
+use crate::text::{bytes, for_c, required, string, utf8};
 
-/// Rules compiled for one schema. Any number of threads may use it at once.
+/// Rules compiled for one schema, or for records of any shape. Any number of threads may use it at once.
 #[derive(Debug)]
 pub struct RulejitProgram {
-    pub(crate) program: Program,
+    /// Each pointer that C holds counts as one owner of it.
+    this: Weak<Self>,
+    /// Its methods carry a record or a stream over from another program.
+    pub(crate) version: Arc<Version>,
     pub(crate) options: Options,
     /// Knows which columns matter.
     rules: ProgramCache,
@@ -25,23 +29,42 @@ pub struct RulejitProgram {
 }
 
 impl RulejitProgram {
-    fn compile(source: Source, schema: &ArrowSchema, options: Options) -> Result<Self> {
+    fn compile(
+        source: Source,
+        schema: Option<&ArrowSchema>,
+        options: Options,
+    ) -> Result<Arc<Self>> {
         let (compiler, set, _) = options.load(source, Extensions::new())?;
-        let rules = ProgramCache::new(compiler, set)?;
-        let importer = Importer::new(schema, |name| rules.reads(name), options.checks())?;
-        let program = rules.program(importer.names())?;
+        let rules = ProgramCache::new(compiler.clone(), set.clone())?;
+        let import = |schema| Importer::new(schema, |name| rules.reads(name), options.checks());
+        let compiled = match schema.map(import).transpose()? {
+            Some(importer) => Reloadable::new(compiler, &set, importer.names()),
+            None => Reloadable::schemaless(compiler, &set),
+        };
+        let version = compiled?.current();
+        let program = version.program();
         let describe = |output: &Output| {
             let metadata = rulejit::serde_json::Value::Object(output.metadata().clone());
             (for_c(output.name()), for_c(&metadata.to_string()))
         };
-        Ok(Self {
+        Ok(Arc::new_cyclic(|this| Self {
+            this: this.clone(),
             mode: for_c(mode_name(program.mode())),
             outputs: program.outputs().iter().map(describe).collect(),
             warnings: RulejitReport::of_warnings(program.warnings()),
-            program,
+            version: version.clone(),
             options,
             rules,
-        })
+        }))
+    }
+
+    pub(crate) fn code(&self) -> &Program {
+        self.version.program()
+    }
+
+    /// One more owner of it.
+    pub(crate) fn shared(&self) -> Option<Arc<Self>> {
+        self.this.upgrade()
     }
 
     pub(crate) fn importer(&self, schema: &ArrowSchema) -> Result<Importer> {
@@ -61,28 +84,56 @@ pub unsafe extern "C" fn rulejit_compile(
     length: usize,
     schema: Option<&ArrowSchema>,
     options: Option<&RulejitOptions>,
-    program: Option<&mut MaybeUninit<Option<Box<RulejitProgram>>>>,
+    program: Option<&mut MaybeUninit<*mut RulejitProgram>>,
 ) -> Option<Box<RulejitReport>> {
-    guarded(|| {
-        let program = required(program, "program")?.write(None);
-        // SAFETY: the header asks for a C string.
-        let name = if name.is_null() { "<rules>" } else { unsafe { string(name, "name")? } };
-        let options =
-            options.map_or_else(|| RulejitOptions::default().0, |options| options.0.clone());
-        let text = required(Some(text).filter(|text| !text.is_null()), "text")?;
-        let limit = options.limits.source_bytes.min(isize::MAX as usize);
-        if length > limit {
-            let message =
-                format!("{name} has {length} bytes, over the source size limit of {limit}");
-            return Err(rulejit::Error::new(rulejit::ErrorKind::Limit, message));
-        }
-        // SAFETY: the header asks for `length` bytes.
-        let text = utf8(unsafe { std::slice::from_raw_parts(text.cast(), length) }, name)?;
-        let compiled =
-            RulejitProgram::compile(Source::new(name, text), required(schema, "schema")?, options)?;
-        *program = Some(Box::new(compiled));
-        Ok(())
+    // SAFETY: the header asks for the same.
+    guarded(|| unsafe {
+        compile(name, text, length, required(schema, "schema").map(Some), options, program)
     })
+}
+
+/// Like `rulejit_compile`, but once for JSON, records and batches of any shape. Each value is tested as
+/// what it is, and a test that does not fit it is a test of a missing value. With the option "schema",
+/// it compiles for that.
+#[unsafe(no_mangle)]
+#[must_use]
+pub unsafe extern "C" fn rulejit_compile_schemaless(
+    name: *const c_char,
+    text: *const c_char,
+    length: usize,
+    options: Option<&RulejitOptions>,
+    program: Option<&mut MaybeUninit<*mut RulejitProgram>>,
+) -> Option<Box<RulejitReport>> {
+    // SAFETY: the header asks for the same.
+    guarded(|| unsafe { compile(name, text, length, Ok(None), options, program) })
+}
+
+/// # Safety
+///
+/// `name` is null or a C string, and `text` is null or has `length` bytes.
+unsafe fn compile(
+    name: *const c_char,
+    text: *const c_char,
+    length: usize,
+    schema: Result<Option<&ArrowSchema>>,
+    options: Option<&RulejitOptions>,
+    program: Option<&mut MaybeUninit<*mut RulejitProgram>>,
+) -> Result<()> {
+    let program = required(program, "program")?.write(null_mut());
+    // SAFETY: the caller's promise.
+    let name = if name.is_null() { "<rules>" } else { unsafe { string(name, "name")? } };
+    let options = options.map_or_else(|| RulejitOptions::default().0, |options| options.0.clone());
+    let text = required(Some(text).filter(|text| !text.is_null()), "text")?;
+    let limit = options.limits.source_bytes.min(isize::MAX as usize);
+    if length > limit {
+        let message = format!("{name} has {length} bytes, over the source size limit of {limit}");
+        return Err(rulejit::Error::new(rulejit::ErrorKind::Limit, message));
+    }
+    // SAFETY: the caller's promise.
+    let text = utf8(unsafe { bytes(text, length, "text")? }, name)?;
+    *program = Arc::into_raw(RulejitProgram::compile(Source::new(name, text), schema?, options)?)
+        .cast_mut();
+    Ok(())
 }
 
 /// How many rules the results speak of. An output is a position below this, in file order.
@@ -109,7 +160,7 @@ pub extern "C" fn rulejit_program_output_priority(
     output: usize,
 ) -> i64 {
     program
-        .and_then(|program| program.program.outputs().get(output)?.priority())
+        .and_then(|program| program.code().outputs().get(output)?.priority())
         .map_or(-1, i64::from)
 }
 
@@ -149,8 +200,12 @@ pub extern "C" fn rulejit_program_warnings(
     Some(&program?.warnings)
 }
 
-/// Frees a program and its code. No thread may still be using it; its results stay valid.
+/// Lets go of a program. No thread may still be using this pointer; its results stay valid. Its code is
+/// freed once no record, stream or `RulejitReloadable` has it either.
 #[unsafe(no_mangle)]
-pub extern "C" fn rulejit_program_free(program: Option<Box<RulejitProgram>>) {
-    unless_panic(|| drop(program));
+pub unsafe extern "C" fn rulejit_program_free(program: *mut RulejitProgram) {
+    if !program.is_null() {
+        // SAFETY: each pointer that C is given comes from `Arc::into_raw`, and is freed once.
+        unless_panic(|| drop(unsafe { Arc::from_raw(program) }));
+    }
 }

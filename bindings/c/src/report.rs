@@ -61,6 +61,11 @@ pub struct RulejitDiagnostic {
     pub row: i64,
 }
 
+// SAFETY: it points only to strings that are kept beside it, and nothing changes them.
+unsafe impl Send for RulejitDiagnostic {}
+// SAFETY: likewise.
+unsafe impl Sync for RulejitDiagnostic {}
+
 /// A list of errors or of warnings.
 #[derive(Debug, Default)]
 pub struct RulejitReport {
@@ -181,7 +186,7 @@ pub extern "C" fn rulejit_report_text(report: Option<&RulejitReport>) -> *const 
     text.map_or(c"".as_ptr(), |text| text.as_ptr())
 }
 
-/// Frees an error. Warnings and violations belong to their program or matches instead.
+/// Frees an error, or the warnings of `rulejit_lines_finish`. A `const` report belongs to its object instead.
 #[unsafe(no_mangle)]
 pub extern "C" fn rulejit_report_free(report: Option<Box<RulejitReport>>) {
     drop(report);

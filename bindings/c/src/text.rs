@@ -25,6 +25,28 @@ pub(crate) unsafe fn string<'a>(pointer: *const c_char, name: &str) -> Result<&'
     utf8(required(text, name)?.to_bytes(), &format!("the argument `{name}`"))
 }
 
+/// # Safety
+///
+/// `pointer` is null or has `length` bytes that are valid for `'a`.
+pub(crate) unsafe fn bytes<'a>(
+    pointer: *const c_char,
+    length: usize,
+    name: &str,
+) -> Result<&'a [u8]> {
+    if length == 0 {
+        return Ok(&[]);
+    }
+    if length > isize::MAX as usize {
+        return Err(Error::new(
+            ErrorKind::Usage,
+            format!("no `{name}` can have the length {length}"),
+        ));
+    }
+    let pointer = required(Some(pointer).filter(|pointer| !pointer.is_null()), name)?;
+    // SAFETY: the caller's promise.
+    Ok(unsafe { std::slice::from_raw_parts(pointer.cast(), length) })
+}
+
 /// A NUL inside `text` is spelt out, rather than cutting it short.
 pub(crate) fn for_c(text: &str) -> CString {
     CString::new(text.replace('\0', "\\0")).unwrap_or_default()

@@ -4,30 +4,10 @@
 
 #include "fixture.h"
 
-#define OK(call) expect_success(call, __LINE__)
-#define REFUSED(call, kind, words) expect_refusal(call, RULEJIT_KIND_##kind, words, __LINE__)
-#define NO_OPTIONS ((const char *[]){NULL})
-#define OPTIONS(...) ((const char *[]){__VA_ARGS__, NULL})
-
 static const char RULES[] = "rule adult: age >= 18\nrule red_n4: colour == 'red' AND name == 'n4'";
 
 static int is_adult(int row) { return has_age(row) && row % 100 >= 18; }
 static int is_red_n4(int row) { return row % 10 == 4; }
-
-static void expect_success(RulejitReport *error, int line) {
-    if (error) {
-        fprintf(stderr, "line %d: %s\n", line, rulejit_report_text(error));
-        exit(1);
-    }
-}
-
-static void expect_refusal(RulejitReport *error, RulejitKind kind, const char *words, int line) {
-    if (!error || rulejit_report_diagnostic(error, 0)->kind != kind || !strstr(rulejit_report_text(error), words)) {
-        fprintf(stderr, "line %d: expected kind %d and \"%s\", got: %s\n", line, kind, words, rulejit_report_text(error));
-        exit(1);
-    }
-    rulejit_report_free(error);
-}
 
 static RulejitReport *try_compile(const char *rules, Fixture *f, const char **settings, RulejitProgram **program) {
     RulejitOptions *options = rulejit_options_new();

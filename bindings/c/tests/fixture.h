@@ -1,13 +1,6 @@
 // A batch whose every buffer is on the heap and of its exact size, so that valgrind sees a stray read.
 
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
-
-#include "rulejit.h"
-
-#define EXPECT(condition) \
-    ((condition) ? (void)0 : (fprintf(stderr, "%s:%d: expected %s\n", __FILE__, __LINE__, #condition), exit(1)))
+#include "expect.h"
 
 enum { AGE, NAME, COLOUR, UNREAD, COLUMNS };
 
