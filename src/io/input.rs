@@ -56,13 +56,31 @@ impl<R: Seek> Seek for Counted<R> {
     }
 }
 
+/// A reader that keeps a copy of what it gives.
+struct Recorded<'a>(&'a mut Bytes, &'a mut Vec<u8>);
+
+impl Read for Recorded<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0.read(buffer).inspect(|&count| self.1.extend_from_slice(&buffer[..count]))
+    }
+}
+
 enum Origin {
     /// Only the first `length` bytes are read, so that all passes over a growing log agree.
-    File { file: File, length: u64, is_gzip: bool },
-    /// Already unzipped.
-    Stream(Bytes),
+    File {
+        file: File,
+        length: u64,
+        is_gzip: bool,
+    },
+    Stream {
+        bytes: Bytes,
+        is_gzip: bool,
+    },
     /// What was set aside for another pass.
-    Excerpt(Bytes),
+    Excerpt {
+        bytes: Bytes,
+        is_gzip: bool,
+    },
 }
 
 pub(super) struct Input {
@@ -82,11 +100,11 @@ impl Input {
         if !metadata.is_file() || metadata.len() == 0 {
             return Self::stream(name, Box::new(file), callback);
         }
-        let mut head = read_head(&mut file, HEAD_BYTES).map_err(failed)?;
+        let mut head = read_head(&mut file).map_err(failed)?;
         let is_gzip = head.starts_with(GZIP_MAGIC);
         if is_gzip {
             file.rewind().map_err(failed)?;
-            head = read_head(&mut MultiGzDecoder::new(&file), HEAD_BYTES).map_err(failed)?;
+            head = read_head(&mut MultiGzDecoder::new(&file)).map_err(failed)?;
         }
         let progress = Progress { callback, done: Arc::default(), total: Some(metadata.len()) };
         Ok(Self {
@@ -103,14 +121,14 @@ impl Input {
         callback: Option<ProgressCallback>,
     ) -> Result<Self> {
         let failed = |cause| Error::io(format_args!("cannot read {name}"), &cause);
-        let mut head = read_head(&mut bytes, HEAD_BYTES).map_err(failed)?;
-        if head.starts_with(GZIP_MAGIC) {
-            bytes = Box::new(MultiGzDecoder::new(Cursor::new(head).chain(bytes)));
-            // What the decoder has unpacked but not given out would wait for the writer's next bytes.
-            head = read_head(&mut bytes, CHUNK_BYTES).map_err(failed)?;
+        let mut head = read_head(&mut bytes).map_err(failed)?;
+        let (is_gzip, mut taken) = (head.starts_with(GZIP_MAGIC), head.clone());
+        // It stays zipped until a pass, so that the time that unzipping takes is not held against its writer.
+        if is_gzip {
+            let zipped = Cursor::new(head).chain(Recorded(&mut bytes, &mut taken));
+            head = read_head(&mut MultiGzDecoder::new(zipped)).map_err(failed)?;
         }
-        let origin = Origin::Stream(Box::new(Cursor::new(head.clone()).chain(bytes)));
-        head.truncate(HEAD_BYTES);
+        let origin = Origin::Stream { bytes: Box::new(Cursor::new(taken).chain(bytes)), is_gzip };
         Ok(Self {
             name,
             head,
@@ -121,13 +139,13 @@ impl Input {
 
     /// Whether a read may have to wait for a writer.
     pub fn is_live(&self) -> bool {
-        matches!(self.origin, Origin::Stream(_))
+        matches!(self.origin, Origin::Stream { .. })
     }
 
     /// Makes a file of a pipe that [has all its bytes ready](super::pipe). If it stays open instead, this
     /// gives a copy of what has come so far, which ends in an error. The one pass still has all of it.
     pub fn start_if_open(&mut self) -> Result<Option<Self>> {
-        let Origin::Stream(bytes) = &mut self.origin else { return Ok(None) };
+        let Origin::Stream { ref mut bytes, is_gzip } = self.origin else { return Ok(None) };
         let unreadable = |cause| Error::io(format_args!("cannot read {}", self.name), &cause);
         let unwritable = |cause| cannot_copy(&self.name, &cause);
         let mut pipe =
@@ -148,16 +166,16 @@ impl Input {
         self.progress.done = Arc::default();
         if has_ended {
             let file = copy.into_file().map_err(unwritable)?;
-            self.origin = Origin::File { file, length, is_gzip: false };
+            self.origin = Origin::File { file, length, is_gzip };
             self.progress.total = Some(length);
             return Ok(None);
         }
         let start = Start::new(copy);
-        self.origin = Origin::Stream(Box::new(start.clone().chain(pipe)));
+        self.origin = Origin::Stream { bytes: Box::new(start.clone().chain(pipe)), is_gzip };
         Ok(Some(Self {
             name: self.name.clone(),
             head: self.head.clone(),
-            origin: Origin::Excerpt(Box::new(start.chain(NotYet))),
+            origin: Origin::Excerpt { bytes: Box::new(start.chain(NotYet)), is_gzip },
             progress: Progress { callback: None, done: Arc::default(), total: None },
         }))
     }
@@ -174,25 +192,25 @@ impl Input {
     /// Has the second pass read `length` other bytes.
     pub fn replaced_by(mut self, bytes: Bytes, length: u64) -> Self {
         self.progress.total = self.progress.total.map(|total| total / 2 + length);
-        Self { head: Vec::new(), origin: Origin::Excerpt(bytes), ..self }
+        Self { head: Vec::new(), origin: Origin::Excerpt { bytes, is_gzip: false }, ..self }
     }
 
     /// The bytes from the start.
     pub fn pass(&mut self) -> Result<Bytes> {
-        let progress = self.progress.clone();
-        Ok(match &mut self.origin {
-            Origin::Stream(bytes) | Origin::Excerpt(bytes) => {
-                Box::new(Counted(std::mem::replace(bytes, Box::new(io::empty())), progress))
+        let (bytes, is_gzip): (Bytes, _) = match &mut self.origin {
+            Origin::Stream { bytes, is_gzip } | Origin::Excerpt { bytes, is_gzip } => {
+                (std::mem::replace(bytes, Box::new(io::empty())), *is_gzip)
             }
             Origin::File { file, length, is_gzip } => {
                 let file = file.rewind().and_then(|()| file.try_clone());
                 let file = file.map_err(|cause| {
                     Error::io(format_args!("cannot read {}", self.name), &cause)
                 })?;
-                let bytes = Counted(file.take(*length), progress);
-                if *is_gzip { Box::new(MultiGzDecoder::new(bytes)) } else { Box::new(bytes) }
+                (Box::new(file.take(*length)), *is_gzip)
             }
-        })
+        };
+        let bytes = Counted(bytes, self.progress.clone());
+        Ok(if is_gzip { Box::new(MultiGzDecoder::new(bytes)) } else { Box::new(bytes) })
     }
 
     /// The bytes as a file, and its length, for formats that seek.
@@ -244,8 +262,8 @@ pub(super) fn read_some(bytes: &mut dyn Read, buffer: &mut [u8]) -> io::Result<u
 }
 
 /// Enough to tell the format by, without waiting for more than one line of a live pipe.
-fn read_head(bytes: &mut dyn Read, max_bytes: usize) -> io::Result<Vec<u8>> {
-    let mut head = vec![0; max_bytes];
+fn read_head(bytes: &mut dyn Read) -> io::Result<Vec<u8>> {
+    let mut head = vec![0; HEAD_BYTES];
     let mut length = 0;
     while length < MAGIC_BYTES && !head[..length].trim_ascii_start().contains(&b'\n') {
         match read_some(bytes, &mut head[length..])? {

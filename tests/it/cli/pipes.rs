@@ -256,11 +256,16 @@ fn an_output_that_shows_only_at_the_end_takes_its_types_from_the_whole_pipe() {
 #[test]
 fn a_pipe_that_has_ended_is_read_as_a_file() {
     let folder = Folder::new().with("m.oml", "name : m\n---\n* = take();");
-    let (reader, mut writer) = std::io::pipe().unwrap();
-    writer.write_all(b"{\"n\":1}\n{\"n\":2.5}\n").unwrap();
-    drop(writer);
-    let done = folder.command("transform m.oml -").stdin(reader).output().unwrap();
-    assert_eq!(done.stdout, b"{\"n\":1.0}\n{\"n\":2.5}\n");
+    let plain = b"{\"n\":1}\n{\"n\":2.5}\n".repeat(1000);
+    let mut packer = GzEncoder::new(Vec::new(), Compression::default());
+    packer.write_all(&plain).unwrap();
+    for bytes in [plain, packer.finish().unwrap()] {
+        let (reader, mut writer) = std::io::pipe().unwrap();
+        writer.write_all(&bytes).unwrap();
+        drop(writer);
+        let done = folder.command("transform m.oml -").stdin(reader).output().unwrap();
+        assert!(done.stdout == b"{\"n\":1.0}\n{\"n\":2.5}\n".repeat(1000));
+    }
 }
 
 const MODEL: &str = "name : m\n---\nkind = match read(n) { digit(1) => chars(one); _ => chars(other); };\n* = take();";

@@ -146,3 +146,29 @@ fn handles_set_fields_that_no_schema_describes() {
         ErrorKind::Usage
     );
 }
+
+#[test]
+fn threads_give_the_rows_and_the_bad_lines_of_one() {
+    let line = |row: usize| match row % 1009 {
+        500 => "{\"n\": oops}\n".to_owned(),
+        501 => " \r\n".to_owned(),
+        _ => format!("{{\"n\": {}}}\n", row * 7 % 11),
+    };
+    let text: String = (0..20_000).map(line).collect();
+    let rules = "rule a: n > 4  rule b: n == 2";
+    let program = schemaless(Compiler::new().loose_input(true), rules);
+    let [mut one, mut four] = [1, 4].map(|threads| program.json_lines().threads(threads).unwrap());
+    for buffer in [&text[..], &text[..text.len() / 3], "", &text] {
+        let [one, four] = [&mut one, &mut four].map(|lines| {
+            let lists = lines.evaluate(buffer.as_bytes()).unwrap().lists();
+            let bad = lines.bad_lines().iter();
+            let bad: Vec<_> =
+                bad.map(|it| (it.line, it.bytes.clone(), it.cause.to_string())).collect();
+            (lists, lines.matches().counts(), lines.rows().to_vec(), bad)
+        });
+        assert!(one == four);
+    }
+    let late = format!("{}{{\n", "{}\n".repeat(50_000));
+    let mut strict = schemaless(Compiler::new(), rules).json_lines().threads(4).unwrap();
+    assert!(strict.evaluate(late.as_bytes()).unwrap_err().to_string().contains("line 50001"));
+}
