@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import timeit
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -102,6 +103,7 @@ def main() -> None:
     options = parser.parse_args()
     if not (options.binary or options.events):
         parser.error("give --binary or --events")
+    warnings.simplefilter("ignore", rulejit.RuleWarning)
     # NumPy's idle threads would spin through the first passes.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     for name in options.workloads:

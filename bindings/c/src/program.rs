@@ -3,9 +3,12 @@
 use std::ffi::{CString, c_char};
 use std::mem::MaybeUninit;
 use std::ptr::{null, null_mut};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Weak};
 
-use rulejit::{Extensions, Output, Program, ProgramCache, Reloadable, Result, Source, Version};
+use rulejit::{
+    Extensions, Output, Program, ProgramCache, Record, Reloadable, Result, Source, Version,
+};
 use rulejit_bindings::{ArrowSchema, Importer, Options, mode_name};
 
 use crate::options::RulejitOptions;
@@ -20,6 +23,7 @@ pub struct RulejitProgram {
     /// Its methods carry a record or a stream over from another program.
     pub(crate) version: Arc<Version>,
     pub(crate) options: Options,
+    has_records: AtomicBool,
     /// Knows which columns matter.
     rules: ProgramCache,
     mode: CString,
@@ -53,6 +57,7 @@ impl RulejitProgram {
             outputs: program.outputs().iter().map(describe).collect(),
             warnings: RulejitReport::of_warnings(program.warnings()),
             version: version.clone(),
+            has_records: AtomicBool::new(false),
             options,
             rules,
         }))
@@ -60,6 +65,16 @@ impl RulejitProgram {
 
     pub(crate) fn code(&self) -> &Program {
         self.version.program()
+    }
+
+    /// The first one compiles the code for single records.
+    pub(crate) fn record(&self) -> Result<Record> {
+        self.has_records.store(true, Ordering::Relaxed);
+        self.code().record()
+    }
+
+    pub(crate) fn has_records(&self) -> bool {
+        self.has_records.load(Ordering::Relaxed)
     }
 
     /// One more owner of it.

@@ -101,7 +101,7 @@ pub extern "C" fn rulejit_record_new(
 ) -> Option<Box<RulejitReport>> {
     guarded(|| {
         let place = required(record, "record")?.write(None);
-        let record = required(program, "program")?.code().record()?;
+        let record = required(program, "program")?.record()?;
         let (verdict, mismatches) = Default::default();
         *place = Some(Box::new(RulejitRecord { record, verdict, mismatches }));
         Ok(())

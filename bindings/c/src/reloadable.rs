@@ -33,8 +33,10 @@ pub extern "C" fn rulejit_reloadable_replace(
     guarded(|| {
         let reloadable = required(reloadable, "reloadable")?;
         let program = required(program.and_then(RulejitProgram::shared), "program")?;
-        // Otherwise the first request would wait for the code for single records.
-        program.code().record()?;
+        if reloadable.0.load().1.has_records() {
+            // Otherwise the first request would wait for the code for single records.
+            program.record()?;
+        }
         reloadable.0.rcu(|old| (old.0 + 1, program.clone()));
         Ok(())
     })

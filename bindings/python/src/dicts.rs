@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use pyo3::exceptions::PyException;
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyString};
+use pyo3::types::{PyDict, PyFloat, PyInt, PyString};
 use rulejit::Value;
 use typed_arena::Arena;
 
@@ -19,26 +19,35 @@ pub(crate) struct Kinds(u16);
 impl Kinds {
     /// No key leads there.
     pub(crate) const ABSENT: Self = Self(1);
-    const MISSING: Self = Self(2);
-    /// Those that JSON lacks, and a list of such.
-    const RICH: Self = Self(0x1f << 7);
+    const MISSING: Self = Self(1 << 1);
+    const BOOL: Self = Self(1 << 2);
+    const NUMBER: Self = Self(1 << 3);
+    const TEXT: Self = Self(1 << 4);
+    const STRUCT: Self = Self(1 << 5);
+    const LIST: Self = Self(1 << 6);
+    /// The rest are *rich*: JSON has no such values.
+    const RICH_LIST: Self = Self(1 << 7);
+    const TIME: Self = Self(1 << 8);
+    const DURATION: Self = Self(1 << 9);
+    const FLOAT32: Self = Self(1 << 10);
+    const DECIMAL: Self = Self(1 << 11);
 
     fn of(value: &Value<'_>) -> Self {
-        Self(
-            1 << match value {
-                Value::Missing => return Self::MISSING,
-                Value::Bool(_) => 2,
-                Value::Int(_) | Value::UInt(_) | Value::Float(_) => 3,
-                Value::Str(_) => 4,
-                Value::Struct(_) => 5,
-                Value::List(items) if !items.iter().any(|item| Self::of(item).is_rich()) => 6,
-                Value::List(_) => 7,
-                Value::Timestamp(_) => 8,
-                Value::Duration(_) => 9,
-                Value::Float32(_) => 10,
-                _ => 11,
-            },
-        )
+        match value {
+            Value::Missing => Self::MISSING,
+            Value::Bool(_) => Self::BOOL,
+            Value::Int(_) | Value::UInt(_) | Value::Float(_) => Self::NUMBER,
+            Value::Str(_) => Self::TEXT,
+            Value::Struct(_) => Self::STRUCT,
+            Value::List(items) if items.iter().any(|item| Self::of(item).is_rich()) => {
+                Self::RICH_LIST
+            }
+            Value::List(_) => Self::LIST,
+            Value::Timestamp(_) => Self::TIME,
+            Value::Duration(_) => Self::DURATION,
+            Value::Float32(_) => Self::FLOAT32,
+            _ => Self::DECIMAL,
+        }
     }
 
     pub(crate) fn or(self, other: Self) -> Self {
@@ -59,7 +68,7 @@ impl Kinds {
     }
 
     pub(crate) fn is_rich(self) -> bool {
-        self.0 & Self::RICH.0 != 0
+        self.0 >= Self::RICH_LIST.0
     }
 
     fn add(&mut self, other: Self) {
@@ -107,16 +116,11 @@ impl<'v, 'k, 'py> DictReader<'v, 'k, 'py> {
         }
         let size = dict.len();
         let mut members = Vec::with_capacity(place.ways.len().min(size));
-        let mut add = |way: &'v Way, member| -> Outcome {
-            let value = self.named(member, keys.end_of(way), false, levels)?;
-            members.push((Cow::Borrowed(way.key.as_str()), value));
-            Ok(())
-        };
         // A look-up in the dict is several times quicker than one among the ways.
         if !keys.are_tags && place.ways.len() <= 4 * size {
             for way in &place.ways {
                 if let Some(member) = dict.get_item(way.interned.bind(py))? {
-                    add(way, member)?;
+                    self.add_member(&mut members, way, member, levels)?;
                 }
             }
         } else {
@@ -124,9 +128,62 @@ impl<'v, 'k, 'py> DictReader<'v, 'k, 'py> {
             let found = dict
                 .iter()
                 .filter_map(|(key, member)| Some((keys.way(place, text_of(&key)?)?, member)));
-            found.collect::<Vec<_>>().into_iter().try_for_each(|(way, member)| add(way, member))?;
+            for (way, member) in found.collect::<Vec<_>>() {
+                self.add_member(&mut members, way, member, levels)?;
+            }
         }
         Ok(Value::Struct(members))
+    }
+
+    /// The usual values go straight into `members`. A result is large, and moving one is a good part of their cost.
+    #[inline(always)]
+    fn add_member(
+        &mut self,
+        members: &mut Vec<(Cow<'v, str>, Value<'v>)>,
+        way: &'v Way,
+        member: Bound<'py, PyAny>,
+        levels: usize,
+    ) -> Outcome {
+        let (key, place) = (Cow::Borrowed(way.key.as_str()), self.keys.end_of(way));
+        let kinds = if let Ok(whole) = member.cast_exact::<PyInt>()
+            && let Ok(whole) = whole.extract()
+        {
+            members.push((key, Value::Int(whole)));
+            Kinds::NUMBER
+        } else if let Ok(number) = member.cast_exact::<PyFloat>().map(|number| number.value())
+            && !number.is_nan()
+        {
+            members.push((key, Value::Float(number)));
+            Kinds::NUMBER
+        } else if let Ok(text) = member.cast_exact::<PyString>()
+            && let Ok(text) = self.text(text)
+        {
+            members.push((key, Value::Str(text)));
+            Kinds::TEXT
+        } else {
+            members.push((key, self.named(member, place, false, levels)?));
+            return Ok(());
+        };
+        self.note(place, kinds);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn text(&self, text: &Bound<'py, PyString>) -> PyResult<Cow<'v, str>> {
+        match self.strings {
+            Some(strings) => strings.alloc(text.clone()).to_str().map(Cow::Borrowed),
+            None => text.to_str().map(|text| text.to_owned().into()),
+        }
+    }
+
+    #[inline(always)]
+    fn note(&mut self, place: &Place, kinds: Kinds) {
+        if let Some(path) = place.path {
+            self.kinds[path].add(kinds);
+        }
+        if kinds != Kinds::STRUCT {
+            place.inner_paths.iter().for_each(|&path| self.kinds[path].add(Kinds::MISSING));
+        }
     }
 
     /// A member that no rule names may still reach a function inside its struct, if it can be read.
@@ -156,7 +213,7 @@ impl<'v, 'k, 'py> DictReader<'v, 'k, 'py> {
     }
 
     /// The value at a place that the rules or the schema name, which must be readable.
-    #[inline(always)]
+    #[inline(never)]
     fn named(
         &mut self,
         object: Bound<'py, PyAny>,
@@ -167,16 +224,10 @@ impl<'v, 'k, 'py> DictReader<'v, 'k, 'py> {
         let py = object.py();
         let value = self.value(object, Some(place), is_whole || place.is_whole, levels);
         let value = value.map_err(|failure| unreadable(py, &place.name, failure))?;
-        if let Some(path) = place.path {
-            self.kinds[path].add(Kinds::of(&value));
-        }
-        if !matches!(value, Value::Struct(_)) {
-            place.inner_paths.iter().for_each(|&path| self.kinds[path].add(Kinds::MISSING));
-        }
+        self.note(place, Kinds::of(&value));
         Ok(value)
     }
 
-    #[inline(always)]
     fn value(
         &mut self,
         object: Bound<'py, PyAny>,
@@ -184,38 +235,23 @@ impl<'v, 'k, 'py> DictReader<'v, 'k, 'py> {
         is_whole: bool,
         levels: usize,
     ) -> Outcome<Value<'v>> {
-        Ok(match shallow(object)? {
+        let levels = one_level_down(levels)?;
+        match shallow(object)? {
             // In a record NaN is a gap, as in a pandas frame.
-            Shallow::Plain(Value::Float(number)) if number.is_nan() => Value::Missing,
+            Shallow::Plain(Value::Float(number)) if number.is_nan() => Ok(Value::Missing),
             Shallow::Plain(value) => {
                 self.has_float32 |= matches!(value, Value::Float32(_));
-                value
+                Ok(value)
             }
-            Shallow::Text(text) => match self.strings {
-                Some(strings) => strings.alloc(text).to_str()?.into(),
-                None => text.to_str()?.to_owned().into(),
-            },
-            nested => return self.nested(nested, place, is_whole, levels),
-        })
-    }
-
-    #[inline(never)]
-    fn nested(
-        &mut self,
-        nested: Shallow<'py>,
-        place: Option<&'v Place>,
-        is_whole: bool,
-        levels: usize,
-    ) -> Outcome<Value<'v>> {
-        let levels = one_level_down(levels)?;
-        match (nested, place.filter(|_| !is_whole)) {
-            (Shallow::List(items), _) => {
+            Shallow::Text(text) => Ok(Value::Str(self.text(&text)?)),
+            Shallow::List(items) => {
                 let items = items.iter().map(|item| self.value(item, place, is_whole, levels));
                 items.collect::<Outcome<_>>().map(Value::List)
             }
-            (Shallow::Dict(dict), Some(place)) => self.read_members(&dict, place, levels),
-            (Shallow::Dict(dict), None) => self.all_members(&dict, place, levels),
-            (Shallow::Plain(_) | Shallow::Text(_), _) => unreachable!("`value` takes these"),
+            Shallow::Dict(dict) => match place.filter(|_| !is_whole) {
+                Some(place) => self.read_members(&dict, place, levels),
+                None => self.all_members(&dict, place, levels),
+            },
         }
     }
 }

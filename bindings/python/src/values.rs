@@ -30,34 +30,19 @@ pub(crate) enum Shallow<'py> {
     Dict(Bound<'py, PyDict>),
 }
 
-#[inline(always)]
-pub(crate) fn shallow(object: Bound<'_, PyAny>) -> Outcome<Shallow<'_>> {
-    // An exact type is one comparison. Under the stable ABI, a subclass takes a call for each type tried.
-    if let Ok(whole) = object.cast_exact::<PyInt>() {
-        return Ok(Shallow::Plain(integer_of(whole)?));
-    }
-    if let Ok(number) = object.cast_exact::<PyFloat>() {
-        return Ok(Shallow::Plain(number.value().into()));
-    }
-    match object.cast_into_exact() {
-        Ok(text) => Ok(Shallow::Text(text)),
-        Err(refusal) => shallow_by_class(refusal.into_inner()),
-    }
-}
-
-fn shallow_by_class(mut object: Bound<'_, PyAny>) -> Outcome<Shallow<'_>> {
+pub(crate) fn shallow(mut object: Bound<'_, PyAny>) -> Outcome<Shallow<'_>> {
     let mut levels = MOST_LEVELS;
     loop {
         return Ok(Shallow::Plain(if object.is_none() {
             Value::Missing
+        } else if let Ok(text) = object.cast::<PyString>() {
+            return Ok(Shallow::Text(text.clone()));
         } else if let Ok(truth) = object.cast::<PyBool>() {
             truth.is_true().into()
         } else if let Ok(members) = object.cast::<PyDict>() {
             return Ok(Shallow::Dict(members.clone()));
         } else if let Ok(items) = object.cast::<PyList>() {
             return Ok(Shallow::List(items.clone()));
-        } else if let Ok(text) = object.cast::<PyString>() {
-            return Ok(Shallow::Text(text.clone()));
         } else if object.is_instance_of::<PyInt>() {
             integer_of(&object)?
         } else if let Ok(number) = object.cast::<PyFloat>() {
@@ -134,7 +119,6 @@ pub(crate) fn unreadable(py: Python<'_>, field: &str, failure: Failure) -> Failu
     }
 }
 
-#[inline]
 fn integer_of(object: &Bound<'_, PyAny>) -> PyResult<Value<'static>> {
     object.extract().map(Value::Int).or_else(|_| object.extract().map(Value::UInt)).or_else(|_| {
         let digits =

@@ -1,5 +1,7 @@
 //! Makes the package's `Verdict`s.
 
+use std::sync::OnceLock;
+
 use pyo3::prelude::*;
 use pyo3::types::{PyString, PyTuple};
 use rulejit::{Output, Verdict};
@@ -15,6 +17,8 @@ pub(crate) struct Verdicts {
     set_violations: Py<PyAny>,
     /// Of the outputs.
     names: Vec<Py<PyString>>,
+    /// Verdicts never change, so the commonest are made once: that of each output alone, and last that of none.
+    simple: Vec<OnceLock<Py<PyAny>>>,
 }
 
 impl Verdicts {
@@ -26,6 +30,7 @@ impl Verdicts {
             set_names: setter("names")?,
             set_score: setter("score")?,
             set_violations: setter("violations")?,
+            simple: (0..=outputs.len()).map(|_| OnceLock::new()).collect(),
             names: outputs.iter().map(|it| PyString::intern(py, it.name()).unbind()).collect(),
         })
     }
@@ -35,10 +40,30 @@ impl Verdicts {
         py: Python<'py>,
         verdict: &Verdict,
     ) -> PyResult<Bound<'py, PyAny>> {
+        let count = verdict.outputs().count();
+        if count > 1 || verdict.score().is_some() || !verdict.violations().is_empty() {
+            return self.make_new(py, verdict, count);
+        }
+        let kept = &self.simple[verdict.first().unwrap_or(self.names.len())];
+        if let Some(kept) = kept.get() {
+            return Ok(kept.bind(py).clone());
+        }
+        let made = self.make_new(py, verdict, count)?;
+        kept.get_or_init(|| made.clone().unbind());
+        Ok(made)
+    }
+
+    /// `verdict` lists `count` outputs.
+    fn make_new<'py>(
+        &self,
+        py: Python<'py>,
+        verdict: &Verdict,
+        count: usize,
+    ) -> PyResult<Bound<'py, PyAny>> {
         let mut outputs = verdict.outputs();
         // A tuple is made at its final length.
         let name = |_| outputs.next().map(|output| self.names[output].bind(py));
-        let names = PyTuple::new(py, (0..verdict.outputs().count()).map(name))?;
+        let names = PyTuple::new(py, (0..count).map(name))?;
         let violations = PyTuple::new(py, violations_of(py, verdict.violations())?)?;
         let made = self.allocate.0.bind(py).call1(self.allocate.1.bind(py))?;
         self.set_names.bind(py).call1((&made, names))?;
