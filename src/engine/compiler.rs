@@ -178,6 +178,11 @@ impl Compiler {
         Program::compile_open(&settings, rules, schema)
     }
 
+    #[cfg(feature = "oml")]
+    pub(crate) fn has_loose_rules(&self) -> bool {
+        self.0.is_loose
+    }
+
     pub(crate) fn declared(&self) -> Option<&DeclaredSchema> {
         self.0.declared.as_ref()
     }

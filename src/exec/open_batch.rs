@@ -189,32 +189,6 @@ impl Program {
         Ok(())
     }
 
-    /// Whether every rule could use some value of each field that it reads without a type, if the
-    /// records have the columns of `schema`.
-    #[cfg(feature = "oml")]
-    pub(crate) fn has_uses_for(&self, schema: &arrow_schema::Schema) -> bool {
-        use crate::types::Families;
-
-        fn families_at(ty: &Ty, steps: &[String]) -> Families {
-            let any = |all: &mut dyn Iterator<Item = _>| all.fold(Families::UNKNOWN, Families::or);
-            match ty {
-                _ if steps.is_empty() => ty.families(),
-                Ty::Union(variants) => any(&mut variants.iter().map(|it| families_at(it, steps))),
-                // A key may stand for several steps.
-                Ty::Struct(members) => any(&mut (1..=steps.len()).filter_map(|taken| {
-                    let key = steps[..taken].join(".");
-                    let member = members.iter().find(|member| *member.0 == *key)?;
-                    Some(families_at(&member.1, &steps[taken..]))
-                })),
-                _ => Families::UNKNOWN,
-            }
-        }
-        let symbols = &self.0.checked.symbols;
-        let record = Ty::of(&arrow_schema::DataType::Struct(schema.fields().clone()));
-        let seen = |path: usize| families_at(&record, &symbols.paths[path]);
-        symbols.uses.iter().all(|used| used.families.fits(seen(used.path)))
-    }
-
     /// Evaluates rows that come in two batches: `typed` has the fields of the schema, and `open` any
     /// others, all of JSON's kinds. Gives a warning for each kind of value there that a rule could not use.
     #[cfg(feature = "oml")]

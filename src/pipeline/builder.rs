@@ -192,6 +192,7 @@ impl PipelineBuilder {
         let rules = self.rules.as_ref().map(compile).transpose()?;
         warnings.extend(rules.iter().flat_map(RuleStage::warnings).cloned());
         Ok(Pipeline {
+            is_streamed: is_open && parser.is_none(),
             parser,
             transform,
             rules,

@@ -2,6 +2,7 @@
 
 mod builder;
 mod groups;
+mod kinds;
 mod moving;
 mod ordered;
 mod rules;
@@ -55,6 +56,8 @@ pub struct Pipeline {
     rules: Option<RuleStage>,
     schema: SchemaRef,
     has_fixed_schema: bool,
+    /// Whether the records come from a reader whose schema is not fixed.
+    is_streamed: bool,
     warnings: Vec<Diagnostic>,
     threads: usize,
 }
@@ -202,7 +205,7 @@ impl Pipeline {
     ) -> Result<Counts, E> {
         self.transform.iter().for_each(Transform::clear_caches);
         let mut counts = Counts::default();
-        let mut watch = self.rules.as_ref().map(Watch::new);
+        let mut watch = self.rules.as_ref().map(|rules| Watch::new(rules, self.is_streamed));
         let work = |item: Result<T>, scratch: &mut Scratch, emit: Emit| match item {
             Ok(item) => work(item, scratch, emit),
             Err(error) => emit(Err(error)),
@@ -213,6 +216,7 @@ impl Pipeline {
             watch.iter_mut().for_each(|watch| watch.see(&processed.batch, &mut processed.warnings));
             sink(processed)
         })?;
+        watch.iter().try_for_each(Watch::check)?;
         if let Some(warnings) = watch.map(Watch::finish).filter(|warnings| !warnings.is_empty()) {
             sink(Processed { warnings, ..self.nothing(&mut crate::Scratch::new())? })?;
         }

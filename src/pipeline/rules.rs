@@ -7,8 +7,9 @@ use arrow_schema::{DataType, Field, FieldRef, Fields, Schema, SchemaRef};
 use hashbrown::HashSet;
 
 use super::groups::is_json;
+use super::kinds::Kinds;
 use super::moving::MovingColumns;
-use crate::{Compiler, Diagnostic, ErrorKind, Matches, Program, Result, RuleSet, Scratch};
+use crate::{Compiler, Diagnostic, Error, ErrorKind, Matches, Program, Result, RuleSet, Scratch};
 
 /// What is known of the records before any input.
 #[derive(Clone)]
@@ -81,7 +82,9 @@ impl RuleStage {
         let known = Arc::new(Schema::new(schema.fields().iter().map(untyped).collect::<Fields>()));
         let columns = Columns { known: &known, is_fixed: false, ..columns };
         let stage = Self::for_types(compiler, rules, columns).ok()?;
-        stage.program.has_uses_for(schema).then_some(stage)
+        let mut kinds = Kinds::new(&stage.program);
+        kinds.see(schema.fields().iter());
+        kinds.mismatches().is_empty().then_some(stage)
     }
 
     fn for_types(compiler: &Compiler, rules: &RuleSet, columns: Columns) -> Result<Self> {
@@ -145,13 +148,20 @@ pub(super) struct Watch<'a> {
     stage: &'a RuleStage,
     warned: HashSet<(Option<String>, String)>,
     unmet: HashSet<&'a str>,
+    /// If a mismatch that the whole input shows is an error.
+    kinds: Option<Kinds<'a>>,
 }
 
 impl<'a> Watch<'a> {
-    pub fn new(stage: &'a RuleStage) -> Self {
+    /// Records that `are_streamed` from a data file are held to what the file would be. No type that a
+    /// parser discovers may end a run.
+    pub fn new(stage: &'a RuleStage, are_streamed: bool) -> Self {
+        let is_strict =
+            are_streamed && !stage.compiler.has_loose_rules() && !stage.rules.is_tag_rules();
         let mut watch = Self {
             stage,
             warned: HashSet::new(),
+            kinds: is_strict.then(|| Kinds::new(&stage.program)),
             unmet: stage.awaited.iter().map(String::as_str).collect(),
         };
         watch.keep_new(&mut stage.warnings.clone());
@@ -170,7 +180,17 @@ impl<'a> Watch<'a> {
                 self.unmet.remove(as_read(&self.stage.rules, field).as_str());
             }
         }
+        if let Some(kinds) = &mut self.kinds {
+            let columns = batch.schema_ref().fields().iter().zip(batch.columns());
+            let filled = columns.filter(|(_, values)| values.logical_null_count() < values.len());
+            kinds.see(filled.map(|(field, _)| field));
+        }
         self.keep_new(warnings);
+    }
+
+    /// Refuses the fields that have had values, none of which some rule could use.
+    pub fn check(&self) -> Result<()> {
+        Error::unless_empty(self.kinds.iter().flat_map(Kinds::mismatches).collect())
     }
 
     /// Warnings of the fields that the whole input turned out to lack.

@@ -33,6 +33,12 @@ impl Survey {
         self.0[path] = self.0[path].or(Families::of(value.kind()));
     }
 
+    /// Adds values that are known only by their type.
+    #[cfg(feature = "oml")]
+    pub(crate) fn add(&mut self, path: usize, families: Families) {
+        self.0[path] = self.0[path].or(families);
+    }
+
     /// Adds what `other` has seen.
     pub(crate) fn merge(&mut self, other: &Self) {
         self.0.iter_mut().zip(&other.0).for_each(|(own, &other)| *own = own.or(other));

@@ -257,12 +257,14 @@ impl Typing {
         if !self.states[position].has_told_assumption && guess.has_value && !guess.is_text() {
             let (name, (line, cell)) =
                 (self.columns.name(position), &self.states[position].changed_by);
+            let (line, cell) =
+                guess.unsettled().map_or((*line, &**cell), |(line, cell, _)| (line, cell));
             let message = format!(
                 "the rules need text in `{name}`, so it is read as text, though {} need not be",
                 quoted(cell)
             );
             let help = "a column that has no other text by the end is a mismatch; --schema can declare it as Str";
-            notes.warn(fault_at(&self.columns.file, *line, message).with_help(help));
+            notes.warn(fault_at(&self.columns.file, line, message).with_help(help));
         }
     }
 

@@ -1,9 +1,12 @@
 //! Inputs whose types come from their data, on a pipe that stays open.
 //!
-//! A test waits for each answer before it sends more, so one that never comes hangs it; no time is asserted.
+//! A test waits for each answer before it sends more, and asserts no time.
 
 use std::io::{BufRead, BufReader, Lines, Write};
 use std::process::{Child, ChildStderr, ChildStdin, ChildStdout};
+use std::sync::mpsc::{Sender, channel};
+use std::thread::JoinHandle;
+use std::time::Duration;
 
 use fastrand::Rng;
 use flate2::Compression;
@@ -12,7 +15,8 @@ use flate2::write::GzEncoder;
 use super::{Folder, Run};
 
 struct Pipe {
-    child: Child,
+    /// Gives the child back, and first ends it if the test seems to hang.
+    watchdog: (Sender<()>, JoinHandle<Child>),
     input: ChildStdin,
     output: Lines<BufReader<ChildStdout>>,
     messages: Lines<BufReader<ChildStderr>>,
@@ -25,8 +29,19 @@ impl Pipe {
             input: child.stdin.take().unwrap(),
             output: BufReader::new(child.stdout.take().unwrap()).lines(),
             messages: BufReader::new(child.stderr.take().unwrap()).lines(),
-            child,
+            watchdog: Self::watch(child),
         }
+    }
+
+    fn watch(mut child: Child) -> (Sender<()>, JoinHandle<Child>) {
+        let (sender, closed) = channel();
+        let watch = move || {
+            if closed.recv_timeout(Duration::from_secs(120)).is_err() {
+                _ = child.kill();
+            }
+            child
+        };
+        (sender, std::thread::spawn(watch))
     }
 
     fn send(&mut self, bytes: impl AsRef<[u8]>) -> &mut Self {
@@ -36,7 +51,7 @@ impl Pipe {
 
     /// Lets what was sent be read before more is.
     fn pause(&mut self) -> &mut Self {
-        std::thread::sleep(std::time::Duration::from_millis(60));
+        std::thread::sleep(Duration::from_millis(60));
         self
     }
 
@@ -51,11 +66,13 @@ impl Pipe {
         assert!(messages.any(|it| it.contains(expected) || (seen.push(it), false).1), "{seen:#?}");
     }
 
-    fn close(mut self) -> Run {
+    fn close(self) -> Run {
         drop(self.input);
         let output = self.output.map(|line| line.unwrap() + "\n").collect();
         let messages = self.messages.map(|line| line.unwrap() + "\n").collect();
-        Run { status: self.child.wait().unwrap().code().unwrap(), output, messages }
+        self.watchdog.0.send(()).unwrap();
+        let mut child = self.watchdog.1.join().unwrap();
+        Run { status: child.wait().unwrap().code().unwrap(), output, messages }
     }
 }
 
@@ -374,4 +391,28 @@ fn each_line_of_a_log_is_answered_before_the_next_is_sent() {
         }
         assert_eq!(pipe.close().status, 0);
     }
+}
+
+#[test]
+fn a_field_that_never_fits_after_a_model_is_a_mismatch_once_the_pipe_closes() {
+    let folder = with_rules("rule r: n > 1 AND day > '2031-01-01'").with("m.oml", MODEL);
+    for (options, csv, status) in [
+        ("", "n,day\nx,\ny,\n", 1),
+        (" --loose-rules", "n,day\nx,\ny,\n", 0),
+        ("", "n,day\nNA,\n2,2031-02-01\n", 0),
+    ] {
+        let run = row_by_row(&folder, &format!("eval r.rules - --transform m.oml{options}"), csv);
+        assert_eq!((run.status, run.output.lines().count()), (status, 2), "{}", run.messages);
+        assert_eq!(run.messages.contains("error: rule `r`: this needs a number"), status == 1);
+    }
+}
+
+#[test]
+fn an_ambiguous_cell_is_answered_at_once_where_the_rules_need_text() {
+    let folder = with_rules("rule r: day starts_with '01'");
+    let mut pipe = Pipe::to(&folder, "eval r.rules -");
+    assert_eq!(pipe.send("day\n01/02/2031\n").answer(), r#"{"row":0,"matched":["r"]}"#);
+    pipe.expect_message("line 2: the rules need text in `day`");
+    pipe.send("soon\n");
+    assert_eq!(pipe.close().status, 0);
 }
