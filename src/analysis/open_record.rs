@@ -9,7 +9,7 @@ use crate::diagnostic::Result;
 use crate::exec::Checked;
 use crate::host::Value;
 use crate::ir::Op;
-use crate::project::{JsonFault, Projector, ScanState};
+use crate::project::{GroupMemory, JsonFault, Projector, ScanState};
 use crate::types::Datum;
 
 pub(super) struct OpenReader {
@@ -40,7 +40,7 @@ impl OpenReader {
         let text = std::str::from_utf8(json);
         text.map_err(|cause| JsonFault::not_utf8(cause.valid_up_to()))
             .and_then(|text| {
-                let state = &mut ScanState::default();
+                let state = (&mut ScanState::default(), &mut GroupMemory::default());
                 self.projector.read_json((text, text.len()), state, arena, &mut paths)
             })
             .map_err(|fault| fault.placed(json, 1))?;

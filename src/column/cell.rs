@@ -140,6 +140,12 @@ impl<'r> CellWriter<'r> {
         self.cells[field] = match (value, self.types[field]) {
             (Datum::Float(number), Kind::Float) => Cell::present(number.to_bits(), 0),
             (Datum::Str(text), Kind::Str) => Cell::of_slice(text.as_bytes()),
+            (Datum::Bool(truth), Kind::Bool) => Cell::present(truth.into(), 0),
+            (Datum::Int(whole), Kind::Number | Kind::Int)
+                if let Ok(short) = i64::try_from(whole) =>
+            {
+                Cell::present(short as u64, Cell::WHOLE)
+            }
             (_, kind) => Cell::of(value, kind, self.arena),
         };
     }

@@ -14,10 +14,7 @@ use super::record::Record;
 use super::sample::Sample;
 use super::scratch::Scratch;
 use crate::diagnostic::{Diagnostic, Error, Result};
-use crate::project::{
-    ColumnWriter, JsonFault, PathValues, Projector, ScanState, Survey, SurveyChanges,
-};
-use crate::types::Datum;
+use crate::project::{ColumnWriter, GROUP_ROWS, Group, GroupMemory, JsonFault, ScanState, Survey};
 
 /// Evaluates JSON Lines straight from their bytes. Once its buffers have grown, it allocates nothing.
 ///
@@ -36,10 +33,10 @@ pub struct JsonLines {
     matches: Matches,
     lines: Lines,
     survey: Survey,
-    /// What the current line has added to the survey.
-    changes: SurveyChanges,
+
     sample: Sample,
     state: ScanState,
+    memory: GroupMemory<GROUP_ROWS>,
     /// Holds one buffer's columns.
     arena: Bump,
     /// A program with a schema takes the lines one by one, into results of this shape.
@@ -78,12 +75,13 @@ impl Program {
         JsonLines {
             survey: Survey::new(&program.0.checked.symbols),
             program,
-            changes: SurveyChanges::default(),
+
             sample: Sample::default(),
             scratch: Scratch::new(),
             matches: Matches::new(),
             lines: Lines::default(),
             state: ScanState::default(),
+            memory: GroupMemory::default(),
             arena: Bump::new(),
             typed: None,
             threads: None,
@@ -135,26 +133,12 @@ impl Lines {
     }
 }
 
-/// Puts the values of a line into the columns.
-struct Row<'s, 'a> {
-    writer: ColumnWriter<'a>,
-    projector: &'a Projector,
-    survey: &'s mut Survey,
-    changes: &'s mut SurveyChanges,
-    arena: &'a Bump,
-}
-
-impl<'a> PathValues<'a> for Row<'_, 'a> {
-    #[inline(always)]
-    fn set(&mut self, path: usize, value: Datum<'a>) {
-        self.survey.see_for_now(path, value, self.changes);
-        self.projector.project(path, value, self.arena, &mut self.writer);
-    }
-
-    fn undo(&mut self) {
-        self.writer.clear_row();
-        self.survey.undo(self.changes);
-    }
+/// The lines at the start of `bytes` that are UTF-8.
+fn text_lines(bytes: &[u8]) -> &str {
+    simdutf8::compat::from_utf8(bytes).unwrap_or_else(|cause| {
+        let end = memchr::memrchr(b'\n', &bytes[..cause.valid_up_to()]).map_or(0, |end| end + 1);
+        simdutf8::basic::from_utf8(&bytes[..end]).unwrap_or_default()
+    })
 }
 
 impl JsonLines {
@@ -190,44 +174,52 @@ impl JsonLines {
 
     /// `all` is `buffer`, if that is UTF-8.
     fn project(&mut self, buffer: &[u8], all: Option<&str>, is_loose: bool) -> Result<()> {
-        let Self { program: Program(program, ..), arena, state, survey, changes, lines, .. } = self;
+        let Self { program: Program(program, ..), arena, state, memory, survey, lines, .. } = self;
         let (checked, projector) = (&program.checked, program.projector());
         arena.reset();
         let arena = &*arena;
-        let writer = ColumnWriter::new(
+        let mut writer = ColumnWriter::new(
             &checked.symbols.fields,
             memchr::memchr_iter(b'\n', buffer).count() + 1,
             arena,
         );
-        let mut row = Row { writer, projector, survey, changes, arena };
         let (limit, mut start) = (checked.record_bytes, lines.start(buffer));
         while start < buffer.len() {
-            row.writer.row = lines.rows.len();
-            row.changes.commit();
-            if let Some(all) = all
-                && let Some(end) =
-                    projector.scanner.scan_line((all, start), limit, state, arena, &mut row)
-            {
-                let bytes = lines.take(buffer, start, end);
-                lines.rows.push(bytes);
-                start = end + 1;
-                continue;
+            let (base, text) =
+                all.map_or_else(|| (start, text_lines(&buffer[start..])), |all| (0, all));
+            let mut group = Group::new(memory, projector.paths().len(), text, arena);
+            group.row = lines.rows.len();
+            // This also takes the line after `text`, which is not UTF-8.
+            while start < buffer.len() && start <= base + text.len() {
+                if lines.rows.len() / GROUP_ROWS > group.row / GROUP_ROWS {
+                    writer.take(&mut group, projector, survey);
+                }
+                group.row = lines.rows.len();
+                if let Some(end) =
+                    projector.scanner.scan_line(&mut group, start - base, limit, state)
+                {
+                    let bytes = lines.take(buffer, start, base + end);
+                    lines.rows.push(bytes);
+                    start = base + end + 1;
+                    continue;
+                }
+                start = lines.read((buffer, start), is_loose, |bytes, line, _| {
+                    let json = &buffer[bytes];
+                    let outcome = match str::from_utf8(json) {
+                        _ if json.len() > limit => Err(JsonFault::too_long(limit)),
+                        Ok(text) => projector.read_irregular_json(text, &mut group),
+                        Err(cause) => Err(JsonFault::not_utf8(cause.valid_up_to())),
+                    };
+                    Ok(outcome.map_err(|fault| fault.placed(json, line)))
+                })?;
             }
-            start = lines.read((buffer, start), is_loose, |bytes, line, _| {
-                let json = &buffer[bytes];
-                let outcome = match str::from_utf8(json) {
-                    _ if json.len() > limit => Err(JsonFault::too_long(limit)),
-                    Ok(text) => projector.read_json((text, text.len()), state, arena, &mut row),
-                    Err(cause) => Err(JsonFault::not_utf8(cause.valid_up_to())),
-                };
-                Ok(outcome.map_err(|fault| fault.placed(json, line)))
-            })?;
+            writer.take(&mut group, projector, survey);
         }
         self.sample.extend(lines.rows.iter().map(|row| &buffer[row.clone()]));
         self.scratch.evaluate_rows(
             program,
             None,
-            row.writer.finish(projector)?,
+            writer.finish(projector)?,
             lines.rows.len(),
             &mut self.matches,
         )

@@ -33,11 +33,6 @@ impl<'r> PathValues<'r> for OpenCells<'_, 'r> {
         self.survey.see(path, value);
         self.projector.project(path, value, self.cells.arena, &mut self.cells);
     }
-
-    fn undo(&mut self) {
-        self.cells.clear();
-        self.survey.clear();
-    }
 }
 
 /// Puts the values of a record with a schema into its cells, or into its draft.
@@ -66,10 +61,5 @@ impl<'r> PathValues<'r> for TypedCells<'_, 'r> {
                 None => self.all_fit = false,
             },
         }
-    }
-
-    fn undo(&mut self) {
-        self.cells.clear();
-        self.draft.iter_mut().for_each(|draft| draft.clear());
     }
 }

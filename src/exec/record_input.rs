@@ -10,8 +10,8 @@ use super::verdict::Verdict;
 use crate::diagnostic::{Diagnostic, Error, Result};
 use crate::host::{Object, Value};
 use crate::project::{
-    JsonFault, Numbers, Path, ScanState, Scanner, Survey, has_only_json_kinds, is_flat_json,
-    parse_record,
+    Group, GroupMemory, JsonFault, LOOKAHEAD, Numbers, Path, PathValues, ScanState, Scanner,
+    Survey, has_only_json_kinds, is_flat_json, parse_record,
 };
 use crate::types::{Datum, Ty};
 
@@ -19,6 +19,7 @@ use crate::types::{Datum, Ty};
 pub(super) struct Reading {
     pub(super) survey: Survey,
     state: ScanState,
+    memory: GroupMemory<1>,
     arena: Bump,
     /// For a program with a schema, once it has been given JSON text.
     typed: Option<Box<TypedScanner>>,
@@ -35,6 +36,7 @@ impl Reading {
         Self {
             survey: Survey::new(&program.checked.symbols),
             state: ScanState::default(),
+            memory: GroupMemory::default(),
             arena: Bump::new(),
             typed: None,
         }
@@ -44,13 +46,12 @@ impl Reading {
 /// A copy of `json` for the cells' texts to point into, with room after it for the scanner's last reads.
 #[inline]
 fn padded_copy<'r>(json: &[u8], arena: &'r Bump) -> Result<(&'r str, usize), JsonFault> {
-    const PADDING: [u8; 32] = [0; 32];
+    const PADDING: [u8; LOOKAHEAD] = [0; LOOKAHEAD];
     let mut copy = bumpalo::collections::Vec::with_capacity_in(json.len() + PADDING.len(), arena);
     copy.extend_from_slices_copy(&[json, &PADDING]);
-    match simdutf8::compat::from_utf8(copy.into_bump_slice()) {
-        Ok(text) => Ok((text, json.len())),
-        Err(cause) => Err(JsonFault::not_utf8(cause.valid_up_to())),
-    }
+    let fault =
+        |_| JsonFault::not_utf8(json.utf8_chunks().next().map_or(0, |start| start.valid().len()));
+    Ok((simdutf8::basic::from_utf8(copy.into_bump_slice()).map_err(fault)?, json.len()))
 }
 
 fn numbers_for(ty: &Ty) -> Numbers {
@@ -104,13 +105,13 @@ impl Record {
 
     #[inline]
     fn project_json(&mut self, json: &[u8]) -> Result<(), JsonFault> {
-        let (projector, Reading { survey, state, .. }) =
+        let (projector, Reading { survey, state, memory, .. }) =
             (self.verdict.program.0.projector(), &mut self.reading);
         self.cells.refill(|cells| {
             let arena = cells.arena;
             projector.read_json(
                 padded_copy(json, arena)?,
-                state,
+                (state, memory),
                 arena,
                 &mut OpenCells { cells, projector, survey },
             )
@@ -124,15 +125,18 @@ impl Record {
         if program.1.is_some() || checked.is_tag_rules {
             return false;
         }
-        let Reading { state, typed, .. } = &mut self.reading;
+        let Reading { state, memory, typed, .. } = &mut self.reading;
         let TypedScanner { scanner, places } =
             &**typed.get_or_insert_with(|| Box::new(TypedScanner::new(&program.0, &self.paths)));
         self.cells.refill(|cells| {
             let (arena, draft, fields) =
                 (cells.arena, self.draft.as_deref_mut(), &checked.symbols.fields);
             let mut values = TypedCells { cells, draft, fields, places, all_fit: true };
-            padded_copy(json, arena).is_ok_and(|text| scanner.scan(text, state, arena, &mut values))
-                && values.all_fit
+            let Ok((text, length)) = padded_copy(json, arena) else { return false };
+            let mut group = Group::new(memory, places.len(), text, arena);
+            let is_scanned = scanner.scan(&mut group, length, state);
+            group.hand_to(&scanner.paths, &mut values);
+            is_scanned && values.all_fit
         })
     }
 
@@ -186,14 +190,16 @@ impl Record {
         }
         let Reading { survey, state, .. } = &mut self.reading;
         self.cells.refill(|cells| {
-            projector.read_object(
-                object,
-                state,
-                cells.arena,
-                &mut OpenCells { cells, projector, survey },
-            )
-        })?;
-        Ok(true)
+            let (arena, mut values) = (cells.arena, OpenCells { cells, projector, survey });
+            if !projector.walk_object(object, state, arena, &mut values) {
+                values.cells.clear();
+                values.survey.clear();
+                for path in 0..projector.paths().len() {
+                    values.set(path, projector.value_at(path, object, 0, arena)?);
+                }
+            }
+            Ok(true)
+        })
     }
 
     pub(super) fn project_path(

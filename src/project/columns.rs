@@ -3,12 +3,18 @@
 use bumpalo::Bump;
 use bumpalo::collections::String as ArenaString;
 
-use super::projector::{FieldValues, Projector};
+use super::projector::{FieldValues, Projector, project_to_others};
+use super::spans::{Found, Group};
+use super::survey::Survey;
 use crate::column::{
     Bits, BoundField, Column, FieldId, FieldRef, Layout, Numbers, Primitive, Values,
 };
 use crate::diagnostic::{Error, ErrorKind, Result};
+use crate::kernels::bits::ones;
 use crate::types::{Datum, Kind};
+
+/// As many as a word has bits.
+pub(crate) const GROUP_ROWS: usize = 64;
 
 enum Lane<'a> {
     /// Of a field that nothing evaluates, or that has had no value yet.
@@ -25,7 +31,7 @@ enum Lane<'a> {
     Data(&'a mut [Datum<'a>]),
 }
 
-/// Takes values in the order of their rows. A row costs nothing in a column where it has none.
+/// Takes texts in the order of their rows. A row costs nothing in a column where it has none.
 pub(crate) struct ColumnWriter<'a> {
     fields: &'a [FieldRef],
     /// For each field, with its validity.
@@ -60,7 +66,7 @@ impl<'a> ColumnWriter<'a> {
     fn open(&mut self, field: usize) {
         let (arena, rows) = (self.arena, self.capacity);
         let lane = match (Layout::of(&self.fields[field].data_type), self.fields[field].ty.kind()) {
-            (Layout::Bool, _) => Lane::Bools(arena.alloc_slice_fill_copy(rows.div_ceil(8), 0)),
+            (Layout::Bool, _) => Lane::Bools(arena.alloc_slice_fill_copy(8 * rows.div_ceil(64), 0)),
             (Layout::Numbers(Primitive::Float(_)), _) => {
                 Lane::Floats(arena.alloc_slice_fill_copy(rows, 0.0))
             }
@@ -72,31 +78,108 @@ impl<'a> ColumnWriter<'a> {
             },
             _ => Lane::Data(arena.alloc_slice_fill_copy(rows, Datum::Missing)),
         };
-        self.lanes[field] = (lane, arena.alloc_slice_fill_copy(rows.div_ceil(8), 0));
+        self.lanes[field] = (lane, arena.alloc_slice_fill_copy(8 * rows.div_ceil(64), 0));
     }
 
-    /// Makes every field of the current row missing again.
-    #[cold]
-    pub(crate) fn clear_row(&mut self) {
-        let row = self.row;
-        for (lane, validity) in self.lanes.iter_mut().filter(|(_, validity)| !validity.is_empty()) {
-            validity[row / 8] &= !(1 << (row % 8));
-            match lane {
-                Lane::Bools(truths) => truths[row / 8] &= !(1 << (row % 8)),
-                Lane::Texts { offsets, text, rows_ended } if *rows_ended > row => {
-                    text.truncate(offsets[row] as usize);
-                    *rows_ended = row;
+    /// Sets `field` in those of the 64 rows from `first` that have a bit in `rows`. `value` is of the field's type.
+    #[inline(always)]
+    fn set_rows(
+        &mut self,
+        FieldId(field): FieldId,
+        first: usize,
+        rows: u64,
+        value: impl Fn(usize) -> Datum<'a>,
+    ) {
+        if let Lane::Empty = self.lanes[field as usize].0 {
+            self.open(field as usize);
+        }
+        let (lane, validity) = &mut self.lanes[field as usize];
+        let values = ones(rows).map(|row| (first + row, value(row)));
+        match lane {
+            Lane::Empty => {}
+            Lane::Floats(floats) => {
+                values.for_each(|(row, value)| floats[row] = value.to_float().unwrap_or(0.0))
+            }
+            Lane::Texts { offsets, text, rows_ended } => {
+                for (row, value) in values {
+                    if *rows_ended < row {
+                        offsets[*rows_ended + 1..=row].fill(text.len() as i32);
+                    }
+                    text.push_str(value.as_str().unwrap_or_default());
+                    (offsets[row + 1], *rows_ended) = (text.len() as i32, row + 1);
                 }
-                Lane::Data(data) => data[row] = Datum::Missing,
-                Lane::Empty | Lane::Floats(_) | Lane::Wide(_) | Lane::Texts { .. } => {}
+            }
+            Lane::Bools(truths) => {
+                let truth =
+                    |(row, value)| u64::from(matches!(value, Datum::Bool(true))) << (row - first);
+                add_bits(truths, first, values.map(truth).sum());
+            }
+            Lane::Wide(wide) => values
+                .for_each(|(row, value)| wide[row] = value.as_exact().map_or(0, |exact| exact.0)),
+            Lane::Data(data) => values.for_each(|(row, value)| data[row] = value),
+        }
+        add_bits(validity, first, rows);
+    }
+
+    /// Moves the values of `group` into the columns, path by path, and shows them to `survey`.
+    pub(crate) fn take(
+        &mut self,
+        group: &mut Group<'_, 'a, GROUP_ROWS>,
+        projector: &Projector,
+        survey: &mut Survey,
+    ) {
+        let first = group.row / GROUP_ROWS * GROUP_ROWS;
+        let (mut ints, mut texts) = ([0; GROUP_ROWS], [""; GROUP_ROWS]);
+        for (path, spans) in group.paths.iter().enumerate().filter(|(_, spans)| spans.rows != 0) {
+            let (targets, numbers) = (&projector.targets[path], projector.paths()[path].numbers);
+            let (mut int_rows, mut text_rows) = (0, 0);
+            for row in ones(spans.rows).map(|row| row % GROUP_ROWS) {
+                match group.get(spans, row, numbers) {
+                    Found::Int(whole) => (ints[row], int_rows) = (whole, int_rows | 1 << row),
+                    Found::Text(text) => (texts[row], text_rows) = (text, text_rows | 1 << row),
+                    Found::Other(value) => {
+                        survey.see(path, value);
+                        self.row = first + row;
+                        projector.project(path, value, self.arena, self);
+                    }
+                }
+            }
+            let (int, text) =
+                (|row: usize| Datum::Int(ints[row].into()), |row: usize| Datum::Str(texts[row]));
+            if int_rows != 0 {
+                survey.see(path, int(0));
+                let float = |row: usize| Datum::Float(ints[row] as f64);
+                targets
+                    .float
+                    .into_iter()
+                    .for_each(|field| self.set_rows(field, first, int_rows, float));
+                targets
+                    .number
+                    .into_iter()
+                    .for_each(|field| self.set_rows(field, first, int_rows, int));
+            }
+            if text_rows != 0 {
+                survey.see(path, text(0));
+                targets
+                    .text
+                    .into_iter()
+                    .for_each(|field| self.set_rows(field, first, text_rows, text));
+            }
+            if let Some(field) = targets.presence {
+                self.set_rows(field, first, int_rows | text_rows, |_| Datum::Bool(true));
+            }
+            // None of these is laid out as text, so their rows may come in any order.
+            for row in ones(if targets.others.is_empty() { 0 } else { int_rows | text_rows }) {
+                self.row = first + row;
+                project_to_others(
+                    targets,
+                    if int_rows >> row & 1 == 1 { int(row) } else { text(row) },
+                    self.arena,
+                    self,
+                );
             }
         }
-    }
-
-    #[cold]
-    fn open_and_set(&mut self, field: FieldId, value: Datum<'a>) {
-        self.open(field.0 as usize);
-        self.set(field, value);
+        group.clear();
     }
 
     pub(crate) fn finish(mut self, projector: &Projector) -> Result<Columns<'a>> {
@@ -134,29 +217,18 @@ impl<'a> ColumnWriter<'a> {
 }
 
 impl<'a> FieldValues<'a> for ColumnWriter<'a> {
-    #[inline(always)]
     fn set(&mut self, field: FieldId, value: Datum<'a>) {
-        let (row, (lane, validity)) = (self.row, &mut self.lanes[field.0 as usize]);
-        match (value, lane) {
-            (Datum::Missing, _) => return,
-            (Datum::Float(number), Lane::Floats(floats)) => floats[row] = number,
-            (Datum::Str(next), Lane::Texts { offsets, text, rows_ended }) => {
-                if *rows_ended < row {
-                    offsets[*rows_ended + 1..=row].fill(text.len() as i32);
-                }
-                text.push_str(next);
-                (offsets[row + 1], *rows_ended) = (text.len() as i32, row + 1);
-            }
-            (Datum::Bool(truth), Lane::Bools(truths)) => {
-                truths[row / 8] |= u8::from(truth) << (row % 8)
-            }
-            (Datum::Decimal(digits, _), Lane::Wide(wide)) => wide[row] = digits,
-            (_, Lane::Data(data)) => data[row] = value,
-            (_, Lane::Empty) => return self.open_and_set(field, value),
-            _ => return,
+        if !value.is_missing() {
+            self.set_rows(field, self.row / 64 * 64, 1 << (self.row % 64), |_| value);
         }
-        validity[row / 8] |= 1 << (row % 8);
     }
+}
+
+/// ORs `bits` into the 64 from `first`.
+#[inline(always)]
+fn add_bits(bytes: &mut [u8], first: usize, bits: u64) {
+    let word = &mut bytes.as_chunks_mut().0[first / 64];
+    *word = (u64::from_le_bytes(*word) | bits).to_le_bytes();
 }
 
 impl<'a> Columns<'a> {

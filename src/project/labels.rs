@@ -13,15 +13,17 @@ use std::hash::BuildHasher;
 use hashbrown::{DefaultHashBuilder, HashTable};
 
 use super::tokens::window;
+use super::tree::ROOT;
 use crate::kernels::Sixteen;
 
 /// When there is no more room, the next record starts afresh.
 const MAX_LABELS: usize = 2048;
 const MAX_TAIL_BYTES: usize = 1 << 15;
 const MAX_LABEL_BYTES: usize = 256;
-const HEAD_BYTES: usize = 32;
+pub(super) const HEAD_BYTES: usize = 32;
+
 /// How many keys in a row a record may lack and still find its place along the links.
-const MAX_SKIPPED: usize = 3;
+pub(super) const MAX_LACKING: usize = 4;
 
 pub(super) type LabelId = u16;
 
@@ -40,28 +42,39 @@ pub(super) enum Link {
 }
 
 /// What the paths make of a label's value.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub(super) struct Meaning {
-    /// The node that it leads to, or 0 if it is not read.
+    /// The node that it leads to, or the root if it is not read.
     pub(super) node: u32,
-    /// If that is the end of one path and no more, whose numbers are plain.
-    pub(super) plain_path: Option<u32>,
+    /// The path that ends there, if any does.
+    pub(super) path: u32,
+}
+
+impl Meaning {
+    pub(super) const UNREAD: Self = Self { node: ROOT, path: u32::MAX };
 }
 
 /// Which objects a label is a key of.
 #[derive(Clone, Copy, PartialEq, Hash)]
 pub(super) struct Place {
     pub(super) parent: LabelId,
-    /// `None` where nothing in them is read.
-    pub(super) node: Option<u32>,
+    /// [`Place::UNREAD`] where nothing in them is read.
+    pub(super) node: u32,
+}
+
+impl Place {
+    pub(super) const UNREAD: u32 = u32::MAX;
 }
 
 #[derive(Clone, Copy)]
+#[repr(align(64))]
 pub(super) struct Label {
     head: [Sixteen; 2],
     /// A bit for each byte of `head` that counts.
     mask: u32,
     pub(super) length: u16,
+    /// The same, or more than any head has if it is not usual.
+    pub(super) usual_length: u8,
     /// Where its bytes after the head start.
     tail: u16,
     pub(super) links: [LabelId; 3],
@@ -75,11 +88,23 @@ impl Label {
         head: [Sixteen([u8::MAX; 16]); 2],
         mask: 1,
         length: 0,
+        usual_length: u8::MAX,
         tail: 0,
         links: [NO_LABEL; 3],
-        meaning: Meaning { node: 0, plain_path: None },
-        place: Place { parent: NO_LABEL, node: None },
+        meaning: Meaning::UNREAD,
+        place: Place { parent: NO_LABEL, node: Place::UNREAD },
     };
+
+    /// Whether `text` starts with its head.
+    #[inline(always)]
+    pub(super) fn starts<const LENGTH: usize>(&self, text: &[u8; LENGTH]) -> bool {
+        self.has_head([window(text, 0), window(text, 16)])
+    }
+
+    #[inline(always)]
+    fn has_head(&self, [first, second]: [Sixteen; 2]) -> bool {
+        self.mask & !(first.equal_to(self.head[0]) | second.equal_to(self.head[1]) << 16) == 0
+    }
 }
 
 #[derive(Default)]
@@ -121,13 +146,8 @@ impl Labels {
 
     /// Whether `label` stands at `at`.
     #[inline(always)]
-    pub(super) fn is_at(&self, label: &Label, bytes: &[u8], at: usize) -> bool {
-        let equal = window(bytes, at).equal_to(label.head[0]);
-        if label.length <= 16 {
-            return label.mask & !equal == 0;
-        }
-        let equal = equal | window(bytes, at + 16).equal_to(label.head[1]) << 16;
-        label.mask & !equal == 0
+    fn is_at(&self, label: &Label, bytes: &[u8], at: usize) -> bool {
+        label.has_head([window(bytes, at), window(bytes, at + 16)])
             && (usize::from(label.length) <= HEAD_BYTES || self.has_tail_at(label, bytes, at))
     }
 
@@ -136,21 +156,27 @@ impl Labels {
         bytes.get(at + HEAD_BYTES..).is_some_and(|rest| rest.starts_with(tail))
     }
 
-    /// The label at `at`, if it is one of the few after `absent`.
+    /// Where a link leads.
     #[inline(always)]
-    pub(super) fn soon_after(
+    pub(super) fn follow(&self, (from, link): (LabelId, Link)) -> LabelId {
+        self.get(from).links[link as usize]
+    }
+
+    /// The label at `at`, if the link `from` leads to it or to one shortly before it.
+    pub(super) fn foreseen(
         &self,
-        mut absent: LabelId,
+        from: (LabelId, Link),
         bytes: &[u8],
         at: usize,
     ) -> Option<LabelId> {
-        (0..MAX_SKIPPED).find_map(|_| {
-            absent = self.get(absent).links[Link::Next as usize];
-            self.is_at(self.get(absent), bytes, at).then_some(absent)
-        })
+        let next =
+            |&id: &LabelId| Some(self.follow((id, Link::Next))).filter(|&next| next != NO_LABEL);
+        let mut ahead = std::iter::successors(Some(self.follow(from)), next).take(MAX_LACKING + 1);
+        ahead.find(|&id| self.is_at(self.get(id), bytes, at))
     }
 
-    /// The label that is `text`, which `link` of `from` now leads to. `None` if it is new and has no `meaning`.
+    /// The label that is `text`, which `link` of `from` now leads to. `meaning` also tells whether a scalar there
+    /// needs only its place noted. `None` if the label is new and has no meaning.
     #[inline]
     pub(super) fn learn(
         &mut self,
@@ -158,7 +184,7 @@ impl Labels {
         place: Place,
         bytes: &[u8],
         text: std::ops::Range<usize>,
-        meaning: impl FnOnce() -> Option<Meaning>,
+        meaning: impl FnOnce() -> Option<(Meaning, bool)>,
     ) -> Option<LabelId> {
         let hash = self.hasher.hash_one((place, &bytes[text.clone()]));
         let is_known = |&id: &LabelId| {
@@ -177,7 +203,13 @@ impl Labels {
         Some(id)
     }
 
-    fn add(&mut self, hash: u64, place: Place, text: &[u8], meaning: Meaning) -> LabelId {
+    fn add(
+        &mut self,
+        hash: u64,
+        place: Place,
+        text: &[u8],
+        (meaning, is_usual): (Meaning, bool),
+    ) -> LabelId {
         if self.is_full() || text.len() > MAX_LABEL_BYTES {
             self.labels[usize::from(PASSING)].meaning = meaning;
             return PASSING;
@@ -188,6 +220,7 @@ impl Labels {
             head: [window(head, 0), window(head, 16)],
             mask: u32::MAX >> (HEAD_BYTES - head.len()),
             length: text.len() as u16,
+            usual_length: if tail.is_empty() && is_usual { text.len() as u8 } else { u8::MAX },
             tail: self.tails.len() as u16,
             links: [NO_LABEL; 3],
             meaning,

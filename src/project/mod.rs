@@ -9,16 +9,20 @@ mod labels;
 mod lookup;
 mod projector;
 mod scan;
+mod spans;
 mod survey;
 #[cfg(test)]
 mod tests;
 mod tokens;
 mod tree;
+mod usual;
 mod values;
 
-pub(crate) use columns::{ColumnWriter, Columns};
+pub(crate) use columns::{ColumnWriter, Columns, GROUP_ROWS};
 pub(crate) use lookup::{Path, has_only_json_kinds, is_flat_json};
 pub(crate) use projector::{FieldValues, Projector};
-pub(crate) use scan::{PathValues, ScanState, Scanner};
-pub(crate) use survey::{Survey, SurveyChanges};
+pub(crate) use scan::{ScanState, Scanner};
+pub(crate) use spans::{Group, GroupMemory, PathValues};
+pub(crate) use survey::Survey;
+pub(crate) use usual::LOOKAHEAD;
 pub(crate) use values::{JsonFault, Numbers, parse_record};

@@ -4,7 +4,8 @@ use bumpalo::Bump;
 use bumpalo::collections::Vec as ArenaVec;
 
 use super::lookup::Path;
-use super::scan::{PathValues, ScanState, Scanner};
+use super::scan::{ScanState, Scanner};
+use super::spans::{Group, GroupMemory, PathValues};
 use super::tree::ROOT;
 use super::values::{JsonFault, Numbers, parse_record};
 use crate::column::{FieldId, Fitting, Projection, fit};
@@ -14,18 +15,19 @@ use crate::ir::{Graph, Op, Symbols};
 use crate::scalar::text::tag_values;
 use crate::types::{Datum, Kind, Ty};
 
-/// The fields of one path. Nearly all are of the first three sorts, which are set without a search.
+/// The fields of one path. Nearly all are of the first four sorts, which are set without a search.
 #[derive(Default)]
 pub(super) struct Targets {
-    float: Option<FieldId>,
-    text: Option<FieldId>,
-    presence: Option<FieldId>,
-    others: Vec<(FieldId, Projection, Ty)>,
+    pub(super) float: Option<FieldId>,
+    pub(super) number: Option<FieldId>,
+    pub(super) text: Option<FieldId>,
+    pub(super) presence: Option<FieldId>,
+    pub(super) others: Vec<(FieldId, Projection, Ty)>,
 }
 
 impl Targets {
     pub(super) fn fields(&self) -> impl Iterator<Item = FieldId> {
-        let usual = [self.float, self.text, self.presence].into_iter().flatten();
+        let usual = [self.float, self.number, self.text, self.presence].into_iter().flatten();
         usual.chain(self.others.iter().map(|other| other.0))
     }
 }
@@ -39,16 +41,6 @@ pub(crate) trait FieldValues<'r> {
 impl<'r> FieldValues<'r> for [Datum<'r>] {
     fn set(&mut self, field: FieldId, value: Datum<'r>) {
         self[field.0 as usize] = value;
-    }
-}
-
-impl<'r> PathValues<'r> for Vec<Datum<'r>> {
-    fn set(&mut self, path: usize, value: Datum<'r>) {
-        self[path] = value;
-    }
-
-    fn undo(&mut self) {
-        self.fill(Datum::Missing);
     }
 }
 
@@ -78,6 +70,7 @@ impl Projector {
                 let targets = &mut targets[path];
                 match (projection, &field.ty) {
                     (Projection::Fit, Ty::Float) => targets.float = Some(id),
+                    (Projection::Fit, Ty::Number) => targets.number = Some(id),
                     (Projection::Fit, Ty::Str) => targets.text = Some(id),
                     (Projection::Presence, _) => targets.presence = Some(id),
                     (_, ty) => targets.others.push((id, projection, ty.clone())),
@@ -118,44 +111,49 @@ impl Projector {
     pub(crate) fn read_json<'r>(
         &self,
         (text, length): (&'r str, usize),
-        state: &mut ScanState,
+        (state, memory): (&mut ScanState, &mut GroupMemory<1>),
         arena: &'r Bump,
         values: &mut impl PathValues<'r>,
     ) -> Result<(), JsonFault> {
-        match self.scanner.scan((text, length), state, arena, values) {
-            true => Ok(()),
-            false => self.read_irregular_json(&text[..length], arena, values),
+        let mut group = Group::new(memory, self.targets.len(), text, arena);
+        if !self.scanner.scan(&mut group, length, state) {
+            self.read_irregular_json(&text[..length], &mut group)?;
         }
+        group.hand_to(self.paths(), values);
+        Ok(())
     }
 
+    /// The general way, for what the scanner gives up on.
     #[cold]
-    fn read_irregular_json<'r>(
+    pub(crate) fn read_irregular_json<const ROWS: usize>(
         &self,
         text: &str,
-        arena: &'r Bump,
-        values: &mut dyn PathValues<'r>,
+        group: &mut Group<'_, '_, ROWS>,
     ) -> Result<(), JsonFault> {
-        let numbers = if self.is_for_tags { Numbers::Text } else { Numbers::Plain };
+        let (numbers, arena) =
+            (if self.is_for_tags { Numbers::Text } else { Numbers::Plain }, group.arena);
         let record = parse_record(text, self.nesting, |_| numbers, arena)?;
         for path in 0..self.targets.len() {
             // The parser has held it to the nesting limit.
-            let value = self.value_at(path, &record, 0, arena).unwrap_or(Datum::Missing);
-            if !value.is_missing() {
-                values.set(path, whole_numbers(value, arena));
+            if let Ok(value) = self.value_at(path, &record, 0, arena)
+                && !value.is_missing()
+            {
+                group.insert(path, whole_numbers(value, arena));
             }
         }
         Ok(())
     }
 
-    /// Sets each path that has a value in `object`.
+    /// Sets each path that has a value in `object`, in one walk over its members. If it gives up, it may have
+    /// set some wrongly, and each must be [looked for](Self::value_at).
     #[inline]
-    pub(crate) fn read_object<'r, O: Object>(
+    pub(crate) fn walk_object<'r, O: Object>(
         &self,
         object: &O,
         state: &mut ScanState,
         arena: &'r Bump,
         values: &mut impl PathValues<'r>,
-    ) -> Result<()> {
+    ) -> bool {
         /// Looking for a path costs about as much as passing over this many members.
         const MEMBERS_PER_LOOKUP: usize = 4;
         let member_count = object.members().map_or(0, |members| members.size_hint().0);
@@ -175,15 +173,9 @@ impl Projector {
                 values.set(path, value);
                 Some(())
             };
-            if tree.walk(ROOT, object, &mut state.reached, &mut visit).is_some() {
-                return Ok(());
-            }
-            values.undo();
+            return tree.walk(ROOT, object, &mut state.reached, &mut visit).is_some();
         }
-        for path in 0..self.targets.len() {
-            values.set(path, self.value_at(path, object, 0, arena)?);
-        }
-        Ok(())
+        false
     }
 
     /// The value of path number `path` in `object`, to which its steps before `first` lead.
@@ -232,6 +224,9 @@ impl Projector {
                 if let Some(field) = targets.float {
                     fields.set(field, Datum::Float(short as f64));
                 }
+                if let Some(field) = targets.number {
+                    fields.set(field, Datum::Int(short.into()));
+                }
             }
             _ => project_to_usual(targets, value, arena, fields),
         }
@@ -250,10 +245,12 @@ fn project_to_usual<'r>(
     arena: &'r Bump,
     fields: &mut (impl FieldValues<'r> + ?Sized),
 ) {
-    for (field, ty) in [(targets.float, &Ty::Float), (targets.text, &Ty::Str)] {
+    for (field, ty) in
+        [(targets.float, &Ty::Float), (targets.number, &Ty::Number), (targets.text, &Ty::Str)]
+    {
         match (field, ty, value) {
             (None, ..) => {}
-            (Some(field), Ty::Float, Datum::Float(_)) => fields.set(field, value),
+            (Some(field), Ty::Float | Ty::Number, Datum::Float(_)) => fields.set(field, value),
             (Some(field), ..) => {
                 fields.set(field, fit(value, ty, Fitting::Typed, arena).unwrap_or(Datum::Missing))
             }
@@ -262,7 +259,7 @@ fn project_to_usual<'r>(
 }
 
 #[inline(never)]
-fn project_to_others<'r>(
+pub(super) fn project_to_others<'r>(
     targets: &Targets,
     value: Datum<'r>,
     arena: &'r Bump,
@@ -271,7 +268,7 @@ fn project_to_others<'r>(
     for (field, projection, ty) in &targets.others {
         let kept = match (projection, ty, value) {
             // The usual cases of fitting, which need no call.
-            (Projection::Fit, Ty::Number | Ty::Any, Datum::Int(_) | Datum::Float(_)) => value,
+            (Projection::Fit, Ty::Any, Datum::Int(_) | Datum::Float(_) | Datum::Str(_)) => value,
             (Projection::Fit, Ty::List(_), Datum::Str(_)) => continue,
             (Projection::Fit, ..) => {
                 fit(value, ty, Fitting::Typed, arena).unwrap_or(Datum::Missing)

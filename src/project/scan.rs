@@ -3,27 +3,18 @@
 //! The value of any other key is only checked and passed over. The scanner gives up on whatever is malformed, and
 //! where the [tree](super::tree) does. The general reader takes those, so the scanner only ever has to say yes.
 
-use bumpalo::Bump;
-
 use super::labels::{LabelId, Labels, Link, Meaning, NO_LABEL, Place};
 use super::lookup::Path;
-use super::tokens::{closing_quote, short_integer, short_integer_end};
-use super::tree::{ROOT, Reached, Step, Tree};
-use super::values::{Numbers, shallow, unescaped, whole};
+use super::spans::Group;
+use super::tokens::closing_quote;
+use super::tree::{Node, ROOT, Reached, Step, Tree};
+use super::usual::{self, Stop};
+use super::values::{shallow, unescaped, whole};
 use crate::scalar::json::{Kind, Tape, number_end};
 use crate::scalar::text::Case;
-use crate::types::Datum;
 
 /// Deeper values that are not read are checked on a tape, which needs no stack.
 const MAX_DEPTH: usize = 16;
-
-/// Takes the values of a record's paths.
-pub(crate) trait PathValues<'r> {
-    fn set(&mut self, path: usize, value: Datum<'r>);
-
-    /// Forgets this record's values so far.
-    fn undo(&mut self);
-}
 
 pub(crate) struct Scanner {
     pub(crate) paths: Vec<Path>,
@@ -60,99 +51,80 @@ impl Scanner {
         }
     }
 
-    /// Reads the object that the first `length` bytes of `text` are. It is quicker if 16 more follow them.
-    /// If it gives up, `values` has none.
+    /// Reads the object that the first `length` bytes of the group's text are. It is quicker if
+    /// [`LOOKAHEAD`](usual::LOOKAHEAD) more follow them. If it gives up, the row has no values.
     #[inline]
-    pub(crate) fn scan<'r>(
+    pub(crate) fn scan(
         &self,
-        (text, length): (&'r str, usize),
+        group: &mut Group<'_, '_, 1>,
+        length: usize,
         state: &mut ScanState,
-        arena: &'r Bump,
-        values: &mut impl PathValues<'r>,
     ) -> bool {
-        let end = self.scan_from(text, 0, false, state, arena, values);
-        let is_whole =
-            end.is_some_and(|end| end <= length && is_blank(&text.as_bytes()[end..length]));
+        let end = self.scan_from(group, 0, false, state);
+        let rest = end.and_then(|end| group.text.as_bytes().get(end..length));
+        let is_whole = rest.is_some_and(|rest| rest.iter().all(|byte| b" \t\r\n".contains(byte)));
         if !is_whole {
-            values.undo();
+            group.undo();
         }
         is_whole
     }
 
-    /// Reads an object that fills the line at `start` with at most `max_bytes`, and gives the position of the line
-    /// feed or the end of `text`. If it gives up, `values` has none.
+    /// Reads an object that fills the line at `start`, and gives the position of the line feed or the end of the text.
+    /// If it gives up, as on a line of over `max_bytes`, the row has no values.
     #[inline]
-    pub(crate) fn scan_line<'r>(
+    pub(crate) fn scan_line<const ROWS: usize>(
         &self,
-        (text, start): (&'r str, usize),
+        group: &mut Group<'_, '_, ROWS>,
+        start: usize,
         max_bytes: usize,
         state: &mut ScanState,
-        arena: &'r Bump,
-        values: &mut impl PathValues<'r>,
     ) -> Option<usize> {
-        let line_end = |end: usize| match text.as_bytes()[end..] {
-            [] | [b'\n', ..] => Some(end),
-            [b'\r', b'\n', ..] => Some(end + 1),
-            _ => None,
+        let bytes = group.text.as_bytes();
+        let line_end = |mut end: usize| loop {
+            match bytes.get(end) {
+                None | Some(b'\n') => return Some(end),
+                Some(b' ' | b'\t' | b'\r') => end += 1,
+                Some(_) => return None,
+            }
         };
-        let end = self.scan_from(text, start, true, state, arena, values);
-        let end = end.filter(|end| end - start <= max_bytes).and_then(line_end);
+        let end = self
+            .scan_from(group, start, true, state)
+            .and_then(line_end)
+            .filter(|end| end - start <= max_bytes);
         if end.is_none() {
-            values.undo();
+            group.undo();
         }
         end
     }
 
     #[inline(always)]
-    fn scan_from<'r>(
+    fn scan_from<const ROWS: usize>(
         &self,
-        text: &'r str,
+        group: &mut Group<'_, '_, ROWS>,
         start: usize,
         is_line: bool,
         state: &mut ScanState,
-        arena: &'r Bump,
-        values: &mut impl PathValues<'r>,
     ) -> Option<usize> {
         let tree = self.tree.as_ref()?;
         state.reached.start_record(tree);
         state.labels.start_record();
-        let mut cursor = Cursor { scanner: self, tree, state, text, is_line, arena, values };
+        let mut cursor = Cursor { scanner: self, tree, state, text: group.text, is_line, group };
         let (at, b'{') = cursor.next(start)? else { return None };
-        cursor.object(Place { parent: NO_LABEL, node: Some(ROOT) }, at, 0)
-    }
-
-    /// What `key` means at `node`. `None` if it could mean two things.
-    fn meaning(&self, tree: &Tree, node: u32, key: &str, arena: &Bump) -> Option<Meaning> {
-        match tree.step(node, if self.folds_case { Case::Lower.of(key, arena) } else { key }) {
-            Step::Unread => Some(Meaning::default()),
-            Step::Ambiguous => None,
-            Step::To(node) => {
-                let own = &tree.nodes[node as usize];
-                let is_plain = |&path: &u32| {
-                    own.keys.is_none() && self.paths[path as usize].numbers != Numbers::Text
-                };
-                Some(Meaning { node, plain_path: own.path.filter(is_plain) })
-            }
-        }
+        cursor.object(Place { parent: NO_LABEL, node: ROOT }, at, 0)
     }
 }
 
-fn is_blank(bytes: &[u8]) -> bool {
-    bytes.iter().all(|byte| matches!(byte, b' ' | b'\t' | b'\r' | b'\n'))
-}
-
-struct Cursor<'s, 'r, V> {
+struct Cursor<'s, 'm, 'r, const ROWS: usize> {
     scanner: &'s Scanner,
     tree: &'s Tree,
     state: &'s mut ScanState,
     text: &'r str,
     /// Then a line feed is no white space.
     is_line: bool,
-    arena: &'r Bump,
-    values: &'s mut V,
+    group: &'s mut Group<'m, 'r, ROWS>,
 }
 
-impl<'r, V: PathValues<'r>> Cursor<'_, 'r, V> {
+impl<const ROWS: usize> Cursor<'_, '_, '_, ROWS> {
     /// The first byte from `at` on that is not white space, and its position.
     #[inline(always)]
     fn next(&self, mut at: usize) -> Option<(usize, u8)> {
@@ -168,85 +140,71 @@ impl<'r, V: PathValues<'r>> Cursor<'_, 'r, V> {
 
     /// Reads the object that opens at `at`, within `depth` others, and gives its end.
     fn object(&mut self, place: Place, at: usize, depth: usize) -> Option<usize> {
-        let (text, bytes) = (self.text, self.text.as_bytes());
         let (mut at, byte) = self.next(at + 1).filter(|_| depth < self.scanner.nesting)?;
         if byte == b'}' {
             return Some(at + 1);
         }
-        let mut from =
-            (place.parent, if place.node.is_some() { Link::Inside } else { Link::InsideUnread });
-        let mut id = self.state.labels.get(from.0).links[from.1 as usize];
+        let mut from = (
+            place.parent,
+            if place.node == Place::UNREAD { Link::InsideUnread } else { Link::Inside },
+        );
         loop {
-            let mut label = self.state.labels.get(id);
-            let mut start = at + usize::from(label.length);
-            if !self.state.labels.is_at(label, bytes, at) {
-                (id, start) = self.unexpected_label(id, from, place, at)?;
-                label = self.state.labels.get(id);
+            let (labels, row) = (&self.state.labels, (&mut *self.group.paths, self.group.row));
+            match usual::run(labels, labels.follow(from), (self.text.as_bytes(), at), row) {
+                Stop::Closed(end) => return Some(end),
+                Stop::Before(NO_LABEL, _) => {}
+                Stop::Before(last, next) => (from, at) = ((last, Link::Next), next),
             }
-            let (meaning, next) = (label.meaning, label.links[Link::Next as usize]);
-            if meaning.node != ROOT && !self.state.reached.insert(meaning.node) {
-                return None;
-            }
-            let is_usual = meaning.node == ROOT || meaning.plain_path.is_some();
-            let end = match *bytes.get(start)? {
-                first @ (b'0'..=b'9' | b'-')
-                    if is_usual && let Some(end) = short_integer_end(bytes, start, first) =>
-                {
-                    if let Some(path) = meaning.plain_path {
-                        self.values.set(
-                            path as usize,
-                            Datum::Int(short_integer(bytes, start, end, first).into()),
-                        );
-                    }
-                    end
-                }
-                b'"' if is_usual => {
-                    let (quote, kind) = closing_quote(bytes, start + 1)?;
-                    if let Some(path) = meaning.plain_path {
-                        let inside = text.get(start + 1..quote)?;
-                        let inside =
-                            if kind == Kind::Text { inside } else { unescaped(inside, self.arena) };
-                        self.values.set(path as usize, Datum::Str(inside));
-                    }
-                    quote + 1
-                }
-                _ if meaning.node == ROOT => self.pass(id, start, depth + 1)?.1,
-                _ => self.read(id, meaning.node, start, depth + 1)?,
+            let (id, start) = self.label(from, place, at)?;
+            let end = match self.state.labels.get(id).meaning.node {
+                ROOT => self.pass(id, start, depth + 1)?.1,
+                node if self.state.reached.insert(node) => self.read(id, node, start, depth + 1)?,
+                _ => return None,
             };
-            at = match bytes.get(end) {
-                Some(b',') => end + 1,
-                _ => match self.next(end)? {
-                    (closer, b'}') => return Some(closer + 1),
-                    (comma, b',') => comma + 1,
-                    _ => return None,
-                },
+            (from, at) = match self.next(end)? {
+                (closer, b'}') => return Some(closer + 1),
+                (comma, b',') => ((id, Link::Next), comma + 1),
+                _ => return None,
             };
-            (from, id) = ((id, Link::Next), next);
         }
     }
 
-    /// The label at `at`, where the link `from` promised `expected`, and its end.
+    /// The label at `at`, which comes by the link `from`, and its end.
     #[inline(never)]
-    fn unexpected_label(
+    fn label(
         &mut self,
-        expected: LabelId,
         from: (LabelId, Link),
         place: Place,
         at: usize,
     ) -> Option<(LabelId, usize)> {
         let (labels, bytes) = (&self.state.labels, self.text.as_bytes());
-        if let Some(id) = labels.soon_after(expected, bytes, at) {
+        if let Some(id) = labels.foreseen(from, bytes, at) {
             return Some((id, at + usize::from(labels.get(id).length)));
         }
         let (opener, b'"') = self.next(at)? else { return None };
         let (closer, kind) = closing_quote(bytes, opener + 1)?;
         let (colon, b':') = self.next(closer + 1)? else { return None };
         let end = self.next(colon + 1)?.0;
+        let (scanner, tree, arena) = (self.scanner, self.tree, self.group.arena);
         let meaning = || {
-            let Some(node) = place.node else { return Some(Meaning::default()) };
             let key = &self.text[opener + 1..closer];
-            let key = if kind == Kind::Text { key } else { unescaped(key, self.arena) };
-            self.scanner.meaning(self.tree, node, key, self.arena)
+            let key = if kind == Kind::Text { key } else { unescaped(key, arena) };
+            let step = match place.node {
+                Place::UNREAD => Step::Unread,
+                node => tree
+                    .step(node, if scanner.folds_case { Case::Lower.of(key, arena) } else { key }),
+            };
+            match step {
+                Step::Unread => Some((Meaning::UNREAD, true)),
+                Step::Ambiguous => None,
+                Step::To(node) => {
+                    let Node { keys, path } = &tree.nodes[node as usize];
+                    Some((
+                        Meaning { node, path: path.unwrap_or(Meaning::UNREAD.path) },
+                        keys.is_none(),
+                    ))
+                }
+            }
         };
         Some((self.state.labels.learn(from, place, bytes, at..end, meaning)?, end))
     }
@@ -258,24 +216,33 @@ impl<'r, V: PathValues<'r>> Cursor<'_, 'r, V> {
         let path = own.path.map(|number| (number as usize, &self.scanner.paths[number as usize]));
         let is_whole = matches!(first, b'[' | b'{') && path.is_some_and(|(_, path)| path.is_whole);
         let (kind, end) = match &own.keys {
-            Some(_) if first == b'{' => (
-                Kind::Object,
-                self.object(Place { parent: label, node: Some(node) }, start, depth)?,
-            ),
+            Some(_) if first == b'{' => {
+                (Kind::Object, self.object(Place { parent: label, node }, start, depth)?)
+            }
             Some(_) if !self.scanner.is_lenient && first != b'n' => return None,
             _ if is_whole => (Kind::List, start),
             _ => self.pass(label, start, depth)?,
         };
-        let Some((number, path)) = path.filter(|_| kind != Kind::Null) else { return Some(end) };
+        let Some((number, path)) = path else { return Some(end) };
         let (value, end) = if is_whole {
             let end = self.on_tape(start, depth)?.1;
-            (whole(self.state.tape.root(&self.text[start..end]), path.numbers, self.arena), end)
+            (
+                whole(self.state.tape.root(&self.text[start..end]), path.numbers, self.group.arena),
+                end,
+            )
         } else {
             let quotes = usize::from(first == b'"');
-            (shallow(kind, &self.text[start + quotes..end - quotes], path.numbers, self.arena), end)
+            (
+                shallow(
+                    kind,
+                    &self.text[start + quotes..end - quotes],
+                    path.numbers,
+                    self.group.arena,
+                ),
+                end,
+            )
         };
-        self.values.set(number, value);
-        Some(end)
+        self.group.insert(number, value).then_some(end)
     }
 
     /// Checks a value that is within that of `label`, and gives its kind and its end.
@@ -291,7 +258,7 @@ impl<'r, V: PathValues<'r>> Cursor<'_, 'r, V> {
             b'f' if bytes[start..].starts_with(b"false") => Some((Kind::Bool, start + 5)),
             b'{' if depth < MAX_DEPTH => Some((
                 Kind::Object,
-                self.object(Place { parent: label, node: None }, start, depth)?,
+                self.object(Place { parent: label, node: Place::UNREAD }, start, depth)?,
             )),
             b'[' if depth < MAX_DEPTH.min(self.scanner.nesting) => {
                 let (mut at, mut byte) = self.next(start + 1)?;

@@ -7,18 +7,6 @@ use crate::types::{Datum, Families};
 #[derive(Clone)]
 pub(crate) struct Survey(Vec<Families>);
 
-/// Paths, with what was known of them before.
-#[derive(Default)]
-pub(crate) struct SurveyChanges(Vec<(usize, Families)>);
-
-impl SurveyChanges {
-    /// Lets them stand.
-    #[inline]
-    pub(crate) fn commit(&mut self) {
-        self.0.clear();
-    }
-}
-
 impl Survey {
     pub(crate) fn new(symbols: &Symbols) -> Self {
         Self(vec![Families::UNKNOWN; symbols.paths.len()])
@@ -42,25 +30,6 @@ impl Survey {
     /// Adds what `other` has seen.
     pub(crate) fn merge(&mut self, other: &Self) {
         self.0.iter_mut().zip(&other.0).for_each(|(own, &other)| *own = own.or(other));
-    }
-
-    /// As [`Self::see`], but what it changes is noted in `changes`, for [`Self::undo`].
-    #[inline(always)]
-    pub(crate) fn see_for_now(
-        &mut self,
-        path: usize,
-        value: Datum<'_>,
-        changes: &mut SurveyChanges,
-    ) {
-        let (known, families) = (&mut self.0[path], Families::of(value.kind()));
-        if !known.meets(families) {
-            changes.0.push((path, *known));
-            *known = known.or(families);
-        }
-    }
-
-    pub(crate) fn undo(&mut self, changes: &mut SurveyChanges) {
-        changes.0.drain(..).rev().for_each(|(path, before)| self.0[path] = before);
     }
 
     pub(crate) fn has_seen(&self, path: usize) -> bool {

@@ -3,12 +3,18 @@
 use bumpalo::Bump;
 use fastrand::Rng;
 
-use super::{Numbers, Path, ScanState, Scanner, parse_record};
+use super::{Group, GroupMemory, LOOKAHEAD, Numbers, Path, ScanState, Scanner, parse_record};
 use crate::host::Object;
 use crate::types::Datum;
 
 const NESTING: usize = 20;
-const SCALARS: [&str; 16] = [
+const SCALARS: [&str; 22] = [
+    "123456789012345",
+    "-1234567890123456",
+    "1234567",
+    "-0.000000001",
+    "12345678.5",
+    "10",
     "0",
     "-7",
     "12345678",
@@ -96,13 +102,20 @@ fn the_scanner_agrees_with_the_general_reader() {
         }
         let (arena, none) = (Bump::new(), vec![Datum::Missing; names.len()]);
         let (expected, mut values) = (generally(&scanner, &text, &arena), none.clone());
-        let is_taken = scanner.scan((&text, text.len()), &mut alone, &arena, &mut values);
+        let padded = text.clone() + &"\0".repeat(round % 2 * LOOKAHEAD);
+        let mut memory = GroupMemory::default();
+        let mut group = Group::new(&mut memory, names.len(), &padded, &arena);
+        let is_taken = scanner.scan(&mut group, text.len(), &mut alone);
+        group.hand_to(&scanner.paths, &mut values);
         assert_eq!(Some(&values), if is_taken { expected.as_ref() } else { Some(&none) }, "{text}");
         (taken, refused) =
             (taken + usize::from(is_taken), refused + usize::from(expected.is_none()));
 
         let (lines, mut values) = (format!("{text}\n{text}"), none.clone());
-        match scanner.scan_line((&lines, 0), usize::MAX, &mut in_lines, &arena, &mut values) {
+        let mut group = Group::new(&mut memory, names.len(), &lines, &arena);
+        let end = scanner.scan_line(&mut group, 0, usize::MAX, &mut in_lines);
+        group.hand_to(&scanner.paths, &mut values);
+        match end {
             Some(end) => {
                 assert_eq!(lines.find('\n'), Some(end), "{text}");
                 assert_eq!(Some(values), generally(&scanner, &lines[..end], &arena), "{text}");
