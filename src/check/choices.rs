@@ -53,7 +53,6 @@ impl<'c, 'a> Checker<'c, 'a> {
             .map(|(&choice, &id)| self.beside(choice, lead, &tree[id].span))
             .collect();
 
-        choices.iter().for_each(|&choice| self.use_as(choice, Families::ANY));
         let chosen = match (self.shared_type(&choices), op) {
             (Err(message), _) => self.mismatch(message, span),
             (Ok(Ty::Null), Op::Function(_)) => self.missing(&Ty::Int),

@@ -5,6 +5,7 @@
 //! type, so the rest of the compiler, and the code that it makes, need not know the difference.
 
 use arrow_schema::{DataType, TimeUnit};
+use hashbrown::HashSet;
 
 use super::{Checker, Operand};
 use crate::column::{FieldId, FieldRef, Projection};
@@ -69,6 +70,26 @@ impl<'c, 'a> Checker<'c, 'a> {
     pub(super) fn use_as(&mut self, operand: Operand<'c>, families: Families) {
         if let Some(path) = self.path_of(operand) {
             self.note_use(path, families.and(operand.ty.families()));
+        } else if matches!(operand.ty, Ty::Any) {
+            self.use_choices_as(operand.node, families);
+        }
+    }
+
+    /// A use of what `if` or `coalesce` gives is a use of each of its choices.
+    fn use_choices_as(&mut self, chosen: NodeId, families: Families) {
+        let (mut waiting, mut seen) = (vec![chosen], HashSet::new());
+        while let Some(id) = waiting.pop() {
+            let node = self.builder[id];
+            match node.op {
+                _ if node.kind != Kind::Union || !seen.insert(id) => {}
+                Op::If | Op::Coalesce => waiting.extend(node.args),
+                Op::Field(field)
+                    if let Some((path, _)) = self.symbols.fields[field.0 as usize].projected =>
+                {
+                    self.note_use(path, families)
+                }
+                _ => {}
+            }
         }
     }
 
@@ -83,13 +104,13 @@ impl<'c, 'a> Checker<'c, 'a> {
 
     /// The values of an Any or a Number that fit `ty`.
     pub(super) fn projected(&mut self, operand: Operand<'c>, ty: &'c Ty) -> Operand<'c> {
+        self.use_as(
+            operand,
+            if ty.families() == Families::TIME { Families::STR } else { ty.families() },
+        );
         let Some(path) = self.path_of(operand) else {
             return self.node(Op::Convert, ty, &[operand.node]);
         };
-        self.note_use(
-            path,
-            if ty.families() == Families::TIME { Families::STR } else { ty.families() },
-        );
         self.projection(path, Projection::Fit, ty)
     }
 
@@ -133,7 +154,10 @@ impl<'c, 'a> Checker<'c, 'a> {
                 self.note_use(path, Families::ANY);
                 self.projection(path, Projection::Presence, &Ty::Bool).node
             }
-            None => operand.node,
+            None => {
+                self.use_as(operand, Families::ANY);
+                operand.node
+            }
         }
     }
 

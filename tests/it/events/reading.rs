@@ -69,6 +69,44 @@ fn a_field_that_never_fits_is_a_mismatch() {
 }
 
 #[test]
+fn a_use_of_a_choice_is_a_use_of_its_fields() {
+    for (rule, mismatches) in [
+        ("coalesce(a, b) > 1", 1),
+        ("if(c, b, coalesce(b, a)) + 1 > 1", 1),
+        ("coalesce(a, b) == 'x'", 1),
+        ("coalesce(a, b) == 'x' OR coalesce(a, b) == 2", 0),
+        ("coalesce(a, b) IS NULL OR coalesce(a, b) > 1", 0),
+        ("coalesce(a, b) == b", 0),
+    ] {
+        let mut record = schemaless(Compiler::new(), &format!("rule r: {rule}")).record().unwrap();
+        record.set_json_bytes(br#"{"a": "x", "b": 2, "c": true}"#).unwrap();
+        assert_eq!(record.mismatches().len(), mismatches, "{rule}");
+    }
+}
+
+#[test]
+fn a_bad_line_leaves_nothing_in_the_next_row() {
+    let rules = "rule text: s == 'kept'  rule number: n > 0  rule lost: s == 'lost' OR gone IS NOT NULL OR n < 0";
+    let mut lines = schemaless(Compiler::new().loose_input(true), rules).json_lines();
+    let kinds: [&[u8]; 5] = [
+        br#"{"s":"kept"}"#,
+        br#"{"s":"lost","n":-1,"gone":1,"#,
+        br#"{"n":1}"#,
+        b"{\"s\":\"lost\",\"gone\":\"\xff\"}",
+        br#"{"s":"lost","n":-1,"s":"kept","n":2}"#,
+    ];
+    let buffer = kinds.repeat(100).join(&b'\n');
+    assert_eq!(lines.evaluate(&buffer).unwrap().counts(), [200, 200, 0]);
+    assert!(
+        lines
+            .bad_lines()
+            .iter()
+            .map(|bad| bad.line)
+            .eq((1..=500).filter(|line| [2, 4].contains(&(line % 5))))
+    );
+}
+
+#[test]
 fn programs_with_a_schema_take_json_text_too() {
     let rules = RuleSet::named("rule cents: pay.amount + 0.2 == 0.3  rule late: at > '2030-01-01'");
     let lines = [
