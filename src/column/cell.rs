@@ -70,6 +70,26 @@ impl Cell {
         cell.unwrap_or(Self::MISSING)
     }
 
+    /// Becomes what [`Cell::of`] gives. The commonest values are written in place, with no call.
+    #[inline(always)]
+    pub(crate) fn set(&mut self, value: Datum<'_>, kind: Kind, arena: &Bump) {
+        #[inline(never)]
+        fn set_any(cell: &mut Cell, value: Datum<'_>, kind: Kind, arena: &Bump) {
+            *cell = Cell::of(value, kind, arena);
+        }
+        *self = match (value, kind) {
+            (Datum::Float(number), Kind::Float) => Self::present(number.to_bits(), 0),
+            (Datum::Str(text), Kind::Str) => Self::of_slice(text.as_bytes()),
+            (Datum::Bool(truth), Kind::Bool) => Self::present(truth.into(), 0),
+            (Datum::Int(whole), Kind::Number | Kind::Int)
+                if let Ok(short) = i64::try_from(whole) =>
+            {
+                Self::present(short as u64, Self::WHOLE)
+            }
+            _ => return set_any(self, value, kind, arena),
+        };
+    }
+
     /// # Safety
     ///
     /// The cell was made by [`Cell::of`] with this `kind`, or by generated code for a node of this
@@ -137,17 +157,7 @@ pub(crate) struct CellWriter<'r> {
 impl<'r> CellWriter<'r> {
     #[inline(always)]
     pub(crate) fn set(&mut self, field: usize, value: Datum<'r>) {
-        self.cells[field] = match (value, self.types[field]) {
-            (Datum::Float(number), Kind::Float) => Cell::present(number.to_bits(), 0),
-            (Datum::Str(text), Kind::Str) => Cell::of_slice(text.as_bytes()),
-            (Datum::Bool(truth), Kind::Bool) => Cell::present(truth.into(), 0),
-            (Datum::Int(whole), Kind::Number | Kind::Int)
-                if let Ok(short) = i64::try_from(whole) =>
-            {
-                Cell::present(short as u64, Cell::WHOLE)
-            }
-            (_, kind) => Cell::of(value, kind, self.arena),
-        };
+        self.cells[field].set(value, self.types[field], self.arena);
     }
 
     pub(crate) fn clear(&mut self) {

@@ -120,11 +120,13 @@ pub(super) extern "C" fn read_field(
     row: usize,
     out: &mut std::mem::MaybeUninit<Cell>,
 ) -> u32 {
-    out.write(Cell::of(
-        context.fields[field].read(row, context.arena),
-        context.symbols.fields[field].ty.kind(),
-        context.arena,
-    ));
+    let (bound, kind) = (&context.fields[field], context.symbols.fields[field].ty.kind());
+    let value = match bound.column.values {
+        // Projected values say for themselves which are missing.
+        Values::Data(data) => data[row],
+        _ => bound.read(row, context.arena),
+    };
+    out.write(Cell::MISSING).set(value, kind, context.arena);
     0
 }
 

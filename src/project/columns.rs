@@ -3,9 +3,10 @@
 use bumpalo::Bump;
 use bumpalo::collections::String as ArenaString;
 
-use super::projector::{FieldValues, Projector, project_to_others};
+use super::projector::Projector;
 use super::spans::{Found, Group};
 use super::survey::Survey;
+use super::targets::FieldValues;
 use crate::column::{
     Bits, BoundField, Column, FieldId, FieldRef, Layout, Numbers, Primitive, Values,
 };
@@ -169,10 +170,9 @@ impl<'a> ColumnWriter<'a> {
                 self.set_rows(field, first, int_rows | text_rows, |_| Datum::Bool(true));
             }
             // None of these is laid out as text, so their rows may come in any order.
-            for row in ones(if targets.others.is_empty() { 0 } else { int_rows | text_rows }) {
+            for row in ones(if targets.has_others() { int_rows | text_rows } else { 0 }) {
                 self.row = first + row;
-                project_to_others(
-                    targets,
+                targets.project_to_others(
                     if int_rows >> row & 1 == 1 { int(row) } else { text(row) },
                     self.arena,
                     self,

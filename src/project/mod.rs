@@ -11,6 +11,7 @@ mod projector;
 mod scan;
 mod spans;
 mod survey;
+mod targets;
 #[cfg(test)]
 mod tests;
 mod tokens;
@@ -20,9 +21,10 @@ mod values;
 
 pub(crate) use columns::{ColumnWriter, Columns, GROUP_ROWS};
 pub(crate) use lookup::{Path, has_only_json_kinds, is_flat_json};
-pub(crate) use projector::{FieldValues, Projector};
+pub(crate) use projector::Projector;
 pub(crate) use scan::{ScanState, Scanner};
 pub(crate) use spans::{Group, GroupMemory, PathValues};
 pub(crate) use survey::Survey;
+pub(crate) use targets::FieldValues;
 pub(crate) use usual::LOOKAHEAD;
 pub(crate) use values::{JsonFault, Numbers, parse_record};

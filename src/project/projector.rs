@@ -6,43 +6,14 @@ use bumpalo::collections::Vec as ArenaVec;
 use super::lookup::Path;
 use super::scan::{ScanState, Scanner};
 use super::spans::{Group, GroupMemory, PathValues};
+use super::targets::{FieldValues, Targets};
 use super::tree::ROOT;
 use super::values::{JsonFault, Numbers, parse_record};
-use crate::column::{FieldId, Fitting, Projection, fit};
+use crate::column::FieldId;
 use crate::diagnostic::Result;
 use crate::host::Object;
 use crate::ir::{Graph, Op, Symbols};
-use crate::scalar::text::tag_values;
-use crate::types::{Datum, Kind, Ty};
-
-/// The fields of one path. Nearly all are of the first four sorts, which are set without a search.
-#[derive(Default)]
-pub(super) struct Targets {
-    pub(super) float: Option<FieldId>,
-    pub(super) number: Option<FieldId>,
-    pub(super) text: Option<FieldId>,
-    pub(super) presence: Option<FieldId>,
-    pub(super) others: Vec<(FieldId, Projection, Ty)>,
-}
-
-impl Targets {
-    pub(super) fn fields(&self) -> impl Iterator<Item = FieldId> {
-        let usual = [self.float, self.number, self.text, self.presence].into_iter().flatten();
-        usual.chain(self.others.iter().map(|other| other.0))
-    }
-}
-
-/// Takes the values of a record's fields.
-pub(crate) trait FieldValues<'r> {
-    /// `value` is missing or of the field's type.
-    fn set(&mut self, field: FieldId, value: Datum<'r>);
-}
-
-impl<'r> FieldValues<'r> for [Datum<'r>] {
-    fn set(&mut self, field: FieldId, value: Datum<'r>) {
-        self[field.0 as usize] = value;
-    }
-}
+use crate::types::Datum;
 
 pub(crate) struct Projector {
     /// Its paths are those of the symbols.
@@ -67,24 +38,13 @@ impl Projector {
                 && let field = &symbols.fields[id.0 as usize]
                 && let Some((path, projection)) = field.projected.filter(|_| count > 0)
             {
-                let targets = &mut targets[path];
-                match (projection, &field.ty) {
-                    (Projection::Fit, Ty::Float) => targets.float = Some(id),
-                    (Projection::Fit, Ty::Number) => targets.number = Some(id),
-                    (Projection::Fit, Ty::Str) => targets.text = Some(id),
-                    (Projection::Presence, _) => targets.presence = Some(id),
-                    (_, ty) => targets.others.push((id, projection, ty.clone())),
-                }
+                targets[path].add(id, projection, &field.ty);
             }
         }
         let path = |(steps, targets): (&Vec<String>, &Targets)| {
-            let is_whole = targets
-                .others
-                .iter()
-                .any(|(_, _, ty)| matches!(ty.kind(), Kind::List | Kind::Struct | Kind::Union));
             Path::new(
                 steps.clone(),
-                is_whole,
+                targets.read_contents(),
                 if is_for_tags { Numbers::Text } else { Numbers::Plain },
             )
         };
@@ -212,75 +172,7 @@ impl Projector {
         arena: &'r Bump,
         fields: &mut (impl FieldValues<'r> + ?Sized),
     ) {
-        let targets = &self.targets[path];
-        match value {
-            Datum::Missing => return,
-            Datum::Str(_) => {
-                if let Some(field) = targets.text {
-                    fields.set(field, value);
-                }
-            }
-            Datum::Int(whole) if let Ok(short) = i64::try_from(whole) => {
-                if let Some(field) = targets.float {
-                    fields.set(field, Datum::Float(short as f64));
-                }
-                if let Some(field) = targets.number {
-                    fields.set(field, Datum::Int(short.into()));
-                }
-            }
-            _ => project_to_usual(targets, value, arena, fields),
-        }
-        if let Some(field) = targets.presence {
-            fields.set(field, Datum::Bool(true));
-        }
-        if !targets.others.is_empty() {
-            project_to_others(targets, value, arena, fields);
-        }
-    }
-}
-
-fn project_to_usual<'r>(
-    targets: &Targets,
-    value: Datum<'r>,
-    arena: &'r Bump,
-    fields: &mut (impl FieldValues<'r> + ?Sized),
-) {
-    for (field, ty) in
-        [(targets.float, &Ty::Float), (targets.number, &Ty::Number), (targets.text, &Ty::Str)]
-    {
-        match (field, ty, value) {
-            (None, ..) => {}
-            (Some(field), Ty::Float | Ty::Number, Datum::Float(_)) => fields.set(field, value),
-            (Some(field), ..) => {
-                fields.set(field, fit(value, ty, Fitting::Typed, arena).unwrap_or(Datum::Missing))
-            }
-        }
-    }
-}
-
-#[inline(never)]
-pub(super) fn project_to_others<'r>(
-    targets: &Targets,
-    value: Datum<'r>,
-    arena: &'r Bump,
-    fields: &mut (impl FieldValues<'r> + ?Sized),
-) {
-    for (field, projection, ty) in &targets.others {
-        let kept = match (projection, ty, value) {
-            // The usual cases of fitting, which need no call.
-            (Projection::Fit, Ty::Any, Datum::Int(_) | Datum::Float(_) | Datum::Str(_)) => value,
-            (Projection::Fit, Ty::List(_), Datum::Str(_)) => continue,
-            (Projection::Fit, ..) => {
-                fit(value, ty, Fitting::Typed, arena).unwrap_or(Datum::Missing)
-            }
-            (Projection::Presence, ..) => Datum::Bool(true),
-            (Projection::Floor, _, Datum::Float(number)) if !number.is_nan() => {
-                Datum::Decimal(number.floor() as i128, 0)
-            }
-            (Projection::Floor, ..) => value.convert(Kind::Decimal(0)),
-            (Projection::Tags, ..) => Datum::List(tag_values(&[value], arena)),
-        };
-        fields.set(*field, kept);
+        self.targets[path].project(value, arena, fields);
     }
 }
 

@@ -8,20 +8,28 @@ use arrow_cast::display::array_value_to_string;
 use fastrand::Rng;
 use rulejit::arrow_array::RecordBatch;
 use rulejit::serde_json::{self, Map, Value, json};
-use rulejit::{Compiler, Engine, Missing, Record, RuleSet};
+use rulejit::{Compiler, Engine, Missing, Program, RuleSet};
 use rulejit_kernel_benches::Workload;
 
 const EVENTS: usize = 2048;
-const PASSES: usize = 25;
+const PASSES: usize = 200;
 
-/// Nanoseconds an event, in the quickest pass.
-fn time<T, R>(events: &[T], mut work: impl FnMut(&T) -> R) -> f64 {
-    let pass = |_| {
-        let started = Instant::now();
-        events.iter().for_each(|event| _ = black_box(work(black_box(event))));
-        started.elapsed().as_nanos()
-    };
-    (0..PASSES).map(pass).min().unwrap() as f64 / events.len() as f64
+/// Nanoseconds an event in the quickest pass of each way. They take turns, so that a busy moment slows all alike.
+fn times<const WAYS: usize>(mut ways: [Box<dyn FnMut() + '_>; WAYS]) -> [f64; WAYS] {
+    let mut least = [f64::MAX; WAYS];
+    for _ in 0..PASSES {
+        for (way, least) in ways.iter_mut().zip(&mut least) {
+            way();
+            let started = Instant::now();
+            way();
+            *least = least.min(started.elapsed().as_nanos() as f64 / EVENTS as f64);
+        }
+    }
+    least
+}
+
+fn each<'a, T, R>(events: &'a [T], mut work: impl FnMut(&T) -> R + 'a) -> Box<dyn FnMut() + 'a> {
+    Box::new(move || events.iter().for_each(|event| _ = black_box(work(black_box(event)))))
 }
 
 fn object_of(batch: &RecordBatch, row: usize) -> Map<String, Value> {
@@ -41,11 +49,25 @@ fn texts(objects: &[Value]) -> Vec<Vec<u8>> {
     objects.iter().map(|object| object.to_string().into_bytes()).collect()
 }
 
-fn time_bytes(record: &mut Record, events: &[Vec<u8>]) -> f64 {
-    time(events, |event| {
+fn from_bytes<'a>(program: &Program, events: &'a [Vec<u8>]) -> Box<dyn FnMut() + 'a> {
+    let mut record = program.record().unwrap();
+    each(events, move |event| {
         record.set_json_bytes(event).unwrap();
-        record.evaluate().unwrap().first()
+        record.evaluate().unwrap().outputs().sum::<usize>()
     })
+}
+
+fn from_values<'a>(program: &Program, objects: &'a [Value]) -> Box<dyn FnMut() + 'a> {
+    let mut record = program.record().unwrap();
+    each(objects, move |object| {
+        record.set_json(object).unwrap();
+        record.evaluate().unwrap().outputs().sum::<usize>()
+    })
+}
+
+fn from_lines(program: &Program, events: &[Vec<u8>]) -> Box<dyn FnMut()> {
+    let (buffer, mut lines) = (events.join(&b'\n'), program.json_lines());
+    Box::new(move || _ = black_box(lines.evaluate(&buffer).unwrap()))
 }
 
 fn beside_parsing(name: &str) {
@@ -53,11 +75,11 @@ fn beside_parsing(name: &str) {
     let rows = (0..EVENTS).map(|event| event * (workload.batch.num_rows() / EVENTS));
     let objects: Vec<_> =
         rows.clone().map(|row| Value::Object(object_of(&workload.batch, row))).collect();
-    let (mut rng, mut partial) = (Rng::with_seed(0), objects.clone());
-    partial
+    let (mut rng, mut partial_objects) = (Rng::with_seed(0), objects.clone());
+    partial_objects
         .iter_mut()
         .for_each(|object| object.as_object_mut().unwrap().retain(|_, _| rng.u8(..4) > 0));
-    let (events, partial) = (texts(&objects), texts(&partial));
+    let (events, partial_events) = (texts(&objects), texts(&partial_objects));
 
     let compiler = Compiler::new().mode(workload.mode).missing(Missing::Unknown);
     let program = compiler.compile_schemaless(&RuleSet::named(&workload.text)).unwrap();
@@ -74,23 +96,42 @@ fn beside_parsing(name: &str) {
         );
     }
 
-    let parsing = time(&events, |event| serde_json::from_slice::<Value>(event).unwrap());
-    let from_value = time(&objects, |object| {
-        record.set_json(object).unwrap();
-        record.evaluate().unwrap().first()
-    });
-    let (from_bytes, from_partial) =
-        (time_bytes(&mut record, &events), time_bytes(&mut record, &partial));
-    let (buffer, mut lines) = (events.join(&b'\n'), program.json_lines());
-    let from_lines =
-        time(&[&buffer], |buffer| lines.evaluate(buffer).unwrap().len()) / EVENTS as f64;
-    println!(
-        "{name}: serde_json {parsing:.0} ns, set_json {from_value:.0} ns ({:.2} of it), bytes {from_bytes:.0} ns ({:.2} of it), \
-         less a quarter of the keys {:.2} of whole, in a buffer of lines {from_lines:.0} ns",
-        from_value / parsing,
-        from_bytes / parsing,
-        from_partial / from_bytes,
-    );
+    let [
+        parsing,
+        values,
+        typed_values,
+        bytes,
+        typed_bytes,
+        lines,
+        partial_values,
+        partial_bytes,
+        partial_lines,
+    ] = times([
+        each(&events, |event| serde_json::from_slice::<Value>(event).unwrap()),
+        from_values(&program, &objects),
+        from_values(&typed, &objects),
+        from_bytes(&program, &events),
+        from_bytes(&typed, &events),
+        from_lines(&program, &events),
+        from_values(&program, &partial_objects),
+        from_bytes(&program, &partial_events),
+        from_lines(&program, &partial_events),
+    ]);
+    println!("{name}: serde_json takes {parsing:.0} ns");
+    let ways = [
+        ("set_json", values, Some(typed_values), partial_values),
+        ("bytes", bytes, Some(typed_bytes), partial_bytes),
+        ("a buffer of lines", lines, None, partial_lines),
+    ];
+    for (way, whole, typed, partial) in ways {
+        let typed =
+            typed.map_or(String::new(), |typed| format!(" ({:.2} with a schema)", typed / parsing));
+        println!(
+            "    {way}: {whole:.0} ns, {:.2} of that{typed}; less a quarter of the keys, {:.2} of whole",
+            whole / parsing,
+            partial / whole,
+        );
+    }
 }
 
 /// Each rule tests an account, one of two actions, and a path's prefix or a range of the status.
@@ -131,19 +172,18 @@ fn beside_quamina(rule_count: usize) {
         })
     };
     let events = texts(&(0..EVENTS).map(event).collect::<Vec<_>>());
-    let mut record =
-        Compiler::new().compile_schemaless(&RuleSet::named(text)).unwrap().record().unwrap();
+    let program = Compiler::new().compile_schemaless(&RuleSet::named(text)).unwrap();
+    let mut record = program.record().unwrap();
     for event in &events {
         let mut expected = theirs.matches_for_event(event).unwrap();
         expected.sort_unstable();
         record.set_json_bytes(event).unwrap();
         assert!(record.evaluate().unwrap().outputs().eq(expected));
     }
-    let theirs = time(&events, |event| theirs.matches_for_event(event).unwrap());
-    let ours = time(&events, |event| {
-        record.set_json_bytes(event).unwrap();
-        record.evaluate().unwrap().outputs().sum::<usize>()
-    });
+    let [theirs, ours] = times([
+        each(&events, |event| theirs.matches_for_event(event).unwrap()),
+        from_bytes(&program, &events),
+    ]);
     println!(
         "{rule_count} rules: quamina {theirs:.0} ns, rulejit {ours:.0} ns, {:.1}x",
         theirs / ours
