@@ -10,12 +10,15 @@ use hashbrown::HashSet;
 use super::{Checker, Operand};
 use crate::column::{FieldId, FieldRef, Projection};
 use crate::diagnostic::ErrorKind;
-use crate::ir::{NodeId, Op, PathUse};
+use crate::ir::{NodeId, Op, Pairing, PathUse};
 use crate::ops::Comparison;
 use crate::types::{Datum, Families, Kind, MAX_DIGITS, Ty};
 
 /// Up to here every integer is a Float, so rounding a number to one keeps its order against these.
 const MAX_FLOAT_INTEGER: f64 = (1_u64 << 53) as f64;
+
+/// Keeps a long chain of rules that each choose from the one before from taking quadratic time.
+const MAX_CHOICES_NOTED: usize = 256;
 
 impl<'c, 'a> Checker<'c, 'a> {
     pub(super) fn dynamic_field(&mut self, steps: &[String], is_tag: bool) -> Operand<'c> {
@@ -62,8 +65,45 @@ impl<'c, 'a> Checker<'c, 'a> {
     fn note_use(&mut self, path: usize, families: Families) {
         match self.rule_uses.iter_mut().find(|known| known.0 == path) {
             Some(known) => known.1 = known.1.or(families),
-            None => self.rule_uses.push((path, families, self.span.clone())),
+            None => self.rule_uses.push((path, families, Vec::new(), self.span.clone())),
         }
+    }
+
+    fn note_pairing(&mut self, path: usize, pairing: Pairing) {
+        self.note_use(path, Families::UNKNOWN);
+        self.rule_uses
+            .iter_mut()
+            .filter(|known| known.0 == path)
+            .for_each(|known| known.2.push(pairing));
+    }
+
+    /// Notes that two values of type Any are compared as they are.
+    pub(super) fn use_compared(&mut self, sides: [Operand<'c>; 2]) {
+        let [Some(a), Some(b)] = sides.map(|side| self.path_of(side)) else {
+            return sides.into_iter().for_each(|side| self.use_as(side, Families::ANY));
+        };
+        self.note_pairing(a, Pairing::Compared(b));
+        self.note_pairing(b, Pairing::Compared(a));
+    }
+
+    /// The lists of `list`, if that is a field of type Any, in which `value` is to be looked for.
+    pub(super) fn searched_field(
+        &mut self,
+        list: Operand<'c>,
+        value: Operand<'c>,
+    ) -> Option<Operand<'c>> {
+        let path = self.path_of(list).filter(|_| *list.ty == Ty::Any)?;
+        match self.path_of(value).filter(|_| *value.ty == Ty::Any) {
+            Some(sought) => {
+                self.note_pairing(path, Pairing::SearchedFor(sought));
+                self.note_pairing(sought, Pairing::SoughtIn(path));
+            }
+            None => {
+                self.note_pairing(path, Pairing::SearchedForAny(value.ty.families()));
+                self.use_as(value, Families::ANY);
+            }
+        }
+        Some(self.projection(path, Projection::Fit, self.types.alloc(Ty::list(Ty::Any))))
     }
 
     /// Notes that `operand` is taken as it is, by something that can use these `families`.
@@ -78,7 +118,7 @@ impl<'c, 'a> Checker<'c, 'a> {
     /// A use of what `if` or `coalesce` gives is a use of each of its choices.
     fn use_choices_as(&mut self, chosen: NodeId, families: Families) {
         let (mut waiting, mut seen) = (vec![chosen], HashSet::new());
-        while let Some(id) = waiting.pop() {
+        while let Some(id) = waiting.pop().filter(|_| seen.len() < MAX_CHOICES_NOTED) {
             let node = self.builder[id];
             match node.op {
                 _ if node.kind != Kind::Union || !seen.insert(id) => {}
@@ -94,10 +134,10 @@ impl<'c, 'a> Checker<'c, 'a> {
     }
 
     pub(super) fn finish_uses(&mut self) {
-        for (path, families, span) in std::mem::take(&mut self.rule_uses) {
-            if self.interned.uses.insert((path, families)) {
+        for (path, families, pairings, span) in std::mem::take(&mut self.rule_uses) {
+            if self.interned.uses.insert((path, families, pairings.clone())) {
                 let place = self.diagnostic(ErrorKind::Type, "", &span);
-                self.symbols.uses.push(PathUse { path, families, place });
+                self.symbols.uses.push(PathUse { path, families, pairings, place });
             }
         }
     }
@@ -108,10 +148,40 @@ impl<'c, 'a> Checker<'c, 'a> {
             operand,
             if ty.families() == Families::TIME { Families::STR } else { ty.families() },
         );
-        let Some(path) = self.path_of(operand) else {
-            return self.node(Op::Convert, ty, &[operand.node]);
-        };
-        self.projection(path, Projection::Fit, ty)
+        match self.path_of(operand) {
+            Some(path) => self.projection(path, Projection::Fit, ty),
+            None if *operand.ty == Ty::Any => {
+                Operand::plain(self.projected_choice(operand.node, ty), ty)
+            }
+            None => self.node(Op::Convert, ty, &[operand.node]),
+        }
+    }
+
+    /// Chooses among the values that fit `ty`, so that `coalesce(a, b) > 5` passes over a text as `coalesce(a, 9)` does.
+    fn projected_choice(&mut self, chosen: NodeId, ty: &'c Ty) -> NodeId {
+        let (key, mut waiting) = (|id| (id, ty.clone()), vec![chosen]);
+        while let Some(id) = waiting.pop() {
+            let node = self.builder[id];
+            let fitted = match node.op {
+                _ if self.interned.choices.contains_key(&key(id)) => continue,
+                Op::If | Op::Coalesce => {
+                    let (condition, choices) = node.args.split_at(usize::from(node.op == Op::If));
+                    let known = |&choice: &NodeId| self.interned.choices.get(&key(choice)).copied();
+                    let Some(fitted) = choices.iter().map(known).collect::<Option<Vec<_>>>() else {
+                        waiting.push(id);
+                        waiting.extend(choices);
+                        continue;
+                    };
+                    self.node(node.op, ty, &[condition, &fitted].concat())
+                }
+                _ => match self.path_of(Operand::plain(id, &Ty::Any)) {
+                    Some(path) => self.projection(path, Projection::Fit, ty),
+                    None => self.node(Op::Convert, ty, &[id]),
+                },
+            };
+            self.interned.choices.insert(key(id), fitted.node);
+        }
+        self.interned.choices[&key(chosen)]
     }
 
     /// An Any stays one unless a single family is `wanted`.

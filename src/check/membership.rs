@@ -103,7 +103,8 @@ impl<'c, 'a> Checker<'c, 'a> {
         value_id: ExprId,
         list_id: ExprId,
     ) -> NodeId {
-        let list = self.narrowed(self.operand(list_id), Families::LIST);
+        let searched = self.searched_field(self.operand(list_id), value);
+        let list = searched.unwrap_or_else(|| self.narrowed(self.operand(list_id), Families::LIST));
         let span = &tree[list_id].span;
         let item = match list.ty {
             Ty::List(item) => &**item,
@@ -117,7 +118,9 @@ impl<'c, 'a> Checker<'c, 'a> {
         if item.variants().contains(&Ty::Address) {
             value = self.address_literal(value).unwrap_or(value);
         }
-        self.use_as(value, Families::ANY);
+        if searched.is_none() {
+            self.use_as(value, Families::ANY);
+        }
         if !item.fits(value.ty) {
             return self
                 .ill_typed_test(format!("cannot look for {} in {}", value.ty, list.ty), span);

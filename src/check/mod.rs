@@ -32,7 +32,7 @@ use crate::front::Operators;
 use crate::front::ast::{ParsedRule, Tree};
 use crate::front::tags::Vocabulary;
 use crate::host::Extensions;
-use crate::ir::{Builder, Graph, MOST_HOST_DEPTH, NodeId, Symbols};
+use crate::ir::{Builder, Graph, MOST_HOST_DEPTH, NodeId, Pairing, Symbols};
 use crate::scalar::regex::RegexBudget;
 use crate::settings::{Limits, Missing};
 use crate::types::{Families, Kind, Ty};
@@ -156,7 +156,9 @@ struct Interned<'a> {
     call_sites: u32,
     paths: HashMap<Vec<String>, usize>,
     projections: HashMap<(usize, Projection, Ty), FieldId>,
-    uses: HashSet<(usize, Families)>,
+    uses: HashSet<(usize, Families, Vec<Pairing>)>,
+    /// What a choice among dynamic fields is as a value of one type.
+    choices: HashMap<(NodeId, Ty), NodeId>,
     /// For each tag, the columns that have its name in any letter case.
     tag_columns: HashMap<String, Vec<usize>>,
 }
@@ -183,7 +185,7 @@ struct Checker<'c, 'a: 'c> {
     /// Of the expression being checked.
     span: Span,
     /// What the current rule can do with each dynamic field so far, and where it first reads it.
-    rule_uses: Vec<(usize, Families, Span)>,
+    rule_uses: Vec<(usize, Families, Vec<Pairing>, Span)>,
     /// The rules that are named like a field, and have not been warned of.
     hiding_rules: Vec<usize>,
 }

@@ -56,7 +56,7 @@ impl<'c, 'a> Checker<'c, 'a> {
         match (left.ty, right.ty) {
             (Ty::Null, _) | (_, Ty::Null) => self.unknown(),
             (Ty::Any, Ty::Any) => {
-                sides.iter().for_each(|&side| self.use_as(side, Families::ANY));
+                self.use_compared(sides);
                 self.warn_of_text_comparison(comparison, sides, span);
                 self.builder.test(Op::Compare(comparison), &[left.node, right.node])
             }

@@ -8,10 +8,12 @@ use bumpalo::Bump;
 use super::settings::Settings;
 use super::variants::Variants;
 use crate::check;
+use crate::column::FieldId;
 use crate::diagnostic::{Diagnostic, ErrorKind, Result};
 use crate::host::Value;
 use crate::project::{Numbers, Survey, parse_record};
-use crate::types::Datum;
+use crate::scalar::time::is_odd_date;
+use crate::types::{Datum, Ty};
 
 const MAX_ROWS: usize = 256;
 const MAX_BYTES: usize = 1 << 18;
@@ -23,22 +25,22 @@ pub(super) struct Sample {
     rows: usize,
 }
 
-/// The keys of some objects, and of the objects in them.
+/// The keys of some objects, and of the objects in them, and whether any of these values was more than null.
 #[derive(Default)]
-struct Keys<'a>(BTreeMap<&'a str, Keys<'a>>);
+struct Keys<'a>(BTreeMap<&'a str, Keys<'a>>, bool);
 
 impl<'a> Keys<'a> {
     fn add(&mut self, value: &'a Value<'_>) {
+        self.1 |= !matches!(value, Value::Missing);
         if let Value::Struct(members) = value {
             members.iter().for_each(|(name, member)| self.0.entry(name).or_default().add(member));
         }
     }
 
-    /// They have no types, so that no rule can fail on them.
+    /// Only the names matter. What has had a value counts as an object, so that a member of it is found to be absent.
     fn fields(&self) -> Fields {
         let field = |(name, inner): (&&str, &Self)| {
-            let data_type =
-                if inner.0.is_empty() { DataType::Null } else { DataType::Struct(inner.fields()) };
+            let data_type = if inner.1 { DataType::Struct(inner.fields()) } else { DataType::Null };
             Field::new(*name, data_type, true)
         };
         self.0.iter().map(field).collect()
@@ -87,15 +89,28 @@ impl Sample {
             let known: Vec<_> = checked.warnings.iter().map(Diagnostic::to_string).collect();
             warnings.retain(|warning| !known.contains(&warning.to_string()));
         }
-        warnings.extend(check::warnings_for_values(
-            &checked.symbols,
-            records.len(),
-            |field, row| {
-                let path = checked.symbols.fields[field.0 as usize].projected.map(|(path, _)| path);
-                path.and_then(|path| projector.value_at(path, &records[row], 0, &arena).ok())
-                    .unwrap_or(Datum::Missing)
-            },
-        ));
+        let read = |field: FieldId, row: usize| {
+            let path = checked.symbols.fields[field.0 as usize].projected.map(|(path, _)| path);
+            path.and_then(|path| projector.value_at(path, &records[row], 0, &arena).ok())
+                .unwrap_or(Datum::Missing)
+        };
+        warnings.extend(check::warnings_for_values(&checked.symbols, records.len(), read));
+        let fields = (0..).map(FieldId).zip(&checked.symbols.fields);
+        for (id, field) in fields.filter(|(id, field)| {
+            field.ty == Ty::Str && !checked.symbols.ordered_texts.contains_key(id)
+        }) {
+            if let Some(date) = (0..records.len())
+                .filter_map(|row| read(id, row).as_str())
+                .find(|text| is_odd_date(text))
+            {
+                let message = format!(
+                    "`{}` is compared as text, though {date:?} looks like a date",
+                    field.name
+                );
+                warnings.push(Diagnostic::new(ErrorKind::Input, message).into_warning());
+            }
+        }
+        warnings.extend(survey.mixtures(&checked.symbols));
         Ok(warnings)
     }
 }

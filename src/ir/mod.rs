@@ -137,9 +137,24 @@ pub(crate) struct Symbols {
 #[derive(Clone)]
 pub(crate) struct PathUse {
     pub(crate) path: usize,
+    /// Those that it can use whatever else the record has.
     pub(crate) families: Families,
+    pub(crate) pairings: Vec<Pairing>,
     /// Its message is empty.
     pub(crate) place: Diagnostic,
+}
+
+/// A use of a field that fits only if two things are of one kind.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Pairing {
+    /// It is compared with the field at this path.
+    Compared(usize),
+    /// It is looked for in the list at this path.
+    SoughtIn(usize),
+    /// It is a list, in which the field at this path is looked for.
+    SearchedFor(usize),
+    /// It is a list, in which a value of these families is looked for.
+    SearchedForAny(Families),
 }
 
 /// A host function with its types settled.

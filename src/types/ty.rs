@@ -71,6 +71,10 @@ impl Families {
         Self(self.0 & other.0)
     }
 
+    pub(crate) fn without(self, other: Self) -> Self {
+        Self(self.0 & !other.0)
+    }
+
     pub(crate) fn meets(self, other: Self) -> bool {
         self.and(other) != Self::UNKNOWN
     }

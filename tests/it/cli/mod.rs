@@ -242,14 +242,23 @@ fn why_and_diff_take_each_json_record_as_eval_does() {
         .with("a.json", &format!("[{}]", records.join(",\n").replace(", ", ",\n")))
         .with("a.yaml", "- {a.b: 2, id: '7'}\n- a: {b: 1}\n  id: 7\n- a: x\n");
     for input in ["a.jsonl", "a.json", "a.yaml"] {
+        let warned = |line: String| {
+            let run = folder.run(&line);
+            assert!(
+                run.status == 0 && run.messages.contains("`id` has values of several kinds"),
+                "{line}: {}",
+                run.messages
+            );
+            run.output
+        };
         let matched = |line: String| -> Vec<Value> {
             let parsed = |line| serde_json::from_str::<Value>(line).unwrap()["matched"].take();
-            folder.output(&line).lines().map(parsed).collect()
+            warned(line).lines().map(parsed).collect()
         };
         let explained = matched(format!("why old.rules {input} --row 2,1,0 --json"));
         assert_eq!(explained, [json!([]), json!(["one", "seven"]), json!([])]);
         assert_eq!(explained, matched(format!("eval old.rules {input}")));
-        let why = folder.output(&format!("why old.rules {input} --rule seven"));
+        let why = warned(format!("why old.rules {input} --rule seven"));
         assert!(why.ends_with("false    id == 7    [id = \"7\"]\n"), "{why}");
         assert!(folder.refusal(&format!("why old.rules {input} --row 3")).contains("input has 3"));
         assert_eq!(

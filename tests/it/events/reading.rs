@@ -85,6 +85,71 @@ fn a_use_of_a_choice_is_a_use_of_its_fields() {
 }
 
 #[test]
+fn kinds_that_never_meet_are_a_mismatch() {
+    let event = br#"{"text": "70", "n": 5, "m": 6, "texts": ["7"], "numbers": [70], "none": []}"#;
+    for (rule, expected) in [
+        (
+            "text > n",
+            "this compares `text` with `n`, but the input has only Str for one and a number for the other",
+        ),
+        (
+            "texts contains 7",
+            "this looks for another kind in `texts`, whose lists in the input hold only Str",
+        ),
+        (
+            "7 IN texts",
+            "this looks for another kind in `texts`, whose lists in the input hold only Str",
+        ),
+        (
+            "text IN numbers",
+            "this looks for `text` in `numbers`, but the input has only Str for one and a number in the other",
+        ),
+        ("7 IN n", "this needs a list for `n`, but the input has only a number there"),
+        (
+            "n > m AND n > absent AND n IN numbers AND text IN none AND '7' IN texts AND text contains '7'",
+            "",
+        ),
+        ("7 IN texts OR '7' IN texts OR n IN [texts, m, numbers]", ""),
+    ] {
+        let mut record = schemaless(Compiler::new(), &format!("rule r: {rule}")).record().unwrap();
+        record.set_json_bytes(event).unwrap();
+        assert_eq!(
+            record.mismatches().iter().map(|it| it.message()).collect::<String>(),
+            expected,
+            "{rule}"
+        );
+    }
+}
+
+#[test]
+fn the_end_of_an_input_brings_the_warnings_that_a_schema_would() {
+    for (rule, input, expected) in [
+        (
+            "n > 5",
+            "{\"n\": 7}\n{\"n\": \"7\"}",
+            "`n` has values of several kinds, and the rules take Str there as missing",
+        ),
+        ("n > 5 OR n == '7' OR n.m > 1", "{\"n\": 7}\n{\"n\": \"7\"}\n{\"n\": {\"m\": 1}}", ""),
+        (
+            "d == '2024-01-31'",
+            r#"{"d": "31/01/2024"}"#,
+            "`d` is compared as text, though \"31/01/2024\" looks like a date",
+        ),
+        ("a.b == 1", r#"{"a": 5}"#, "`a.b` is not in the input"),
+        ("a.b == 1", r#"{"a": {}}"#, "`a.b` is not in the input"),
+        ("a.b == 1", r#"{"a": null}"#, ""),
+    ] {
+        let mut lines = schemaless(Compiler::new(), &format!("rule r: {rule}")).json_lines();
+        lines.evaluate(input.as_bytes()).unwrap();
+        let said: String = lines.finish().unwrap().iter().map(|it| it.message()).collect();
+        assert!(
+            said.contains(expected) && said.is_empty() == expected.is_empty(),
+            "{rule}: {said}"
+        );
+    }
+}
+
+#[test]
 fn a_bad_line_leaves_nothing_in_the_next_row() {
     let rules = "rule text: s == 'kept'  rule number: n > 0  rule lost: s == 'lost' OR gone IS NOT NULL OR n < 0";
     let mut lines = schemaless(Compiler::new().loose_input(true), rules).json_lines();
