@@ -5,6 +5,8 @@
 
 mod calls;
 mod choices;
+#[cfg(feature = "io")]
+mod computed;
 mod dynamic;
 mod expression;
 mod fields;
@@ -19,6 +21,8 @@ mod warnings;
 mod width;
 
 use bumpalo::Bump;
+#[cfg(feature = "io")]
+pub(crate) use computed::{Reach, columns_computed};
 use hashbrown::{HashMap, HashSet};
 use operand::Operand;
 pub(crate) use order::columns_typed_when_missing;

@@ -14,7 +14,7 @@ use crate::failure::Outcome;
 use crate::objects;
 use crate::read_ahead::for_each_read;
 use crate::rejects::BadLines;
-use crate::report::{Copied, Report, Selection};
+use crate::report::{Clashes, Copied, Report, Selection};
 use crate::stream::RejectArgs;
 
 const EXAMPLES: &str = "\
@@ -72,11 +72,14 @@ impl Eval {
         let mut bad_lines =
             BadLines::kept_in(self.rejects.open(&self.files(), &self.input, &self.output)?);
         let copies = self.selection.copies_input();
+        let has_header = copies && self.output.format() == Format::Csv;
         let builder = self
             .reading
             .builder(&self.common)
             .streaming(self.output.streamed_formats(copies))
             .keep_other_columns(copies)
+            .fixed_columns(has_header)
+            .adding_keys(self.selection.added_keys(&self.compiling))
             .other_columns_as_json(self.output.format() == Format::Jsonl)
             .other_columns_as_text(matches!(self.output.format(), Format::Csv | Format::Table));
         let reader = InputArgs::open(rules.narrow_or_keep_text(builder)?, &self.input, console)?;
@@ -86,9 +89,8 @@ impl Eval {
         } else {
             rules.compile(&reader, console)
         }?;
-        let has_header = copies && self.output.format() == Format::Csv;
         let copied = if reader.has_other_columns_as_json() {
-            Copied::Lines
+            Copied::Lines(Clashes::of(&reader, console))
         } else {
             Copied::Columns((has_header || reader.has_fixed_schema()).then(|| reader.schema()))
         };
@@ -103,7 +105,7 @@ impl Eval {
             })
             .map(drop)
         } else {
-            let mut retyped = Retyped::new(&rules, program, reader.schema(), has_header);
+            let mut retyped = Retyped::new(&rules, program, reader.schema());
             for_each_read(reader, console, |read| {
                 bad_lines.keep(&read.rejects)?;
                 let program = retyped.program(read.batch.schema_ref(), console)?;

@@ -150,6 +150,12 @@ impl Compiler {
         self.0.parse(rules, |parsed| Ok(check::columns_named(parsed.rules)))
     }
 
+    /// Those of [`Self::columns`] for which an Int and a Float of one value may differ.
+    #[cfg(feature = "io")]
+    pub(crate) fn columns_computed(&self, rules: &RuleSet) -> Result<Vec<(String, check::Reach)>> {
+        self.0.parse(rules, |parsed| Ok(check::columns_computed(parsed.rules)))
+    }
+
     /// Those of [`Self::columns`] whose type can matter even in a row that lacks them.
     #[cfg(feature = "oml")]
     pub(crate) fn columns_typed_when_missing(

@@ -54,6 +54,7 @@ pub(super) struct Notes {
     pub rejects: Vec<u8>,
     pub why_text: HashMap<String, Diagnostic>,
     pub skipped: BTreeSet<String>,
+    pub taken_keys: Vec<String>,
 }
 
 /// The keys of a JSON input can be without number.

@@ -11,13 +11,14 @@ use flate2::read::MultiGzDecoder;
 use tempfile::SpooledTempFile;
 
 use super::pipe::{Arrival, NotYet, Pipe, Start};
-use super::text::CHUNK_BYTES;
+use super::text::{CHUNK_BYTES, Window, count_lines};
 use crate::{Error, Result};
 
 const GZIP_MAGIC: &[u8] = &[0x1f, 0x8b];
 const HEAD_BYTES: usize = 4096;
 /// Enough for every magic number that is recognised.
 const MAGIC_BYTES: usize = 16;
+const MAX_PEEKED_BYTES: usize = 1 << 20;
 
 pub(super) type Bytes = Box<dyn Read + Send>;
 pub(super) type ProgressCallback = Arc<dyn Fn(u64, Option<u64>) + Send + Sync>;
@@ -137,6 +138,36 @@ impl Input {
         })
     }
 
+    /// Shows `judge` more and more of the start, and whether that is all it will get, until it answers. A pass
+    /// still has all the bytes.
+    pub fn peek<T>(&mut self, judge: impl Fn(&[u8], bool) -> Option<T>) -> Result<Option<T>> {
+        let read = |bytes: &mut dyn Read, is_gzip| {
+            let mut bytes: Box<dyn Read> =
+                if is_gzip { Box::new(MultiGzDecoder::new(bytes)) } else { Box::new(bytes) };
+            let (mut seen, mut buffer) = (Vec::new(), vec![0; CHUNK_BYTES]);
+            loop {
+                let count = read_some(&mut bytes, &mut buffer)?;
+                seen.extend(&buffer[..count.min(MAX_PEEKED_BYTES - seen.len())]);
+                let is_all = count == 0 || seen.len() == MAX_PEEKED_BYTES;
+                match judge(&seen, is_all) {
+                    None if !is_all => {}
+                    answer => return Ok(answer),
+                }
+            }
+        };
+        let answer = match &mut self.origin {
+            Origin::File { file, is_gzip, .. } => file.rewind().and_then(|()| read(file, *is_gzip)),
+            Origin::Stream { bytes, is_gzip } | Origin::Excerpt { bytes, is_gzip } => {
+                let mut taken = Vec::new();
+                let answer = read(&mut Recorded(bytes, &mut taken), *is_gzip);
+                let rest = std::mem::replace(bytes, Box::new(io::empty()));
+                *bytes = Box::new(Cursor::new(taken).chain(rest));
+                answer
+            }
+        };
+        answer.map_err(|cause| Error::io(format_args!("cannot read {}", self.name), &cause))
+    }
+
     /// Whether a read may have to wait for a writer.
     pub fn is_live(&self) -> bool {
         matches!(self.origin, Origin::Stream { .. })
@@ -222,6 +253,27 @@ impl Input {
                 self.into_file()
             }
         }
+    }
+
+    /// Becomes a file of UTF-8 with the text that `window` has yet to give, on the same lines.
+    pub fn spool_rest(&mut self, mut window: Window) -> Result<()> {
+        let unwritable = |cause| cannot_copy(&self.name, &cause);
+        let mut file = tempfile::tempfile().map_err(unwritable)?;
+        io::copy(&mut io::repeat(b'\n').take(window.line - 1), &mut file).map_err(unwritable)?;
+        loop {
+            let text = window.rest();
+            file.write_all(text.as_bytes()).map_err(unwritable)?;
+            window.consume(text.len(), count_lines(text));
+            if window.is_finished() {
+                break;
+            }
+            window.fill()?;
+        }
+        let length = file.stream_position().map_err(unwritable)?;
+        (self.head, self.origin) = (Vec::new(), Origin::File { file, length, is_gzip: false });
+        self.progress.done = Arc::default();
+        self.progress.total = Some(length);
+        Ok(())
     }
 
     fn spool(&mut self) -> Result<()> {

@@ -9,6 +9,7 @@ mod column;
 mod columnar;
 mod conform;
 mod csv;
+mod detect;
 mod format;
 mod input;
 mod json;

@@ -28,6 +28,10 @@ pub(super) struct Options {
     pub carries_text: bool,
     pub keeps_objects: bool,
     pub carries_json: bool,
+    /// The keys that will be added to carried JSON.
+    pub added_keys: Vec<String>,
+    /// Whether a stream must have all its columns from the start.
+    pub fixes_columns: bool,
     pub is_loose: bool,
     pub is_text: bool,
     pub text_columns: Option<NameTest>,

@@ -1,4 +1,6 @@
 //! The public reader: its builder, and the choice of a format's reader.
+//!
+//! The hidden methods are for the command line, which is a crate of its own. They are no part of the API.
 
 use std::io::Read;
 use std::path::Path;
@@ -11,7 +13,7 @@ use super::batches::{Batches, Notes, Warning};
 use super::column::relax_fields;
 use super::input::Input;
 use super::options::{Declared, Options};
-use super::{DateOrder, DecimalMark, InputFormat, columnar, csv, format, json, text};
+use super::{DateOrder, DecimalMark, InputFormat, columnar, csv, detect, format, json};
 use crate::{Compiler, Diagnostic, Error, ErrorKind, JsonLines, Limits, Result, RuleSet};
 
 /// Settings for a [`Reader`].
@@ -60,14 +62,30 @@ impl ReaderBuilder {
     /// Keeps the rows of JSON and YAML as text, for rules that have [no schema](crate::Compiler::compile_schemaless).
     /// The batches then have no columns but those that are declared or [kept](Self::keep_other_columns), and
     /// without kept ones the input is read once. See [`Reader::next_into`].
+    #[doc(hidden)]
     pub fn objects_as_text(mut self, as_text: bool) -> Self {
         self.0.keeps_objects = as_text;
         self
     }
 
     /// Keeps the other columns of a JSON input only in the text of [`Reader::objects`], just as they are written.
+    #[doc(hidden)]
     pub fn other_columns_as_json(mut self, as_json: bool) -> Self {
         self.0.carries_json = as_json;
+        self
+    }
+
+    /// The keys that will be added to [such text](Self::other_columns_as_json). See [`Reader::taken_keys`].
+    #[doc(hidden)]
+    pub fn adding_keys(mut self, keys: &[&str]) -> Self {
+        self.0.added_keys = keys.iter().map(|&key| key.to_owned()).collect();
+        self
+    }
+
+    /// Reads CSV to its end after all, if a [stream](Self::streaming) of it could gain a column.
+    #[doc(hidden)]
+    pub fn fixed_columns(mut self, are_fixed: bool) -> Self {
+        self.0.fixes_columns = are_fixed;
         self
     }
 
@@ -98,6 +116,7 @@ impl ReaderBuilder {
 
     /// The rules that will read [streamed](Self::streaming) CSV. A column is text from the start if they need
     /// text. A cell that they cannot use is an error, or missing under [`loose_input`](Self::loose_input).
+    #[doc(hidden)]
     pub fn streaming_to(mut self, compiler: &Compiler, rules: &RuleSet) -> Self {
         self.0.rules = Some(Arc::new((compiler.clone(), rules.clone())));
         self
@@ -205,7 +224,7 @@ impl ReaderBuilder {
         self.start(input)
     }
 
-    fn start(self, input: Input) -> Result<Reader> {
+    fn start(self, mut input: Input) -> Result<Reader> {
         let mut options = self.0;
         if let Some(declared) = options.declared.take() {
             options.declared = Some(Declared::new(relax_fields(&declared.fields)?));
@@ -218,13 +237,10 @@ impl ReaderBuilder {
         if let Some(what) = format::foreign_format(&input.head) {
             return Err(Error::new(ErrorKind::Input, format!("{} is {what}", input.name)));
         }
-        let format = options
-            .format
+        let named = (options.format)
             .or_else(|| InputFormat::from_magic(&input.head))
-            .or_else(|| InputFormat::from_path(&input.name))
-            .unwrap_or_else(|| {
-                InputFormat::from_text(&text::detect(&input.head, None).decode(&input.head).0)
-            });
+            .or_else(|| InputFormat::from_path(&input.name));
+        let format = named.map_or_else(|| detect::text_format(&mut input, &options), Ok)?;
         options.format = Some(format);
         options.carries_json &= options.keeps_others && format == InputFormat::Json;
         if options.carries_json {
@@ -304,13 +320,22 @@ impl Reader {
 
     /// The last batch's rows as JSON Lines, if the input is JSON or YAML that is [kept as text](ReaderBuilder::objects_as_text).
     /// Each line that is not blank is a row, and an object that had a line to itself still has that very line.
+    #[doc(hidden)]
     pub fn objects(&self) -> Option<&[u8]> {
         self.batches.objects().map(str::as_bytes)
     }
 
     /// Whether [`ReaderBuilder::other_columns_as_json`] applies to this input.
+    #[doc(hidden)]
     pub fn has_other_columns_as_json(&self) -> bool {
         self.has_json_only
+    }
+
+    /// The keys of any record that are [to be added](ReaderBuilder::adding_keys), after any underscores. Those
+    /// of an open pipe are not known.
+    #[doc(hidden)]
+    pub fn taken_keys(&self) -> &[String] {
+        &self.notes.taken_keys
     }
 
     /// The lines that the latest call of `next` passed over under [`ReaderBuilder::loose_input`], as they were.
@@ -330,6 +355,7 @@ impl Reader {
     /// assert_eq!(lines.matches().counts(), [1]);
     /// # Ok::<(), rulejit::Error>(())
     /// ```
+    #[doc(hidden)]
     pub fn next_into(&mut self, lines: &mut JsonLines) -> Option<Result<RecordBatch>> {
         self.advance(|batches, notes| {
             if let Some(batch) = batches.next_lines(lines)? {

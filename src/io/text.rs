@@ -102,6 +102,8 @@ pub(super) struct Window {
     pub line: u64,
     /// Its tail is part of a character, or all from a fault on.
     buffer: TextBuffer,
+    /// The bytes of text that came before the buffer's.
+    dropped: u64,
     start: usize,
     /// Short of the text's end by a final CR, until it is known whether LF follows.
     end: usize,
@@ -137,6 +139,7 @@ impl Window {
             name,
             line: 1,
             buffer: TextBuffer::default(),
+            dropped: 0,
             start: 0,
             end: 0,
             bytes,
@@ -151,6 +154,11 @@ impl Window {
 
     pub fn rest(&self) -> &str {
         &self.buffer.text()[self.start..self.end]
+    }
+
+    /// How many bytes of text have been consumed.
+    pub fn position(&self) -> u64 {
+        self.dropped + self.start as u64
     }
 
     /// Whether [`rest`](Self::rest) runs to the end of the input.
@@ -212,11 +220,18 @@ impl Window {
 
     /// Reads more, because the rest holds only the start of a record.
     pub fn fill_record(&mut self) -> Result<()> {
-        let length = self.rest().len();
+        self.fill_record_at(0)
+    }
+
+    /// The same, for a record that starts `offset` bytes into the rest.
+    pub fn fill_record_at(&mut self, offset: usize) -> Result<()> {
+        let length = self.rest().len() - offset;
         self.check_record(length)?;
         self.fill()?;
         // The caller scans the record again from its start, so a long one must grow geometrically.
-        while length > CHUNK_BYTES && self.state == State::Reading && self.rest().len() < length * 2
+        while length > CHUNK_BYTES
+            && self.state == State::Reading
+            && self.rest().len() < offset + length * 2
         {
             if self.rest().ends_with('\n') {
                 break;
@@ -239,6 +254,7 @@ impl Window {
             }
         }
         self.buffer.drop_text(self.start);
+        self.dropped += self.start as u64;
         (self.start, self.end) = (0, self.end - self.start);
         let state = if self.decoder.encoding() == UTF_8 {
             self.buffer.read(&mut self.bytes, CHUNK_BYTES).map(|count| self.take_utf8(count == 0))

@@ -123,13 +123,16 @@ impl RuleArgs {
         matches!(self.mode, Some(ModeName::Score)) && self.threshold.is_none()
     }
 
-    fn compiler(&self, common: &CommonArgs) -> Outcome<Compiler> {
-        let mode = self.mode.map(|mode| match mode {
+    pub fn given_mode(&self) -> Option<Mode> {
+        self.mode.map(|mode| match mode {
             ModeName::All => Mode::All,
             ModeName::First => Mode::First,
             ModeName::Inverse => Mode::Inverse,
             ModeName::Score => Mode::Score,
-        });
+        })
+    }
+
+    fn compiler(&self, common: &CommonArgs) -> Outcome<Compiler> {
         let missing = self.missing.map(|missing| match missing {
             MissingName::False => Missing::False,
             MissingName::Unknown => Missing::Unknown,
@@ -151,7 +154,7 @@ impl RuleArgs {
                 AggregateName::Max => Aggregate::Max,
                 AggregateName::Mean => Aggregate::Mean,
             });
-        compiler = mode.into_iter().fold(compiler, Compiler::mode);
+        compiler = self.given_mode().into_iter().fold(compiler, Compiler::mode);
         compiler = missing.into_iter().fold(compiler, Compiler::missing);
         compiler = self.key.iter().fold(compiler, Compiler::key);
         Ok(self.threshold.into_iter().fold(compiler, Compiler::threshold))

@@ -6,7 +6,7 @@ use arrow_schema::{Schema, SchemaRef};
 use rulejit::Program;
 
 use crate::console::Console;
-use crate::failure::{Failure, Outcome};
+use crate::failure::Outcome;
 use crate::rules::Rules;
 
 pub struct Retyped<'a> {
@@ -14,30 +14,20 @@ pub struct Retyped<'a> {
     program: Program,
     /// That of the latest batch.
     schema: SchemaRef,
-    /// Whether the output has a header that names the input's columns.
-    has_header: bool,
     said: HashSet<String>,
 }
 
 impl<'a> Retyped<'a> {
     /// `program` is for batches of `schema`, and its warnings have been printed.
-    pub fn new(rules: &'a Rules, program: Program, schema: SchemaRef, has_header: bool) -> Self {
+    pub fn new(rules: &'a Rules, program: Program, schema: SchemaRef) -> Self {
         let said = program.warnings().iter().map(ToString::to_string).collect();
-        Self { rules, program, schema, has_header, said }
+        Self { rules, program, schema, said }
     }
 
     /// The program for a batch of `schema`. Types only widen, so there are few compiles for each column.
     pub fn program(&mut self, schema: &SchemaRef, console: &Console) -> Outcome<&Program> {
-        let earlier = std::mem::replace(&mut self.schema, schema.clone());
-        if earlier == *schema {
+        if std::mem::replace(&mut self.schema, schema.clone()) == *schema {
             return Ok(&self.program);
-        }
-        let is_new = |name: &&String| earlier.column_with_name(name).is_none();
-        let added = schema.fields().iter().map(|field| field.name()).find(is_new);
-        if let Some(name) = added.filter(|_| self.has_header) {
-            return Err(Failure::Refused(format!(
-                "the output's header was written without `{name}`: name it in the input's header"
-            )));
         }
         let Rules { compiler, set, declared, .. } = self.rules;
         let compiled = self.program.schema();

@@ -8,6 +8,7 @@ use memchr::memmem;
 use rulejit::io::{OutputFormat, WriterBuilder};
 use serde_json::{Map, Value};
 
+use super::Clashes;
 use crate::args::Destination;
 use crate::failure::{Failure, Outcome};
 
@@ -42,8 +43,12 @@ pub struct LineWriter {
 
 impl LineWriter {
     /// `keys` are those of a verdict.
-    pub fn new<'a>(destination: Destination, keys: impl Iterator<Item = &'a str>) -> Self {
-        Self { destination, annotator: Annotator::new(keys), out: Vec::new() }
+    pub fn new<'a>(
+        destination: Destination,
+        keys: impl Iterator<Item = &'a str>,
+        clashes: Clashes,
+    ) -> Self {
+        Self { destination, annotator: Annotator::new(keys, clashes), out: Vec::new() }
     }
 
     /// Writes the `chosen` rows of `lines`, or else all. `verdicts` has a row for each that is written.
@@ -84,41 +89,56 @@ fn as_json_lines(batch: &RecordBatch) -> rulejit::Result<Vec<u8>> {
 
 /// Adds the members of a verdict to objects.
 struct Annotator {
-    /// The verdict's keys in order, each between its quotes.
-    keys: Vec<memmem::Finder<'static>>,
+    /// The verdict's keys in order, each between its quotes: as the verdict has it, and as it is written.
+    keys: Vec<[memmem::Finder<'static>; 2]>,
     escape: memmem::Finder<'static>,
+    clashes: Clashes,
+}
+
+fn quoted(key: &str) -> memmem::Finder<'static> {
+    memmem::Finder::new(&format!("\"{key}\"")).into_owned()
 }
 
 impl Annotator {
-    fn new<'a>(keys: impl Iterator<Item = &'a str>) -> Self {
-        let finder = |key| memmem::Finder::new(&format!("\"{key}\"")).into_owned();
-        Self { keys: keys.map(finder).collect(), escape: memmem::Finder::new("\\u00") }
+    fn new<'a>(keys: impl Iterator<Item = &'a str>, clashes: Clashes) -> Self {
+        let keys = keys.map(|key| [quoted(key), quoted(&clashes.first_name(key))]).collect();
+        Self { keys, escape: memmem::Finder::new("\\u00"), clashes }
     }
 
     /// Appends the object `line`, with the members of the object `verdict` after its own. A key
-    /// that it has already gets underscores in front.
-    fn write(&self, line: &[u8], verdict: &[u8], out: &mut Vec<u8>) {
+    /// that it has already gets underscores in front, from this line on.
+    fn write(&mut self, line: &[u8], verdict: &[u8], out: &mut Vec<u8>) {
         let (members, closing) = line.split_at(memchr::memrchr(b'}', line).unwrap_or(line.len()));
         out.extend(members);
         if !members.trim_ascii_end().ends_with(b"{") {
             out.push(b',');
         }
         let mut verdict = &verdict[1..verdict.len() - 1];
-        if self.keys.iter().chain([&self.escape]).any(|key| key.find(line).is_some()) {
+        if self
+            .keys
+            .iter()
+            .map(|[_, written]| written)
+            .chain([&self.escape])
+            .any(|key| key.find(line).is_some())
+        {
             let own = serde_json::from_slice::<Map<String, Value>>(line);
             // Where the line is beyond this parser, as with NaN, a key at any depth counts.
             let has = |key: &str| match &own {
                 Ok(own) => own.contains_key(key),
-                Err(_) => memmem::find(line, format!("\"{key}\"").as_bytes()).is_some(),
+                Err(_) => quoted(key).find(line).is_some(),
             };
-            for key in &self.keys {
+            for [_, written] in &mut self.keys {
+                let name = String::from_utf8_lossy(written.needle()).replace('"', "");
+                if has(&name) {
+                    *written = quoted(&self.clashes.rename(&name, has));
+                }
+            }
+        }
+        for [key, written] in &self.keys {
+            if let added @ 1.. = written.needle().len() - key.needle().len() {
                 let (before, after) = verdict.split_at(key.find(verdict).map_or(0, |at| at + 1));
                 out.extend(before);
-                let mut name = String::from_utf8_lossy(key.needle()).replace('"', "");
-                while has(&name) {
-                    name.insert(0, '_');
-                    out.push(b'_');
-                }
+                out.extend(std::iter::repeat_n(b'_', added));
                 verdict = after;
             }
         }

@@ -1,5 +1,6 @@
 //! Evaluating batches and writing what `eval` reports of them.
 
+mod clashes;
 mod lines;
 mod rows;
 mod summary;
@@ -7,8 +8,9 @@ mod summary;
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use clap::Args;
-use rulejit::{Matches, Program, Scratch};
+use rulejit::{Matches, Mode, Program, Scratch};
 
+pub use self::clashes::Clashes;
 pub use self::lines::Lines;
 use self::rows::Rows;
 use self::summary::Summary;
@@ -39,6 +41,16 @@ impl Selection {
         self.filter || self.annotate
     }
 
+    /// The keys that a line of JSON gains.
+    pub fn added_keys(self, compiling: &RuleArgs) -> &'static [&'static str] {
+        match compiling.given_mode() {
+            _ if !self.annotate => &[],
+            Some(Mode::Score) => &["score", "matched"],
+            Some(Mode::Inverse) => &["excluded"],
+            _ => &["matched"],
+        }
+    }
+
     /// Refuses options that contradict one another.
     pub fn check(self, output: &OutputArgs, compiling: &RuleArgs) -> Outcome {
         if self.filter && compiling.lists_no_matches() {
@@ -58,7 +70,7 @@ pub enum Copied {
     /// With the schema of every batch, if they share one.
     Columns(Option<SchemaRef>),
     /// The text of JSON Lines.
-    Lines,
+    Lines(Clashes),
 }
 
 pub struct Report {

@@ -140,10 +140,10 @@ impl Rows {
                 let schema = input.map(|input| layout.schema(&input));
                 RowWriter::Columns(Box::new(output.writer(destination, schema)?))
             }
-            Copied::Lines => {
+            Copied::Lines(clashes) => {
                 let added = layout.schema(&Schema::empty());
                 let keys = added.fields().iter().map(|field| field.name().as_str());
-                RowWriter::Lines(Box::new(LineWriter::new(destination, keys)))
+                RowWriter::Lines(Box::new(LineWriter::new(destination, keys, clashes)))
             }
         };
         Ok(Self { layout, writer, rows_seen: 0 })

@@ -103,6 +103,33 @@ impl Layout {
     }
 }
 
+/// What a line or two say about whether a text is CSV at all.
+pub(in crate::io) struct HeaderTest(Known);
+
+impl HeaderTest {
+    pub fn new(options: &Options) -> Self {
+        Self(known_names(options))
+    }
+
+    /// Whether any column is asked for by name.
+    pub fn has_names(&self) -> bool {
+        !self.0.is_empty()
+    }
+
+    /// Whether `line` names a column that is asked for.
+    pub fn names_column(&self, line: &str) -> bool {
+        let rows = |delimiter| sample(line, true, 1, delimiter, &self.0);
+        DELIMITERS.into_iter().flat_map(rows).any(|row| row.known > 0)
+    }
+
+    /// Whether two lines have the same several columns.
+    pub fn is_table(first: &str, second: &str) -> bool {
+        let (text, known) = (format!("{first}\n{second}"), Known::new());
+        let rows = |delimiter| sample(&text, true, 1, delimiter, &known);
+        DELIMITERS.into_iter().map(rows).any(|rows| rows.len() == 2 && is_table(&rows))
+    }
+}
+
 fn check_delimiter(delimiter: char) -> Result<u8> {
     if delimiter.is_ascii() && !"\"\r\n".contains(delimiter) {
         return Ok(delimiter as u8);

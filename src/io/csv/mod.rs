@@ -16,6 +16,7 @@ use hashbrown::HashMap;
 
 use self::cells::{CellFiller, Origin};
 use self::columns::{Columns, Settled, ambiguous};
+pub(super) use self::layout::HeaderTest;
 use self::layout::Layout;
 use self::rows::Rows;
 use super::batches::{Batches, Notes, assemble};
@@ -29,15 +30,22 @@ use crate::{Diagnostic, Result};
 pub(super) fn open(
     mut input: Input,
     usual: u8,
-    options: Options,
+    mut options: Options,
     notes: &mut Notes,
 ) -> Result<Box<dyn Batches>> {
-    let start = if options.may_stream() { input.start_if_open()? } else { None };
+    let mut start = if options.may_stream() { input.start_if_open()? } else { None };
     if options.infers_types() && start.is_none() {
         input.prepare_two_passes()?;
     }
     let mut window = Window::over(&mut input, &options)?;
     let layout = Layout::detect(&mut window, usual, input.is_live(), &options, notes)?;
+    // A last column without a name is kept only if it has a value, which only the end can rule out.
+    if options.fixes_columns && layout.names.len() > layout.named_width && start.take().is_some() {
+        input.spool_rest(window)?;
+        input.prepare_two_passes()?;
+        options.encoding = None;
+        window = Window::over(&mut input, &options)?;
+    }
     let mut rows = Rows::below_header(window, &layout)?;
     let mut columns = Columns::new(input.name.clone(), layout, options);
     if let Some(start) = start {

@@ -7,7 +7,8 @@
 //! - if not, the cell is refused, since the file would be.
 //!
 //! Rows are answered under narrower types than the file's. From no type to any, Int to Float and Date to
-//! Timestamp, that changes no verdict. Any other change is a contradiction, and is told with its line.
+//! Timestamp, that changes no verdict unless a rule computes with the numbers. That, and any other change,
+//! is a contradiction, and is told with its line.
 
 use std::ops::ControlFlow;
 
@@ -20,6 +21,7 @@ use super::infer::Guess;
 use super::rows::{Ahead, Rows};
 use super::split::Row;
 use super::uses::Uses;
+use crate::check::Reach;
 use crate::io::batches::Notes;
 use crate::io::column::nullable;
 use crate::io::text::{fault_at, quoted};
@@ -283,6 +285,13 @@ impl Typing {
             before.is_numeric() && now.is_numeric() && is_by_value
                 || before.is_temporal() && now.is_temporal()
         };
+        let reach = || self.uses.reach(position);
+        let recomputed = || {
+            let kind = if now.is_floating() { "floats" } else { "longer numbers" };
+            format!(
+                "is {kind} from here on, and a rule computes with it, so earlier verdicts may not be the file's"
+            )
+        };
         let change = match (&state.read_as, &guess.not_available) {
             (None, _) => "has its first value, and is a column from here on".to_owned(),
             (Some(DataType::Null), Some((line, earlier)))
@@ -293,12 +302,27 @@ impl Typing {
                     quoted(earlier)
                 )
             }
+            (Some(DataType::Null), _)
+                if now.is_numeric()
+                    && *now != DataType::Int64
+                    && reach() == Some(Reach::Missing) =>
+            {
+                recomputed()
+            }
             (Some(DataType::Null), _) => return,
             (Some(_), _)
                 if guess.rounds() && !state.did_round && self.columns.is_tested(position) =>
             {
                 "is floats that round its longest numbers from here on, but earlier rows were exact"
                     .into()
+            }
+            (Some(before), _)
+                if before != now
+                    && before.is_numeric()
+                    && now.is_numeric()
+                    && reach().is_some() =>
+            {
+                recomputed()
             }
             (Some(before), _) if described(before) == described(now) || is_widened(before) => {
                 return;

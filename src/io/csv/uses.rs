@@ -7,11 +7,13 @@ use std::sync::Arc;
 use arrow_schema::{DataType, Field, Schema};
 use hashbrown::HashMap;
 
+use crate::check::Reach;
 use crate::{Compiler, Diagnostic, RuleSet};
 
 pub(super) struct Uses {
     rules: Option<Arc<(Compiler, RuleSet)>>,
     are_sound: OnceCell<bool>,
+    computed: OnceCell<Vec<(String, Reach)>>,
     /// Those of the header.
     names: Vec<String>,
     /// By a column's position and type.
@@ -21,7 +23,13 @@ pub(super) struct Uses {
 impl Uses {
     /// Without `rules`, any type will do.
     pub fn new(rules: Option<Arc<(Compiler, RuleSet)>>, names: &[String]) -> Self {
-        Self { rules, are_sound: OnceCell::new(), names: names.to_vec(), answers: HashMap::new() }
+        Self {
+            rules,
+            are_sound: OnceCell::new(),
+            computed: OnceCell::new(),
+            names: names.to_vec(),
+            answers: HashMap::new(),
+        }
     }
 
     /// The errors that these types, one for each column, would be.
@@ -77,6 +85,14 @@ impl Uses {
 
     pub fn accept(&mut self, position: usize, data_type: &DataType) -> bool {
         self.objection(position, data_type).is_none()
+    }
+
+    /// How far the column's kind of number matters, if the rules do more than compare it.
+    pub fn reach(&self, position: usize) -> Option<Reach> {
+        let (compiler, rules) = self.rules.as_deref()?;
+        let uses =
+            self.computed.get_or_init(|| compiler.columns_computed(rules).unwrap_or_default());
+        uses.iter().filter(|(name, _)| *name == self.names[position]).map(|&(_, it)| it).max()
     }
 
     /// Whether the column can be nothing but text.

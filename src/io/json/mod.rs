@@ -4,6 +4,8 @@ mod columns;
 mod excerpt;
 mod fill;
 mod infer;
+mod keys;
+mod line_check;
 mod records;
 mod stream;
 
@@ -34,6 +36,9 @@ pub(super) fn open<R: Records>(
     mut options: Options,
     notes: &mut Notes,
 ) -> Result<Box<dyn Batches>> {
+    if options.carries_json && !options.added_keys.is_empty() {
+        notes.taken_keys = keys::taken(&mut input, &options)?;
+    }
     if !options.infers_types() || (options.keeps_objects && !options.keeps_others) {
         return second_pass::<R>(input, Vec::new(), &options);
     }

@@ -416,3 +416,104 @@ fn an_ambiguous_cell_is_answered_at_once_where_the_rules_need_text() {
     pipe.send("soon\n");
     assert_eq!(pipe.close().status, 0);
 }
+
+fn rejects(folder: &Folder) -> String {
+    std::fs::read_to_string(folder.0.path().join("bad")).unwrap()
+}
+
+#[test]
+fn a_pause_changes_neither_the_rows_nor_the_rejects() {
+    let folder = with_rules("rule r: n > 5").with("n.schema", "n: Int?");
+    let good = "{\"n\":7}\n";
+    for (pieces, rows, bad) in [
+        (&[good, "[\n", good, good][..], 3, "[\n"),
+        (&[good, "[{\"n\":6},", "{\"n\"\n", good], 2, "[{\"n\":6},{\"n\"\n"),
+        (&[good, "[]", " worker started\n", good], 2, "[] worker started\n"),
+        (&["{\"n\":\n", good, good], 2, "{\"n\":\n"),
+        (&["{\"n\":6,\"l\":[\n{\"n\":9}\n", "]}\n", good], 2, ""),
+        (&["starting up\n", good, good], 2, "starting up\n"),
+        (&["1,5 up\n1,6 ready\n", good], 1, "1,5 up\n1,6 ready\n"),
+        (&["# version 1 of the worker\n", good], 1, "# version 1 of the worker\n"),
+        (&["--- started ---\n", good], 1, "--- started ---\n"),
+        (&["1,\"n\":6}\n", good], 1, "1,\"n\":6}\n"),
+    ] {
+        std::fs::write(folder.0.path().join("in"), pieces.concat()).unwrap();
+        for options in ["", " --schema n.schema"] {
+            let line = format!("--filter --loose-input --rejects bad{options}");
+            let file = folder.run(&format!("eval r.rules in {line}"));
+            assert_eq!((file.output.lines().count(), &*rejects(&folder)), (rows, bad));
+            let mut pipe = Pipe::to(&folder, &format!("eval r.rules - {line}"));
+            pieces.iter().for_each(|piece| _ = pipe.send(piece).pause());
+            let run = pipe.close();
+            assert_eq!((run.status, run.output, &*rejects(&folder)), (0, file.output, bad));
+        }
+    }
+}
+
+#[test]
+fn a_pipe_says_where_it_cannot_tell_a_good_line_from_a_bad_one() {
+    let folder = with_rules("rule r: n > 5");
+    let mut pipe = Pipe::to(&folder, "eval r.rules - --filter --loose-input --rejects bad");
+    pipe.send("{\"n\":\n{\"n\":7}\n").expect_message("line 1: this line is cut off, or goes on");
+    pipe.send("{\"n\":8}");
+    assert_eq!([(); 2].map(|()| pipe.answer()), ["{\"n\":7}", "{\"n\":8}"]);
+    pipe.send(" and more\n").expect_message("the start of this line came earlier");
+    assert_eq!((pipe.close().status, &*rejects(&folder)), (0, "{\"n\":\n{\"n\":8} and more\n"));
+}
+
+#[test]
+fn a_banner_is_refused_without_loose_input_and_a_header_is_no_banner() {
+    let folder = with_rules("rule r: n IS NOT NULL").with("banner", "starting up\n{\"n\":7}\n");
+    assert!(folder.refusal("eval r.rules banner").contains("line 1: bad JSON"));
+    let run = row_by_row(&folder, "eval r.rules - --loose-input", "n\n{\"a\":7}\n");
+    assert_eq!((&*run.output, &*run.messages), ("{\"row\":0,\"matched\":[\"r\"]}\n", ""));
+}
+
+#[test]
+fn widening_is_told_where_a_rule_computes_with_the_column() {
+    for (test, csv, is_told) in [
+        ("n * n > 0", "n\n4294967296\n1.5\n", true),
+        ("n * n > 0", "n\n4294967296\n9223372036854775808\n", true),
+        ("max(n, 1) * 0.1 == 0.3", "n\n3\n1.5\n", true),
+        ("coalesce(n, 3) * 0.1 == 0.3", "n\nNA\n1.5\n", true),
+        ("n > 0", "n\n9007199254740993\n1.5\n", true),
+        ("n * n > 0", "n\nNA\n1.5\n", false),
+        ("coalesce(n, 0) > 1 AND m * 2 > 1", "n,m\n1,1\n1.5,2\n", false),
+    ] {
+        let run = row_by_row(&with_rules(&format!("rule r: {test}")), "eval r.rules -", csv);
+        let names_line = run.messages.contains("standard input, line 3: with");
+        assert_eq!((run.status, names_line), (0, is_told), "{test}: {}", run.messages);
+    }
+}
+
+#[test]
+fn a_column_without_a_name_is_in_the_header_only_if_the_pipe_ever_fills_it() {
+    let folder = with_rules("rule r: n > 5");
+    for (last, output) in [("11,c,x\n", "n,m,column_3\n11,c,x\n"), ("11,c,\n", "n,m\n11,c\n")] {
+        let mut pipe = Pipe::to(&folder, "eval r.rules - --filter --format csv");
+        pipe.send("sep=,\nn,m,\n3,1,\n").pause().send(last);
+        let run = pipe.close();
+        assert_eq!((run.status, &*run.output, &*run.messages), (0, output, ""));
+    }
+}
+
+#[test]
+fn an_open_pipe_keeps_the_key_that_its_first_clash_brought() {
+    let folder = with_rules("rule r: n > 5");
+    let mut pipe = Pipe::to(&folder, "eval r.rules - --annotate");
+    assert_eq!(pipe.send("{\"n\":1}\n").answer(), r#"{"n":1,"matched":[]}"#);
+    for _ in 0..2 {
+        assert_eq!(pipe.send("{\"matched\":0}\n").answer(), r#"{"matched":0,"_matched":[]}"#);
+        assert_eq!(pipe.send("{\"n\":1}\n").answer(), r#"{"n":1,"_matched":[]}"#);
+    }
+    assert_eq!(pipe.close().messages.matches("writes `_matched` from there on").count(), 1);
+}
+
+#[test]
+fn a_yaml_record_is_answered_once_the_next_has_come() {
+    let folder = with_rules("rule r: n > 5");
+    let mut pipe = Pipe::to(&folder, "eval r.rules -");
+    pipe.send("- n: 7\n- n: 1\n  note: more than the parser reads ahead\n");
+    assert_eq!(pipe.answer(), r#"{"row":0,"matched":["r"]}"#);
+    assert_eq!(pipe.close().output, "{\"row\":1,\"matched\":[]}\n");
+}

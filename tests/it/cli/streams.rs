@@ -34,7 +34,7 @@ fn each_line_of_an_open_pipe_is_answered_before_the_next_is_sent() {
         let mut answers = BufReader::new(output).lines();
         for round in 0..3 {
             if round > 0 && options.contains("loose") {
-                input.write_all(b"{\"n\":\n").unwrap();
+                input.write_all(b"{\"n\":1\n").unwrap();
             }
             input.write_all(b"{\"n\": 2, \"z\": 1.0}\n").unwrap();
             assert!(answers.next().unwrap().unwrap().ends_with(answer), "{options}");
@@ -77,18 +77,56 @@ fn a_verdict_never_takes_a_key_of_its_record() {
 {"n":2,"matched":1,"_matched":2}
 {"n":2,"s":{"matched":"}"},"sc\u006fre":0}
 "#;
-    let annotated = r#"{"score":0.0,"matched":[]}
-{"n":2,"matched":1,"_matched":2,"score":1.0,"__matched":["r"]}
-{"n":2,"s":{"matched":"}"},"sc\u006fre":0,"_score":1.0,"matched":["r"]}
+    let annotated = r#"{"_score":0.0,"__matched":[]}
+{"n":2,"matched":1,"_matched":2,"_score":1.0,"__matched":["r"]}
+{"n":2,"s":{"matched":"}"},"sc\u006fre":0,"_score":1.0,"__matched":["r"]}
 "#;
     let line = "eval n.rules in.jsonl --annotate --mode score --threshold 1";
     assert_eq!(folder(input.as_bytes()).output(line), annotated);
 }
 
 #[test]
+fn one_key_serves_a_whole_file_wherever_the_clash_is() {
+    // The key lies across the end of the first read, and then beyond it.
+    for padding in [(1 << 17) - 19, 1 << 18] {
+        let input = format!("{{\"s\":\"{}\"}}\n{{\"n\":2,\"matched\":1}}\n", "x".repeat(padding));
+        let output = folder(input.as_bytes()).output("eval n.rules in.jsonl --annotate");
+        assert_eq!(output.matches("\"_matched\":[").count(), 2);
+    }
+    let nested = folder(br#"{"n":2,"s":{"matched":1}}"#).output("eval n.rules in.jsonl --annotate");
+    assert!(nested.ends_with("},\"matched\":[\"r\"]}\n"));
+}
+
+#[test]
+fn arrays_of_any_length_are_still_records_under_loose_input() {
+    let many = vec!["{\"n\":2}"; 200_000];
+    for (input, rows) in [
+        ("[\n{\"n\":2}\n]\n[]\n[{\"n\":2}\n,{\"n\":2}]{\"n\":2}".to_owned(), 4),
+        (format!("[{}]", many.join(",")), many.len()),
+        (format!("[\n{}\n]\n", many.join(",\n")), many.len()),
+        (many.concat(), many.len()),
+    ] {
+        let line = "eval n.rules in.jsonl --loose-input --filter --max-record-bytes 1000";
+        assert_eq!(folder(input.as_bytes()).output(line).lines().count(), rows);
+    }
+    // Its records have been given out, so no part of it can be rejected.
+    for end in ["\n{\"n\":2}]", "] and more"] {
+        let folder = folder(format!("[\n{{\"n\":2}},\n{{\"n\":2}}{end}").as_bytes());
+        assert_eq!(folder.run("eval n.rules in.jsonl --loose-input").status, 1);
+    }
+}
+
+#[test]
 fn loose_input_loses_no_line() {
     let long = format!("{{\"n\":2,\"s\":\"{}\"}}", "é".repeat(200_000));
-    let bad: [&[u8]; 9] = [
+    let bad: [&[u8]; 16] = [
+        b"[",
+        b"[{\"n\":2},{\"n\"",
+        b"[{\"n\":2}, 3]",
+        b"[{\"n\":2}] and more",
+        b"[] worker started",
+        b"{\"n\":2}{\"n\":",
+        b"[{\"n\":2},{\"s\":\"\xff\"}]",
         b"{\"n\":",
         b"{\"n\":2,\"s\":\"\xc3",
         b"{\"n\":2}\xff",
