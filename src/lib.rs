@@ -69,7 +69,7 @@ pub use analysis::findings::{Finding, FindingKind};
 pub use analysis::why::Why;
 pub use analysis::{Diff, Explainer, Stages};
 pub use diagnostic::{Diagnostic, Error, ErrorKind, Location, Result, Source, Violation};
-pub use engine::{Compiler, Hits, ProgramCache, Reloadable, Version};
+pub use engine::{Compiler, Evaluated, Hits, ProgramCache, Reloadable, Version};
 pub use exec::{
     BadLine, FieldHandle, JsonLines, Matches, Output, Program, Record, Scratch, Verdict,
 };

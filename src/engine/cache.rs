@@ -21,6 +21,16 @@ use crate::types::Ty;
 const KEPT_PROGRAMS: RangeInclusive<usize> = 16..=256;
 const KEPT_RULES: usize = 8192;
 
+/// What [`ProgramCache::evaluate_structs`] gives.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Evaluated {
+    /// A row for each record.
+    pub matches: Matches,
+    /// The mismatches that [`Compiler::loose_rules`] let pass.
+    pub warnings: Vec<Diagnostic>,
+}
+
 /// One rule set, compiled on demand for each schema that comes. It keeps a bounded number of the
 /// programs used last. Single records share one program, whatever their shapes.
 ///
@@ -127,14 +137,14 @@ impl ProgramCache {
     ///
     /// let cache = ProgramCache::new(Compiler::new(), RuleSet::named("rule adult: age >= 18"))?;
     /// let ages = [Value::Int(31), Value::from("old"), Value::Float(18.5)];
-    /// let (matches, _) = cache.evaluate_structs(ages.map(|age| Value::Struct(vec![("age".into(), age)])))?;
-    /// assert_eq!(matches.counts(), [2]);
+    /// let evaluated = cache.evaluate_structs(ages.map(|age| Value::Struct(vec![("age".into(), age)])))?;
+    /// assert_eq!(evaluated.matches.counts(), [2]);
     /// # Ok::<(), rulejit::Error>(())
     /// ```
     pub fn evaluate_structs<'v>(
         &self,
         records: impl IntoIterator<Item = Value<'v>>,
-    ) -> Result<(Matches, Vec<Diagnostic>)> {
+    ) -> Result<Evaluated> {
         let mut input = WholeInput::new(self.schemaless()?);
         self.with_record(|shared| {
             records.into_iter().try_for_each(|members| {
@@ -151,7 +161,7 @@ impl ProgramCache {
                 input.add(record)
             })
         })?;
-        input.finish()
+        input.finish().map(|(matches, warnings)| Evaluated { matches, warnings })
     }
 
     /// Lends a record of the schemaless program. No lock is held meanwhile, since a host function may call back.

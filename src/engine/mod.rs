@@ -7,7 +7,7 @@ mod hits;
 mod recent;
 mod reload;
 
-pub use cache::ProgramCache;
+pub use cache::{Evaluated, ProgramCache};
 pub use compiler::Compiler;
 pub use hits::Hits;
 pub use reload::{Reloadable, Version};

@@ -74,14 +74,18 @@ impl Program {
 impl JsonLines {
     /// Evaluates the next whole lines. Each that is not blank is a row, and the last needs no line end.
     ///
-    /// A line that is no JSON object is an error that names its line and column, or else a [`BadLine`].
+    /// A line that is no JSON object is an error that names its line and column, or else one of the
+    /// [rejects](Self::rejects). After an error the buffer has no rows, but all its lines have been counted.
     pub fn evaluate(&mut self, buffer: &[u8]) -> Result<&Matches> {
-        let is_loose = self.program.0.checked.is_input_loose;
+        let (is_loose, earlier_lines) = (self.program.0.checked.is_input_loose, self.lines.count);
         let outcome = match self.program.is_schemaless() {
             true => self.spread(buffer, simdutf8::basic::from_utf8(buffer).ok(), is_loose),
             false => self.one_by_one(buffer),
         };
-        outcome.inspect_err(|_| self.matches.clear())?;
+        outcome.inspect_err(|_| {
+            self.matches.clear();
+            self.lines.abandon(buffer, earlier_lines);
+        })?;
         Ok(&self.matches)
     }
 
@@ -206,7 +210,7 @@ impl JsonLines {
     }
 
     /// The lines of the last buffer that were passed over.
-    pub fn bad_lines(&self) -> &[BadLine] {
+    pub fn rejects(&self) -> &[BadLine] {
         &self.lines.bad
     }
 

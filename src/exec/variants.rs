@@ -7,7 +7,7 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use arrow_schema::Schema;
-use hashbrown::HashSet;
+use hashbrown::{HashMap, HashSet};
 
 use super::checked::Checked;
 use super::executable::Executable;
@@ -16,8 +16,9 @@ use super::settings::Settings;
 use crate::check::{self, AbsentField};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::front::RuleSet;
+use crate::front::ast::{ExprKind, Name, ParsedRule, Tree};
 use crate::host::{Object, Value};
-use crate::project::has_only_json_kinds;
+use crate::project::{Survey, has_only_json_kinds};
 use crate::settings::Mode;
 use crate::types::Ty;
 
@@ -50,6 +51,45 @@ impl Holding {
     }
 }
 
+/// The names in `tree` that meet another in one test or sum, as in `a + b > c`.
+fn names_that_meet<'t, 's>(tree: &'t Tree<'s>) -> Vec<&'t Name<'s>> {
+    // Operands come before their users. Each node hands up the names that are still alone.
+    let (mut met, mut below) = (Vec::new(), Vec::<(bool, Option<&Name<'_>>)>::new());
+    for node in &tree.nodes {
+        let operands = node.kind.operands();
+        let mut named = operands.iter().map(|id| below[id.0 as usize]).filter(|it| it.0);
+        below.push(match &node.kind {
+            ExprKind::Name(name) => (true, Some(name)),
+            ExprKind::And(_) | ExprKind::Or(_) => (false, None),
+            _ if named.clone().count() > 1 => {
+                met.extend(named.filter_map(|it| it.1));
+                (true, None)
+            }
+            _ => named.next().unwrap_or_default(),
+        });
+    }
+    met
+}
+
+/// The fields that meet another, also by way of a rule's value. Even where one is absent, its type
+/// would tell what the other must be, and so make or hide a mismatch.
+fn fields_that_meet(rules: &[ParsedRule<'_>]) -> HashSet<String> {
+    let mut unreached: HashMap<_, _> = rules.iter().map(|rule| (&*rule.name, rule)).collect();
+    let mut pending: Vec<_> =
+        rules.iter().flat_map(|rule| &rule.body).flat_map(names_that_meet).collect();
+    let mut fields = HashSet::new();
+    while let Some(name) = pending.pop() {
+        fields.insert(name.steps.join("."));
+        let referent = name.bare().and_then(|name| unreached.remove(name));
+        for node in referent.iter().flat_map(|rule| &rule.body).flat_map(|tree| &tree.nodes) {
+            if let ExprKind::Name(name) = &node.kind {
+                pending.push(name);
+            }
+        }
+    }
+    fields
+}
+
 pub(crate) struct Variants {
     pub(super) settings: Settings,
     pub(super) rules: RuleSet,
@@ -70,8 +110,10 @@ impl Variants {
         let checked = settings.checked(rules, schema, AbsentField::Dynamic)?;
         let plain = Arc::new(Executable::new(checked, None, settings.engine)?);
         let scores = plain.checked.mode == Mode::Score;
-        let names = settings.parse(rules, |parsed| {
-            Ok(check::columns_typed_when_missing(parsed.rules, &settings.extensions, scores))
+        let (names, meeting) = settings.parse(rules, |parsed| {
+            let names =
+                check::columns_typed_when_missing(parsed.rules, &settings.extensions, scores);
+            Ok((names, fields_that_meet(parsed.rules)))
         })?;
         Ok(Self {
             settings: settings.clone(),
@@ -79,7 +121,7 @@ impl Variants {
             compared: None,
             schema: schema.clone(),
             plain,
-            typed_when_missing: names.into_iter().collect(),
+            typed_when_missing: names.into_iter().chain(meeting).collect(),
             others: Mutex::default(),
         })
     }
@@ -112,6 +154,26 @@ impl Variants {
             .iter()
             .enumerate()
             .all(|(path, holding)| self.suits(path, self.type_in(variant, path), holding))
+    }
+
+    /// The mismatches of a whole `input` on `variant`, which ran the records that `own` is of. A type that
+    /// none of those had is left from other records, and must excuse no value.
+    pub(super) fn mismatches_on(
+        &self,
+        variant: &Executable,
+        own: &Survey,
+        input: &Survey,
+    ) -> Vec<Diagnostic> {
+        let (plain, mut without_spare) = (&self.plain.checked.symbols, input.clone());
+        let is_spare = |&path: &usize| !own.has_seen(path) && self.type_in(variant, path).is_some();
+        (0..plain.paths.len()).filter(is_spare).for_each(|path| without_spare.forget(path));
+        let (mut found, others) =
+            (input.mismatches(&variant.checked.symbols), without_spare.mismatches(plain));
+        let is_of_spare =
+            |it: &Diagnostic| !others.iter().any(|other| other.offset() == it.offset());
+        found.extend(input.mismatches(plain).into_iter().filter(is_of_spare));
+        found.sort_by_key(Diagnostic::offset);
+        found
     }
 
     /// A new variant keeps those types of the last one that the record allows, so that records which
@@ -167,6 +229,7 @@ impl Variants {
                 && faults.iter().any(|fault| fault.covers(&used.place))
         });
         variant.symbols.uses.extend(unmet.cloned());
+        variant.symbols.uses.sort_by_key(|used| used.place.offset());
     }
 }
 

@@ -55,8 +55,8 @@ pub(crate) struct WholeInput {
     program: Program,
     matches: Matches,
     survey: Survey,
-    /// The variants that have run.
-    variants: Vec<Arc<Executable>>,
+    /// The variants that have run, each with what its records had.
+    variants: Vec<(Arc<Executable>, Survey)>,
 }
 
 impl WholeInput {
@@ -78,8 +78,9 @@ impl WholeInput {
         record.evaluate().map_err(|error| error.on_row(row))?.add_to(&mut self.matches);
         let Record { reading, verdict, .. } = record.in_use();
         self.survey.merge(&reading.survey);
-        if !self.variants.iter().any(|known| known.id == verdict.program.0.id) {
-            self.variants.push(verdict.program.0.clone());
+        match self.variants.iter_mut().find(|known| known.0.id == verdict.program.0.id) {
+            Some((_, own)) => own.merge(&reading.survey),
+            None => self.variants.push((verdict.program.0.clone(), reading.survey.clone())),
         }
         Ok(())
     }
@@ -87,7 +88,12 @@ impl WholeInput {
     /// Also gives the mismatches that loose rules let pass.
     pub(crate) fn finish(self) -> Result<(Matches, Vec<Diagnostic>)> {
         // A value is of use if it is to any variant.
-        let each = self.variants.iter().map(|it| self.survey.mismatches(&it.checked.symbols));
+        let each = self.variants.iter().map(|(variant, own)| match &self.program.1 {
+            Some(all) if !variant.checked.typed_paths.is_empty() => {
+                all.mismatches_on(variant, own, &self.survey)
+            }
+            _ => self.survey.mismatches(&variant.checked.symbols),
+        });
         let common = each.reduce(|mut common, next| {
             common.retain(|kept| next.iter().any(|other| other.offset() == kept.offset()));
             common

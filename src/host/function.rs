@@ -184,9 +184,13 @@ impl Function {
             return Err(format!("it returned {} but declares {}", value.ty(), self.result).into());
         }
         let scalars = value.as_list().unwrap_or(std::slice::from_ref(value));
-        let is_too_large = |scalar: &&Value<'_>| matches!(scalar, Value::UInt(number) if i64::try_from(*number).is_err());
+        let too_large = |scalar: &Value<'_>| match *scalar {
+            Value::UInt(number) if i64::try_from(number).is_err() => Some(number.into()),
+            Value::BigInt(number) if i64::try_from(number).is_err() => Some(number),
+            _ => None,
+        };
         if *result.item().unwrap_or(result) == Ty::Int
-            && let Some(Value::UInt(number)) = scalars.iter().find(is_too_large)
+            && let Some(number) = scalars.iter().find_map(too_large)
         {
             return Err(
                 format!("it returned {number}, but an Int is a signed 64-bit integer").into()

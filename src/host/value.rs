@@ -118,6 +118,8 @@ pub enum Value<'a> {
     /// A float that was stored in 32 bits, so that literals beside it are rounded likewise. Functions are
     /// given a Float instead.
     Float32(f32),
+    /// An integer of up to 38 digits, as JSON may have. Functions are never given one.
+    BigInt(i128),
 }
 
 impl<'a> Value<'a> {
@@ -138,6 +140,7 @@ impl<'a> Value<'a> {
             Self::Float32(number) => Some((*number).into()),
             Self::Int(number) => Some(*number as f64),
             Self::UInt(number) => Some(*number as f64),
+            Self::BigInt(number) => Some(*number as f64),
             Self::Decimal(digits, scale) => Datum::Decimal(*digits, *scale).to_float(),
             _ => None,
         }
@@ -184,7 +187,7 @@ impl<'a> Value<'a> {
     pub(crate) fn exactly(datum: Datum<'a>) -> Self {
         match datum {
             Datum::Int(whole) if i64::try_from(whole).is_err() => {
-                u64::try_from(whole).map_or(Self::Decimal(whole, 0), Self::UInt)
+                u64::try_from(whole).map_or(Self::BigInt(whole), Self::UInt)
             }
             Datum::Decimal(digits, scale) => Self::Decimal(digits, scale),
             Datum::List(items) => Self::List(items.iter().copied().map(Self::exactly).collect()),
@@ -201,6 +204,7 @@ impl<'a> Value<'a> {
             Self::Bool(truth) => Value::Bool(*truth),
             Self::Int(number) => Value::Int(*number),
             Self::UInt(number) => Value::UInt(*number),
+            Self::BigInt(number) => Value::BigInt(*number),
             Self::Float(number) => Value::Float(*number),
             Self::Float32(number) => Value::Float32(*number),
             Self::Decimal(digits, scale) => Value::Decimal(*digits, *scale),
@@ -224,6 +228,7 @@ impl<'a> Value<'a> {
             Self::Bool(truth) => Datum::Bool(*truth),
             Self::Int(number) => Datum::Int((*number).into()),
             Self::UInt(number) => Datum::Int((*number).into()),
+            Self::BigInt(number) => Datum::Int(*number),
             Self::Float(number) => Datum::Float(*number),
             Self::Float32(number) => Datum::Float(widened_as_spelt(*number)),
             Self::Decimal(digits, scale) => Datum::Decimal(*digits, *scale),
@@ -248,7 +253,7 @@ impl<'a> Value<'a> {
             Self::Missing => Ty::Null,
             Self::Bool(_) => Ty::Bool,
             Self::Int(_) => Ty::Int,
-            Self::UInt(_) => Ty::BigInt,
+            Self::UInt(_) | Self::BigInt(_) => Ty::BigInt,
             Self::Float(_) => Ty::Float,
             Self::Float32(_) => Ty::Float32,
             &Self::Decimal(_, scale) => Ty::Decimal { precision: MAX_DIGITS, scale },

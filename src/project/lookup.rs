@@ -71,7 +71,7 @@ impl Path {
 pub(crate) fn has_only_json_kinds(value: &Value<'_>) -> bool {
     match value {
         Value::Missing | Value::Bool(_) | Value::Int(_) | Value::UInt(_) | Value::Float(_) => true,
-        Value::Str(_) | Value::Struct(_) => true,
+        Value::BigInt(_) | Value::Str(_) | Value::Struct(_) => true,
         Value::Float32(_) | Value::Decimal(..) | Value::Timestamp(_) | Value::Duration(_) => false,
         Value::List(items) => items.iter().all(has_only_json_kinds),
     }

@@ -98,7 +98,7 @@ impl Projector {
             if let Ok(value) = self.value_at(path, &record, 0, arena)
                 && !value.is_missing()
             {
-                group.insert(path, whole_numbers(value, arena));
+                group.insert(path, value);
             }
         }
         Ok(())
@@ -173,16 +173,5 @@ impl Projector {
         fields: &mut (impl FieldValues<'r> + ?Sized),
     ) {
         self.targets[path].project(value, arena, fields);
-    }
-}
-
-/// A [`Value`](crate::Value) holds an integer beyond 64 bits as a decimal; this makes it an integer again.
-fn whole_numbers<'r>(value: Datum<'r>, arena: &'r Bump) -> Datum<'r> {
-    match value {
-        Datum::Decimal(whole, 0) => Datum::Int(whole),
-        Datum::List(items) => Datum::List(
-            arena.alloc_slice_fill_iter(items.iter().map(|&item| whole_numbers(item, arena))),
-        ),
-        _ => value,
     }
 }

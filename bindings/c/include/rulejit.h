@@ -148,7 +148,8 @@ RulejitReport *rulejit_lines_new(const RulejitProgram *program,
 
 // Evaluates the stream's next whole lines, the `length` bytes at `text`. Each line that is not blank is
 // a row, and the last needs no line end. One that is no JSON object is an error whose message has the
-// line in the stream and the column. After an error there are no rows.
+// line in the stream and the column. After an error there are no rows, but all the buffer's
+// lines have been counted.
 //
 // A stream of another program goes on with `program`: its lines keep their numbers, and its
 // mismatches start afresh.
@@ -170,6 +171,15 @@ bool rulejit_lines_row(const RulejitLines *lines,
 // Under the option "loose_input", a warning for each line of the last buffer that is no JSON object, and
 // has no row. The report lasts until the stream is next evaluated or finished.
 const RulejitReport *rulejit_lines_rejects(const RulejitLines *lines);
+
+// For the warning at `index` in `rulejit_lines_rejects`, writes its line's number in the stream, from 1, and
+// where that line is in the last buffer, without its line end. Any of the three may be NULL. False if there
+// is no such warning.
+bool rulejit_lines_reject(const RulejitLines *lines,
+                          size_t index,
+                          uint64_t *line,
+                          size_t *start,
+                          size_t *length);
 
 // Without a schema, a warning for each field that has had values so far, none of which some rule could
 // use. The report lasts until the stream is next evaluated or finished.
@@ -377,13 +387,14 @@ RulejitReport *rulejit_record_set_timestamp(RulejitRecord *record,
                                             const RulejitField *field,
                                             int64_t microseconds);
 
-// Sets a field to the value of the `length` bytes of JSON at `json`, such as a list, an object or an
-// unsigned 64-bit integer. Unlike the others, this allocates.
+// Sets one field to the value of the `length` bytes of JSON at `json`, such as a list, an object or an
+// integer of up to 38 digits. Inside a list or an object, an integer beyond 64 bits is rounded to a float.
+// Unlike the others, this allocates.
 RULEJIT_MUST_USE
-RulejitReport *rulejit_record_set_json(RulejitRecord *record,
-                                       const RulejitField *field,
-                                       const char *json,
-                                       size_t length);
+RulejitReport *rulejit_record_set_json_value(RulejitRecord *record,
+                                             const RulejitField *field,
+                                             const char *json,
+                                             size_t length);
 
 // Evaluates the fields as they are now. After an error the verdict lists nothing.
 RULEJIT_MUST_USE RulejitReport *rulejit_record_evaluate(RulejitRecord *record);

@@ -53,7 +53,8 @@ pub extern "C" fn rulejit_lines_new(
 
 /// Evaluates the stream's next whole lines, the `length` bytes at `text`. Each line that is not blank is
 /// a row, and the last needs no line end. One that is no JSON object is an error whose message has the
-/// line in the stream and the column. After an error there are no rows.
+/// line in the stream and the column. After an error there are no rows, but all the buffer's
+/// lines have been counted.
 ///
 /// A stream of another program goes on with `program`: its lines keep their numbers, and its
 /// mismatches start afresh.
@@ -96,10 +97,15 @@ pub extern "C" fn rulejit_lines_row(
 ) -> bool {
     let lines = lines.filter(|lines| row < lines.matches.rows());
     let Some(line) = lines.and_then(|lines| lines.lines.rows().get(row)) else { return false };
-    for (place, value) in [(start, line.start), (length, line.len())] {
-        place.into_iter().for_each(|place| _ = place.write(value));
-    }
+    write(start, line.start);
+    write(length, line.len());
     true
+}
+
+fn write<T>(place: Option<&mut MaybeUninit<T>>, value: T) {
+    if let Some(place) = place {
+        place.write(value);
+    }
 }
 
 /// Under the option "loose_input", a warning for each line of the last buffer that is no JSON object, and
@@ -107,8 +113,26 @@ pub extern "C" fn rulejit_lines_row(
 #[unsafe(no_mangle)]
 pub extern "C" fn rulejit_lines_rejects(lines: Option<&RulejitLines>) -> Option<&RulejitReport> {
     let RulejitLines { lines, rejects, .. } = lines?;
-    let causes = || lines.bad_lines().iter().map(|bad| bad.cause.clone()).collect::<Vec<_>>();
+    let causes = || lines.rejects().iter().map(|bad| bad.cause.clone()).collect::<Vec<_>>();
     unless_panic(|| rejects.get_or_init(|| RulejitReport::of_warnings(&causes())))
+}
+
+/// For the warning at `index` in `rulejit_lines_rejects`, writes its line's number in the stream, from 1, and
+/// where that line is in the last buffer, without its line end. Any of the three may be NULL. False if there
+/// is no such warning.
+#[unsafe(no_mangle)]
+pub extern "C" fn rulejit_lines_reject(
+    lines: Option<&RulejitLines>,
+    index: usize,
+    line: Option<&mut MaybeUninit<u64>>,
+    start: Option<&mut MaybeUninit<usize>>,
+    length: Option<&mut MaybeUninit<usize>>,
+) -> bool {
+    let Some(bad) = lines.and_then(|lines| lines.lines.rejects().get(index)) else { return false };
+    write(line, bad.line);
+    write(start, bad.bytes.start);
+    write(length, bad.bytes.len());
+    true
 }
 
 /// Without a schema, a warning for each field that has had values so far, none of which some rule could

@@ -232,11 +232,12 @@ pub extern "C" fn rulejit_record_set_timestamp(
     })
 }
 
-/// Sets a field to the value of the `length` bytes of JSON at `json`, such as a list, an object or an
-/// unsigned 64-bit integer. Unlike the others, this allocates.
+/// Sets one field to the value of the `length` bytes of JSON at `json`, such as a list, an object or an
+/// integer of up to 38 digits. Inside a list or an object, an integer beyond 64 bits is rounded to a float.
+/// Unlike the others, this allocates.
 #[unsafe(no_mangle)]
 #[must_use]
-pub unsafe extern "C" fn rulejit_record_set_json(
+pub unsafe extern "C" fn rulejit_record_set_json_value(
     record: Option<&mut RulejitRecord>,
     field: Option<&RulejitField>,
     json: *const c_char,
@@ -246,9 +247,18 @@ pub unsafe extern "C" fn rulejit_record_set_json(
         let refusal = |cause| Error::new(ErrorKind::Input, format!("bad JSON value: {cause}"));
         // SAFETY: the header asks for `length` bytes.
         let json = unsafe { bytes(json, length, "json") };
+        let exact = json.as_ref().ok().and_then(|json| big_int(json));
         let json = json.and_then(|json| serde_json::from_slice(json).map_err(refusal));
-        set(record, field, json.as_ref().ok().map(value_of)).and(json.map(drop))
+        let value = json.as_ref().ok().map(|json| exact.unwrap_or_else(|| value_of(json)));
+        set(record, field, value).and(json.map(drop))
     })
+}
+
+/// An integer that serde_json would round.
+fn big_int(json: &[u8]) -> Option<Value<'static>> {
+    let whole: i128 = str::from_utf8(json).ok()?.trim().parse().ok()?;
+    let is_small = i64::try_from(whole).is_ok() || u64::try_from(whole).is_ok();
+    (!is_small && whole.unsigned_abs() < 10_u128.pow(38)).then_some(Value::BigInt(whole))
 }
 
 /// The parser has bounded its depth.

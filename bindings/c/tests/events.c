@@ -133,6 +133,14 @@ static void malformed_json_is_an_error_with_its_place(void) {
     OK(rulejit_evaluate_json_lines(loose, TEXT("{,}\n{\"id\": 7}"), lines));
     EXPECT(rulejit_matches_rows(rulejit_lines_matches(lines)) == 1 && rulejit_report_count(rulejit_lines_rejects(lines)) == 1);
     EXPECT(strstr(rulejit_report_text(rulejit_lines_rejects(lines)), "line 5, column 2"));
+
+    uint64_t line;
+    size_t start, length;
+    REFUSED(rulejit_evaluate_json_lines(program, TEXT("bad\n{}\n{}\n"), lines), INPUT, "line 7,");
+    OK(rulejit_evaluate_json_lines(loose, TEXT("{}\nbad\r\n\n[1, 2]"), lines));
+    EXPECT(rulejit_lines_reject(lines, 0, &line, &start, &length) && line == 11 && start == 3 && length == 3);
+    EXPECT(rulejit_lines_reject(lines, 1, NULL, &start, &length) && start == 9 && length == 6);
+    EXPECT(!rulejit_lines_reject(lines, 2, &line, &start, &length) && !rulejit_lines_reject(NULL, 0, NULL, NULL, NULL));
     rulejit_lines_free(lines);
     rulejit_record_free(record);
     rulejit_program_free(loose);
@@ -162,6 +170,18 @@ static void a_value_that_no_rule_can_use_is_told_of(void) {
     rulejit_program_free(program);
 }
 
+static void a_long_integer_is_set_exactly(void) {
+    RulejitProgram *program = compile("rule odd: id % 2 == 1", NO_OPTIONS);
+    RulejitField *id = field_of(program, "id");
+    RulejitRecord *record = record_of(program);
+    OK(rulejit_record_set_json_value(record, id, TEXT(" 18446744073709551617")));
+    EXPECT(evaluated(record) == 1);
+    REFUSED(rulejit_record_set_json_value(record, id, TEXT("+18446744073709551617")), INPUT, "bad JSON");
+    rulejit_record_free(record);
+    rulejit_field_free(id);
+    rulejit_program_free(program);
+}
+
 static void fields_are_set_one_by_one(void) {
     RulejitProgram *program = compile(RULES, NO_OPTIONS), *other = compile(RULES, NO_OPTIONS);
     RulejitField *age = field_of(program, "user.age"), *id = field_of(program, "id"), *roles = field_of(program, "roles");
@@ -171,12 +191,12 @@ static void fields_are_set_one_by_one(void) {
     rulejit_program_free(other);
     OK(rulejit_record_set_float(record, age, 18.5));
     OK(rulejit_record_set_text(record, id, "77", 1));
-    OK(rulejit_record_set_json(record, roles, TEXT("[\"guest\", \"staff\"]")));
+    OK(rulejit_record_set_json_value(record, roles, TEXT("[\"guest\", \"staff\"]")));
     EXPECT(evaluated(record) == 7);
     OK(rulejit_record_set_missing(record, age));
     REFUSED(rulejit_record_set_text(record, id, TEXT("\xff")), INPUT, "not UTF-8");
     EXPECT(evaluated(record) == 4);
-    REFUSED(rulejit_record_set_json(record, roles, TEXT("[1,")), INPUT, "line 1 column 3");
+    REFUSED(rulejit_record_set_json_value(record, roles, TEXT("[1,")), INPUT, "line 1 column 3");
     EXPECT(evaluated(record) == 0);
     OK(rulejit_record_read_json(record, TEXT("{\"user\": {\"age\": 40}}")));
     OK(rulejit_record_set_int(record, id, 7));
@@ -308,7 +328,7 @@ int main(void) {
     void (*tests[])(void) = {
         an_event_has_one_verdict_alone_and_among_lines, malformed_json_is_an_error_with_its_place,
         a_value_that_no_rule_can_use_is_told_of, fields_are_set_one_by_one, a_declared_schema_types_and_checks_the_fields,
-        steady_use_allocates_nothing, rules_are_replaced_while_threads_evaluate, null_arguments_are_refused,
+        a_long_integer_is_set_exactly, steady_use_allocates_nothing, rules_are_replaced_while_threads_evaluate, null_arguments_are_refused,
     };
     size_t passed = 0;
     for (; passed < sizeof tests / sizeof *tests; passed++) tests[passed]();

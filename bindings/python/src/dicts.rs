@@ -36,7 +36,7 @@ impl Kinds {
         match value {
             Value::Missing => Self::MISSING,
             Value::Bool(_) => Self::BOOL,
-            Value::Int(_) | Value::UInt(_) | Value::Float(_) => Self::NUMBER,
+            Value::Int(_) | Value::UInt(_) | Value::BigInt(_) | Value::Float(_) => Self::NUMBER,
             Value::Str(_) => Self::TEXT,
             Value::Struct(_) => Self::STRUCT,
             Value::List(items) if items.iter().any(|item| Self::of(item).is_rich()) => {

@@ -124,7 +124,7 @@ fn integer_of(object: &Bound<'_, PyAny>) -> PyResult<Value<'static>> {
         let digits =
             object.extract::<i128>().ok().filter(|digits| digits.unsigned_abs() < TOO_LARGE);
         let refusal = "the integer has more than 38 digits; give it as a float or a str";
-        digits.map(|digits| Value::Decimal(digits, 0)).ok_or_else(|| PyTypeError::new_err(refusal))
+        digits.map(Value::BigInt).ok_or_else(|| PyTypeError::new_err(refusal))
     })
 }
 

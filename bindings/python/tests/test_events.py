@@ -2,6 +2,7 @@
 
 import collections
 import datetime
+import decimal
 import itertools
 import json
 import pickle
@@ -73,7 +74,7 @@ def test_no_mix_of_keys_compiles_again():
     # A pure call of a constant is made while compiling.
     calls = len(folded)
     assert calls
-    for values in itertools.product([None, 1, 0.5], repeat=6):
+    for values in itertools.product([None, 1, 0.5, 2**64], repeat=6):
         row = {key: value for key, value in zip("abcdef", values, strict=True) if value}
         assert rules.evaluate(row).names == rules.evaluate_json(json.dumps(row)).names == tuple(f"has_{key}" for key in row)
     assert len(folded) == calls
@@ -107,6 +108,7 @@ def test_a_verdict_is_the_dataclass_that_it_seems():
         verdict.score = 1
 
 
+@pytest.mark.filterwarnings("ignore:.*values of several kinds")
 def test_a_mismatch_is_of_a_whole_input():
     rules, wrong, right = rulejit.RuleSet("rule adult: age >= 18"), {"age": "31"}, {"age": 31}
     assert rules.evaluate([wrong, right]).counts() == rules.evaluate_json_lines(lines_of([wrong, right])).counts() == {"adult": 1}
@@ -232,3 +234,81 @@ def test_a_function_may_evaluate_the_same_rules():
     compiler.add_function("below", lambda n: n == 0 or bool(rules.evaluate({"n": n - 1, "s": "inner"})), parameters=[int], returns=bool)
     rules = compiler.compile("rule r: below(n) AND len(s) == 5")
     assert rules.evaluate({"n": 3, "s": "outer"}) and not rules.evaluate({"n": 3, "s": "longer"})
+
+
+def outcome(evaluate, data):
+    try:
+        result = evaluate(data)
+    except rulejit.Error as error:
+        return type(error), str(error)
+    return result.names if isinstance(result, rulejit.Verdict) else tuple(result.lists().to_pylist()[0])
+
+
+@pytest.mark.filterwarnings("ignore::rulejit.RuleWarning")
+@pytest.mark.parametrize("whole", [2**64, -(2**63) - 1, 10**37 + 1])
+@pytest.mark.parametrize("test", ["j + 0.5 > 0", "j % 2 == 1", "coalesce(s, j) == 'a'", "j IN all", "o.j * 1.5 != 0"])
+def test_an_int_beyond_64_bits_is_as_in_json(test, whole):
+    rules, row = rulejit.RuleSet(f"rule r: {test}"), {"s": "a", "j": whole, "all": [1, whole], "o": {"j": whole}}
+    first = outcome(rules.evaluate_json, json.dumps(row))
+    assert first == outcome(rules.evaluate, row) == outcome(rules.evaluate, [row])
+    assert first == outcome(rules.evaluate_json, json.dumps(row)) == outcome(rules.evaluate_json_lines, lines_of([row]))
+
+
+@pytest.mark.filterwarnings("ignore::rulejit.RuleWarning")
+@pytest.mark.parametrize("denies", [False, True])
+@pytest.mark.parametrize("test", ["a < b", "a + b > c", "a - b > a", "a == b OR b == 'x'", "coalesce(a, b) == 'x'", "a.x > b"])
+def test_no_outcome_depends_on_earlier_records(test, denies):
+    def fresh():
+        return rulejit.RuleSet(f"rule r: {test}  rule s: c > 1", engine="interpreter", deny_unknown_fields=denies)
+
+    values = [..., None, 5, "x", {}, datetime.date(2030, 1, 1), decimal.Decimal("1.5"), datetime.timedelta(1)]
+    rows = [{"a": a, "b": b, "c": decimal.Decimal(2)} for a in values for b in values]
+    rows = [{key: value for key, value in row.items() if value is not ...} for row in rows]
+    cases, used = [(row, outcome(fresh().evaluate, row)) for row in rows], fresh()
+    for row, alone in random.Random(1).choices(cases, k=400):
+        assert outcome(used.evaluate, row) == alone, row
+
+
+@pytest.mark.filterwarnings("ignore::rulejit.RuleWarning")
+def test_an_earlier_type_excuses_no_mismatch():
+    one, day = decimal.Decimal(1), datetime.timedelta(1)
+    for text, earlier, data in [
+        ("rule r: a > 0  rule s: c > 0", {"a": one, "c": one}, [{"a": "x"}, {"c": one}]),
+        ("rule r: a + b > c", {"a": day, "b": day, "c": day}, {"c": day}),
+        ("rule r: a + b > c", {"a": [one], "c": [one]}, {"c": [one]}),
+    ]:
+        used = rulejit.RuleSet(text)
+        outcome(used.evaluate, earlier)
+        assert outcome(used.evaluate, data) == outcome(rulejit.RuleSet(text).evaluate, data), text
+
+
+def test_looking_for_warnings_refuses_nothing():
+    # No Arrow schema can describe this list.
+    row = {"items": [{f"k{n}": n} for n in range(200)], "at": datetime.date(2031, 1, 1)}
+    assert rulejit.RuleSet("rule r: len(items) == 200 AND at > '2030-01-01'").evaluate(row)
+
+
+def test_where_json_has_more_than_its_dict():
+    for text, event, of_json in [("rule r: j IS NULL", '{"j": NaN}', False), ("- v=1.50", '{"v": 1.50}', True)]:
+        rules = rulejit.RuleSet(text)
+        assert bool(rules.evaluate_json(event)) == of_json != bool(rules.evaluate(json.loads(event)))
+    rules, event = rulejit.RuleSet("rule r: v > 1", schema="v: Decimal(30, 20)"), '{"v": 1.00000000000000000001}'
+    assert rules.evaluate_json(event) and not rules.evaluate(json.loads(event))
+
+
+def test_dicts_are_filtered_and_annotated():
+    rules = rulejit.RuleSet("rule adult: age >= 18")
+    rows = [{"age": 31, 7: object()}, {}, types.MappingProxyType({"age": 18})]
+    for kept in (rules.filter(rows), rules.filter(iter(rows)), rules.evaluate(rows).filter(rows)):
+        assert [id(row) for row in kept] == [id(rows[0]), id(rows[2])]
+    annotated = [{**row, "matched": ["adult"] if row else []} for row in rows]
+    assert rules.annotate(iter(rows)) == rules.evaluate(rows).annotate(rows) == annotated and rows[1] == {}
+    assert rules.filter([]) == rules.annotate([]) == []
+    scored = rulejit.RuleSet("rule r: if(n > 0, 2, 0)", mode="score").annotate([{"n": 1}, {"Score": 9}])
+    assert scored == [{"n": 1, "_score": 2.0, "matched": []}, {"Score": 9, "_score": 0.0, "matched": []}]
+    with pytest.raises(rulejit.UsageError, match="3 rows, but the data has 2"):
+        rules.evaluate(rows).filter(rows[1:])
+    with pytest.raises(TypeError, match="not dict"):
+        rules.filter(rows[0])
+    with pytest.warns(rulejit.RuleWarning, match="taken as missing"):
+        assert rulejit.RuleSet("rule r: n > 0", schema="n: Int {max: 9}", loose_input=True).filter([{"n": 10}]) == []

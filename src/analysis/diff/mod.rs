@@ -199,7 +199,7 @@ impl Diff {
             (piece, buffer) = buffer.split_at(end.map_or(buffer.len(), |end| end + 1));
             let earlier_rows = self.tally.changes.rows();
             lines.evaluate(piece).map_err(|error| error.after_rows(earlier_rows))?;
-            warnings.extend(lines.bad_lines().iter().map(|bad| bad.cause.clone()));
+            warnings.extend(lines.rejects().iter().map(|bad| bad.cause.clone()));
             let violations = lines.matches().violations().iter().cloned();
             warnings.extend(violations.map(|it| it.after_rows(earlier_rows).diagnostic()));
             count(&mut self.tally, lines.matches(), self.sampler.per_change, |row, number| {

@@ -38,6 +38,15 @@ impl Lines {
         }
     }
 
+    /// Keeps nothing of `buffer` but the count of all its lines, wherever reading it stopped.
+    pub(super) fn abandon(&mut self, buffer: &[u8], earlier_lines: u64) {
+        let is_unended = buffer.last().is_some_and(|&byte| byte != b'\n');
+        let count = memchr::memchr_iter(b'\n', buffer).count() + usize::from(is_unended);
+        self.count = earlier_lines + count as u64;
+        self.rows.clear();
+        self.bad.clear();
+    }
+
     /// Counts the line from `start` to the line feed at `end`, and gives its bytes.
     #[inline(always)]
     pub(super) fn take(&mut self, buffer: &[u8], start: usize, end: usize) -> Range<usize> {

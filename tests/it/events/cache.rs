@@ -89,7 +89,7 @@ fn a_lone_record_that_no_use_fits_is_an_error_unless_rules_are_loose() {
     for id in [7.into(), "7".into(), Value::Decimal(70, 1)] {
         let record = members([("id", id)]);
         assert!(strict.program_for_struct(&record).is_ok());
-        assert_eq!(strict.evaluate_structs([record]).unwrap().0.counts(), [0, 1, 0]);
+        assert_eq!(strict.evaluate_structs([record]).unwrap().matches.counts(), [0, 1, 0]);
     }
 }
 
@@ -110,14 +110,14 @@ fn many_structs_are_one_input() {
     let strict = cache(Compiler::new(), rules);
     let (text, late) =
         (members([("n", "6".into())]), members([("at", Value::Timestamp(2_000_000))]));
-    let (matches, warnings) =
+    let Evaluated { matches, warnings, .. } =
         strict.evaluate_structs([text.clone(), late.clone(), members([("n", 6.into())])]).unwrap();
     assert_eq!((matches.len(), matches.counts(), warnings.len()), (3, vec![1, 1], 0));
-    assert!(strict.evaluate_structs([]).unwrap().0.is_empty());
+    assert!(strict.evaluate_structs([]).unwrap().matches.is_empty());
 
     let unfit = [text, late.clone()];
     assert_eq!(strict.evaluate_structs(unfit.clone()).unwrap_err().kind(), ErrorKind::Type);
-    let (_, warnings) =
+    let Evaluated { warnings, .. } =
         cache(Compiler::new().loose_rules(true), rules).evaluate_structs(unfit).unwrap();
     assert!(matches!(&warnings[..], [only] if only.rule() == Some("big")), "{warnings:?}");
     let error = strict.evaluate_structs([late, 5.into()]).unwrap_err();
@@ -141,4 +141,17 @@ fn a_member_that_is_set_shows_in_its_struct() {
     record.set(&user, Value::Missing).unwrap();
     record.set(&name, "Ada").unwrap();
     assert!(record.evaluate().unwrap().names().eq(["known", "ada"]));
+}
+
+#[test]
+fn a_big_int_is_an_integer_as_in_json() {
+    let rules = "rule sum: j + 0.5 > 0  rule odd: j % 2 == 1";
+    let program = cache(Compiler::new(), rules).schemaless().unwrap().clone();
+    let (mut record, whole) = (program.record().unwrap(), 10_i128.pow(37) + 1);
+    record.set_json_bytes(format!(r#"{{"j": {whole}}}"#).as_bytes()).unwrap();
+    assert!(record.evaluate().unwrap().names().eq(["sum", "odd"]));
+    record.set_struct(&members([("j", Value::BigInt(whole))])).unwrap();
+    assert!(record.evaluate().unwrap().names().eq(["sum", "odd"]));
+    record.set(&program.field("j").unwrap(), Value::BigInt(whole + 1)).unwrap();
+    assert!(record.evaluate().unwrap().names().eq(["sum"]));
 }

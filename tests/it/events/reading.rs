@@ -46,7 +46,7 @@ fn a_bad_line_ends_a_stream_unless_input_is_loose() {
     assert_eq!(&first[loose.rows()[0].clone()], br#"{"n": 1}"#);
     assert_eq!(loose.evaluate(second).unwrap().len(), 1);
     let bad: Vec<_> =
-        loose.bad_lines().iter().map(|bad| (bad.line, &second[bad.bytes.clone()])).collect();
+        loose.rejects().iter().map(|bad| (bad.line, &second[bad.bytes.clone()])).collect();
     assert_eq!(bad, [(3, &b"{\"n\":"[..]), (4, b"\xff")]);
 }
 
@@ -164,7 +164,7 @@ fn a_bad_line_leaves_nothing_in_the_next_row() {
     assert_eq!(lines.evaluate(&buffer).unwrap().counts(), [200, 200, 0]);
     assert!(
         lines
-            .bad_lines()
+            .rejects()
             .iter()
             .map(|bad| bad.line)
             .eq((1..=500).filter(|line| [2, 4].contains(&(line % 5))))
@@ -264,7 +264,7 @@ fn threads_give_the_rows_and_the_bad_lines_of_one() {
     for buffer in [&text[..], &text[..text.len() / 3], "", &text] {
         let [one, four] = [&mut one, &mut four].map(|lines| {
             let lists = lines.evaluate(buffer.as_bytes()).unwrap().lists();
-            let bad = lines.bad_lines().iter();
+            let bad = lines.rejects().iter();
             let bad: Vec<_> =
                 bad.map(|it| (it.line, it.bytes.clone(), it.cause.to_string())).collect();
             (lists, lines.matches().counts(), lines.rows().to_vec(), bad)
@@ -274,4 +274,26 @@ fn threads_give_the_rows_and_the_bad_lines_of_one() {
     let late = format!("{}{{\n", "{}\n".repeat(50_000));
     let mut strict = schemaless(Compiler::new(), rules).json_lines().threads(4).unwrap();
     assert!(strict.evaluate(late.as_bytes()).unwrap_err().to_string().contains("line 50001"));
+}
+
+#[test]
+fn lines_keep_their_numbers_after_an_error() {
+    let rules = RuleSet::named("rule a: n > 0");
+    let schema = arrow_schema::Schema::empty();
+    let long = format!("{{}}\nbad\n{}", "{}\n".repeat(30_000));
+    for program in
+        [Compiler::new().compile_schemaless(&rules), Compiler::new().compile(&rules, &schema)]
+    {
+        let program = program.unwrap();
+        for (first, next) in [("{}\nbad\n{}\n{}\n", 5), ("{}\nbad\n\n{}", 5), (&*long, 30_003)] {
+            for threads in [1, 2] {
+                let mut lines = program.json_lines().threads(threads).unwrap();
+                for (buffer, line) in [(first, 2), ("bad\n", next), ("bad", next + 1)] {
+                    let error = lines.evaluate(buffer.as_bytes()).unwrap_err().to_string();
+                    assert!(error.contains(&format!("line {line},")), "{line}: {error}");
+                    assert!(lines.rows().is_empty());
+                }
+            }
+        }
+    }
 }

@@ -1,10 +1,11 @@
 """What evaluating gives."""
 
+import itertools
 import json
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sized
 from dataclasses import dataclass, field
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias, TypeGuard, TypeVar, overload
 
 import pyarrow as pa
 
@@ -27,10 +28,23 @@ class ArrowSchema(Protocol):
 ArrowData: TypeAlias = _ArrowStream | _ArrowArray
 """A table, a batch or a stream of batches, from any library with the Arrow PyCapsule interface."""
 
+Row = TypeVar("Row", bound=Mapping[str, Any])
+_Rows = TypeVar("_Rows", bound=Sized)
+
+
+def are_records(data: object) -> TypeGuard[Iterable[Mapping[str, Any]]]:
+    """A table may be iterable too."""
+    is_table = hasattr(data, "__arrow_c_stream__") or hasattr(data, "__arrow_c_array__") or _is_pandas(data)
+    return not is_table and isinstance(data, Iterable) and not isinstance(data, str | bytes | bytearray | memoryview | Mapping)
+
+
+def _is_pandas(data: object) -> bool:
+    return "pandas" in sys.modules and isinstance(data, sys.modules["pandas"].DataFrame)
+
 
 def table_of(data: ArrowData, keeps_index: bool = False) -> pa.Table:
     """With `keeps_index`, rows of pandas keep their labels even if some are then dropped."""
-    if keeps_index and "pandas" in sys.modules and isinstance(data, sys.modules["pandas"].DataFrame):
+    if keeps_index and _is_pandas(data):
         return pa.Table.from_pandas(data, preserve_index=True)
     if isinstance(data, pa.Table):
         return data
@@ -166,27 +180,55 @@ class Matches:
         columns = {"score": self.scores()} if self._outline.mode == "score" else {}
         return pa.table(columns | {"excluded" if self._outline.mode == "inverse" else "matched": self.lists()})
 
-    def filter(self, data: ArrowData) -> pa.Table:
-        """The rows of the evaluated `data` that list any output."""
+    @overload
+    def filter(self, data: ArrowData) -> pa.Table: ...
+
+    @overload
+    def filter(self, data: Iterable[Row]) -> list[Row]: ...
+
+    def filter(self, data: Any) -> Any:
+        """The rows of the evaluated `data` that list any output. Of dicts, a list of those very dicts."""
+        if are_records(data):
+            return list(itertools.compress(self._rows_of(list(data)), self.any().to_pylist()))
         table = self._rows_of(table_of(data, keeps_index=True))
         if not table.num_columns:
             return table.filter(self.any())
         # PyArrow's own filter does not take string views.
         return pa.Table.from_arrays(table_of(self._results.filter(table)).columns, schema=table.schema)
 
-    def annotate(self, data: ArrowData) -> pa.Table:
-        """The evaluated `data`, then the columns of `verdicts()`. A name that is taken, in any case, gets `_` in front."""
-        table, verdicts = self._rows_of(table_of(data)), self.verdicts()
+    @overload
+    def annotate(self, data: ArrowData) -> pa.Table: ...
+
+    @overload
+    def annotate(self, data: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]: ...
+
+    def annotate(self, data: Any) -> Any:
+        """The evaluated `data`, then the columns of `verdicts()`. Of dicts, a list of shallow copies with those as keys.
+
+        A name that any row has, in any case, gets `_` in front.
+        """
+        if are_records(data):
+            rows = self._rows_of(list(data))
+            verdicts = self._verdicts_beside(key for row in rows for key in row)
+            return [{**row, **verdict} for row, verdict in zip(rows, verdicts.to_pylist(), strict=True)]
+        table = self._rows_of(table_of(data))
+        verdicts = self._verdicts_beside(table.column_names)
         for name, column in zip(verdicts.column_names, verdicts.columns, strict=True):
-            while name in map(str.lower, table.column_names):
-                name = "_" + name
             table = table.append_column(name, column)
         return table
 
-    def _rows_of(self, table: pa.Table) -> pa.Table:
-        if table.num_rows != len(self):
-            raise UsageError(f"these results are for {len(self)} rows, but the data has {table.num_rows}")
-        return table
+    def _verdicts_beside(self, keys: Iterable[object]) -> pa.Table:
+        taken, verdicts, names = {key.lower() for key in set(keys) if isinstance(key, str)}, self.verdicts(), []
+        for name in verdicts.column_names:
+            while name in taken:
+                name = "_" + name
+            names.append(name)
+        return verdicts.rename_columns(names)
+
+    def _rows_of(self, rows: _Rows) -> _Rows:
+        if len(rows) != len(self):
+            raise UsageError(f"these results are for {len(self)} rows, but the data has {len(rows)}")
+        return rows
 
 
 def _column(exported: _native.Exported) -> pa.ChunkedArray:

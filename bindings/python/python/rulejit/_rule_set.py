@@ -6,14 +6,14 @@ import json
 import os
 import weakref
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, TypeAlias, TypeGuard, Unpack, overload
+from typing import Any, TypeAlias, Unpack, overload
 
 import pyarrow as pa
 
 from rulejit import _native
 from rulejit._errors import RuleError, UsageError, mismatch_of, warn
 from rulejit._options import Named, Options, Text, named, resolved, settings_of
-from rulejit._results import ArrowData, ArrowSchema, Matches, Outline, Output, Verdict, Why, table_of
+from rulejit._results import ArrowData, ArrowSchema, Matches, Outline, Output, Row, Verdict, Why, are_records, table_of
 
 Rules: TypeAlias = Text | Iterable[Mapping[str, Any]]
 
@@ -62,12 +62,6 @@ def _record_of(data: object) -> dict[str, Any] | None:
     if isinstance(data, dict):
         return data
     return dict(data) if isinstance(data, Mapping) else None
-
-
-def _are_records(data: object) -> TypeGuard[Iterable[Mapping[str, Any]]]:
-    """A table may be iterable too."""
-    is_arrow = hasattr(data, "__arrow_c_stream__") or hasattr(data, "__arrow_c_array__")
-    return not is_arrow and isinstance(data, Iterable) and not isinstance(data, str | bytes | bytearray | memoryview)
 
 
 class RuleSet:
@@ -156,7 +150,7 @@ class RuleSet:
                 return self._rules.evaluate_record(data)
             if isinstance(data, Mapping):
                 return self._rules.evaluate_record(dict(data))
-            return Matches(self._outline, self._rules.evaluate_records(data) if _are_records(data) else self._rules.evaluate(data))
+            return Matches(self._outline, self._rules.evaluate_records(data) if are_records(data) else self._rules.evaluate(data))
         except RuleError as error:
             raise mismatch_of(error) from None
 
@@ -172,19 +166,31 @@ class RuleSet:
         with _meeting_data():
             return Matches(self._outline, self._rules.evaluate_json_lines(bytes(lines) if isinstance(lines, _BUFFERS) else lines))
 
-    def filter(self, data: ArrowData) -> pa.Table:
-        """The rows that list any output."""
-        table = table_of(data, keeps_index=True)
-        return self._evaluate_and_warn(table).filter(table)
+    @overload
+    def filter(self, data: ArrowData) -> pa.Table: ...
 
-    def annotate(self, data: ArrowData) -> pa.Table:
-        """The rows, with their verdicts as the last columns."""
-        table = table_of(data)
-        return self._evaluate_and_warn(table).annotate(table)
+    @overload
+    def filter(self, data: Iterable[Row]) -> list[Row]: ...
 
-    def _evaluate_and_warn(self, table: pa.Table) -> Matches:
+    def filter(self, data: Any) -> Any:
+        """The rows that list any output. Of dicts, a list of those very dicts."""
+        rows = list(data) if are_records(data) else table_of(data, keeps_index=True)
+        return self._evaluate_and_warn(rows).filter(rows)
+
+    @overload
+    def annotate(self, data: ArrowData) -> pa.Table: ...
+
+    @overload
+    def annotate(self, data: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]: ...
+
+    def annotate(self, data: Any) -> Any:
+        """The rows, with their verdicts as the last columns. Of dicts, a list of shallow copies with those as keys."""
+        rows = list(data) if are_records(data) else table_of(data)
+        return self._evaluate_and_warn(rows).annotate(rows)
+
+    def _evaluate_and_warn(self, rows: pa.Table | list[Mapping[str, Any]]) -> Matches:
         with _meeting_data():
-            results = self._rules.evaluate(table)
+            results = self._rules.evaluate_records(rows) if isinstance(rows, list) else self._rules.evaluate(rows)
         for first in results.violations(1):
             warn(f"values that break the schema were taken as missing ({results.violation_count()} in all); {first.message!r}")
         return Matches(self._outline, results)

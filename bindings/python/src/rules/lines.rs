@@ -34,7 +34,7 @@ impl Rules {
                     lines.evaluate(chunk).map_err(|error| error.after_rows(earlier_rows))?;
                 earlier_rows += matches.len() as u64;
                 results.parts.push(matches.clone());
-                results.rejects.extend(lines.bad_lines().iter().map(|bad| -> Rejected {
+                results.rejects.extend(lines.rejects().iter().map(|bad| -> Rejected {
                     let after = chunk[bad.bytes.end..].iter().position(|&byte| byte == b'\n');
                     let end = after.map_or(chunk.len(), |after| bad.bytes.end + after + 1);
                     (bad.line, chunk[bad.bytes.start..end].to_vec(), bad.cause.message().to_owned())

@@ -6,7 +6,7 @@ use pyo3::exceptions::PyTypeError;
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyMapping};
-use rulejit::{Error, Explainer, Program, Record, Why};
+use rulejit::{Error, Evaluated, Explainer, Program, Record, Why};
 
 use super::{Rules, locked};
 use crate::dicts::{DictReader, Kinds, Strings};
@@ -90,6 +90,7 @@ impl Rules {
             let is_stored_otherwise = reader.has_float32 && self.declared.is_some();
             worker.record.set_struct(&members)?;
             worker.record.check_types()?;
+            self.refuse_lacks(records, &worker.kinds, dict, &members)?;
             if !worker.is_vetted() {
                 self.vet(records, worker, dict, &members)?;
             }
@@ -111,8 +112,7 @@ impl Rules {
         records.lend(|worker| {
             worker.record.set_json_bytes(json)?;
             worker.record.check_types()?;
-            let needs_keys = self.options.denies_unknown_fields && self.declared.is_none();
-            if worker.vetted.is_none() || needs_keys {
+            if worker.vetted.is_none() || self.denies_lacks(records) {
                 self.vet_json(py, records, worker, json)?;
             }
             self.warn(py, &worker.record.mismatches())?;
@@ -131,9 +131,11 @@ impl Rules {
         let loaded = py.import("json")?.call_method1(intern!(py, "loads"), (json,));
         if let Ok(Ok(dict)) = loaded.map(Bound::cast_into::<PyDict>)
             && let Ok(members) = DictReader::new(&records.keys, None, &mut worker.kinds).read(&dict)
-            && !worker.is_vetted()
         {
-            return self.vet(records, worker, &dict, &members);
+            self.refuse_lacks(records, &worker.kinds, &dict, &members)?;
+            if !worker.is_vetted() {
+                self.vet(records, worker, &dict, &members)?;
+            }
         }
         // What Python cannot hold, such as a huge number, is no fault in JSON.
         worker.vetted.get_or_insert_with(|| records.no_kinds());
@@ -165,11 +167,11 @@ impl Rules {
         let outcome = self.programs.evaluate_structs(structs);
         // An input that broke off may well look as if it had a mismatch.
         failure.map_or(Ok(()), Err)?;
-        let (matches, mismatches) = outcome?;
+        let Evaluated { matches, warnings, .. } = outcome?;
         if let Some(first) = first {
             self.warn_of_rows(records, first.bind(py), &all_kinds)?;
         }
-        self.warn(py, &mismatches)?;
+        self.warn(py, &warnings)?;
         Ok(Results::new(self.outline.clone(), vec![matches]))
     }
 

@@ -1,14 +1,15 @@
 //! The warnings for records.
 //!
 //! A dict is looked at only if it is the first to have some kind of value at some path, or to lack
-//! that path. So the work is bounded, and steady use has none.
+//! that path. So the work is bounded, and steady use has none. For the same reason, looking must refuse
+//! nothing: the error would depend on the records before.
 
 use std::collections::HashSet;
 
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use rulejit::arrow_schema::{DataType, Field, Fields, Schema};
-use rulejit::{Diagnostic, Value};
+use rulejit::{Diagnostic, ErrorKind, Value};
 
 use super::records::{Records, Worker};
 use super::{Rules, locked};
@@ -72,6 +73,30 @@ fn are_alike(wanted: &str, found: &str) -> bool {
 }
 
 impl Rules {
+    /// Whether each record must have every field that the rules read.
+    pub(super) fn denies_lacks(&self, records: &Records) -> bool {
+        self.options.denies_unknown_fields && self.declared.is_none() && !records.keys.are_tags
+    }
+
+    /// Refuses `dict`, which has been read as `members` with `kinds`, if it lacks a field and that is denied.
+    pub(super) fn refuse_lacks(
+        &self,
+        records: &Records,
+        kinds: &[Kinds],
+        dict: &Bound<'_, PyDict>,
+        members: &Value<'_>,
+    ) -> Outcome {
+        if self.denies_lacks(records)
+            && !kinds.iter().all(|kinds| kinds.has_values())
+            && let Err(error) = self.programs.program_for_struct(members)
+        {
+            // With the unread keys, the error can tell which was meant.
+            let names = Names::of(&records.keys, records.keys.root(), dict, &mut Vec::new())?;
+            return Err(self.check_names(names.all).err().unwrap_or(error).into());
+        }
+        Ok(())
+    }
+
     /// Warns of what is new in `dict`, which `worker` has just read as `members`.
     pub(super) fn vet(
         &self,
@@ -94,14 +119,11 @@ impl Rules {
                 &lacks.map(|(_, path)| path.as_str()).collect::<Vec<_>>(),
             )?;
             self.warn(py, &worker.record.mismatches())?;
-            // This refuses a lacking field, if those are denied.
-            if self.options.denies_unknown_fields {
-                self.programs.program_for_struct(members)?;
-            }
             // Which warnings hold for these types takes a check of the rules, so it needs a reason.
             let has_doubts = shared.len() > self.programs.warnings().len();
-            if new().any(|kinds| kinds.is_rich() || (has_doubts && kinds.has_values())) {
-                let program = self.programs.program_for_struct(members)?;
+            if new().any(|kinds| kinds.is_rich() || (has_doubts && kinds.has_values()))
+                && let Ok(program) = self.programs.program_for_struct(members)
+            {
                 self.warn(py, program.warnings().iter().filter(|it| !self.warned.is_lack(it)))?;
             }
         }
@@ -123,7 +145,8 @@ impl Rules {
         if unread.is_empty() {
             return Ok(());
         }
-        let (with_unread, without) = (self.check_names(names.all)?, self.check_names(names.read)?);
+        let [with_unread, without] =
+            [names.all, names.read].map(|fields| self.check_names(fields).unwrap_or_default());
         let without: HashSet<_> =
             without.iter().map(|each| (each.message(), each.help())).collect();
         let is_due_to_key = |each: &&Diagnostic| !without.contains(&(each.message(), each.help()));
@@ -146,7 +169,9 @@ impl Rules {
         }
         let (lacks, present): (Vec<_>, Vec<_>) =
             keys.paths.iter().zip(kinds).partition(|(_, kinds)| **kinds == Kinds::ABSENT);
-        let is_known = |(path, _): &(&String, _)| locked(&self.warned.lacked).contains(*path);
+        let denies = self.options.denies_unknown_fields;
+        let is_known =
+            |(path, _): &(&String, _)| !denies && locked(&self.warned.lacked).contains(*path);
         if keys.are_tags || lacks.iter().all(is_known) {
             return Ok(());
         }
@@ -154,7 +179,8 @@ impl Rules {
         let named: HashSet<_> = fields.iter().map(|field| field.name().clone()).collect();
         let others = present.into_iter().filter(|(path, _)| !named.contains(*path));
         fields.extend(others.map(|(path, _)| Field::new(path, DataType::Null, true)));
-        self.warn(py, &self.check_names(fields)?)?;
+        let warnings = self.check_names(fields);
+        self.warn(py, &if denies { warnings? } else { warnings.unwrap_or_default() })?;
         locked(&self.warned.lacked).extend(lacks.into_iter().map(|(path, _)| path.clone()));
         Ok(())
     }
@@ -163,7 +189,7 @@ impl Rules {
         // A rule may take a struct here for something else.
         let lenient = self.compiler.clone().loose_rules(true);
         let mut warnings = lenient.check(&self.set, Some(&Schema::new(Fields::from(fields))))?;
-        warnings.retain(|warning| warning.kind() == rulejit::ErrorKind::Name);
+        warnings.retain(|warning| warning.kind() == ErrorKind::Name);
         Ok(warnings)
     }
 }
