@@ -163,7 +163,8 @@ static void a_value_that_no_rule_can_use_is_told_of(void) {
     EXPECT(!warnings);
     OK(rulejit_evaluate_json_lines(program, TEXT("{\"user.age\": \"36\", \"id\": 1}\n{\"user.age\": 1, \"role\": []}"), lines));
     OK(rulejit_lines_finish(lines, &warnings));
-    EXPECT(rulejit_report_count(warnings) == 1 && strstr(rulejit_report_text(warnings), "did you mean `role`"));
+    EXPECT(rulejit_report_count(warnings) == 2 && strstr(rulejit_report_text(warnings), "did you mean `role`"));
+    EXPECT(strstr(rulejit_report_text(warnings), "`user.age` has values of several kinds"));
     rulejit_report_free(warnings);
     rulejit_lines_free(lines);
     rulejit_record_free(record);
